@@ -1,0 +1,1 @@
+"""Numerical methods in pure JAX. Nothing here knows about insurance."""
