@@ -1,0 +1,41 @@
+"""Parquet tables."""
+
+from collections.abc import Iterator
+from decimal import Decimal
+from pathlib import Path
+from typing import Any
+
+from jaxruin.files.numbers import Cell
+from jaxruin.files.table import Row, Table, clean
+
+
+def read_parquet(path: Path) -> Table:
+    import pyarrow as pa
+    import pyarrow.parquet as pq
+
+    try:
+        file = pq.ParquetFile(path)
+    except (pa.ArrowException, OSError) as error:
+        raise ValueError(f"is not a readable Parquet file ({error})") from None
+    names = [name for name in file.schema_arrow.names if not name.startswith("__index_level_")]
+    return Table(_rows(file, names), names=names, known_rows=file.metadata.num_rows)
+
+
+def _rows(file: Any, names: list[str]) -> Iterator[Row]:
+    import pyarrow as pa
+
+    batches = file.iter_batches(columns=names)
+    records = (record for batch in batches for record in zip(*(part.to_pylist() for part in batch), strict=True))
+    try:
+        with file:
+            for number, record in enumerate(records, start=1):
+                yield Row(number, [_cell(value) for value in record])
+    except (pa.ArrowException, OSError) as error:
+        raise ValueError(f"is a damaged Parquet file ({error})") from None
+
+
+def _cell(value: object) -> Cell:
+    if isinstance(value, float | int | Decimal) and not isinstance(value, bool):
+        return float(value)
+    # Parquet has no empty rows for layout, so a null is a missing value.
+    return "null" if value is None else clean(str(value)) or "null"

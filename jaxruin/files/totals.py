@@ -1,0 +1,36 @@
+"""Totals rows, which would pass for one enormous claim."""
+
+import re
+
+import numpy as np
+from numpy.typing import NDArray
+
+from jaxruin.files.table import Row
+
+_WORD = (
+    r"(grand |sub-? ?)?(totals?|totale[sn]?|totaal|totalt|totaux|sum|suma|summa|soma|somme|(gesamt|zwischen)?summe|"
+    r"gesamt(ergebnis)?|insgesamt|i alt|razem|celkem|yhteensä|итого|всего|合計|合计|average|mean|median|count)"
+)
+_LABEL = re.compile(rf"[\d\W]*{_WORD}( g[eé]n[eé]ral)?[\d\W]*", re.IGNORECASE)
+_MENTION = re.compile(rf"\b{_WORD}\b", re.IGNORECASE)
+# A total of rounded amounts, or a rounded total, misses the sum by a little.
+_ROUNDING = 1e-3
+
+
+def is_labelled_total(row: Row) -> bool:
+    return any(isinstance(cell, str) and not cell[:1].isdigit() and _LABEL.fullmatch(cell) for cell in row.cells) or (
+        isinstance(row.cells[0], str) and row.cells[0][-1:].isalpha() and bool(_LABEL.fullmatch(row.cells[0]))
+    )
+
+
+def mentions_total(row: Row) -> bool:
+    """Weaker than a label: "Total loss" is also a kind of motor claim."""
+    return any(isinstance(cell, str) and _MENTION.search(cell) for cell in row.cells)
+
+
+def sums_the_others(values: NDArray[np.float64], index: int, mentioned: bool) -> bool:
+    # Among very few claims, such as 1, 2, 3, it happens by chance.
+    if len(values) < (3 if mentioned else 4) or values[index] == 0:
+        return False
+    others = values.sum() - values[index]
+    return bool(abs(values[index] - others) <= _ROUNDING * others) and np.count_nonzero(values) > 2
