@@ -1,0 +1,26 @@
+"""Laws of claim sizes."""
+
+from jaxruin.laws.base import ClaimLaw
+from jaxruin.laws.empirical import Empirical
+from jaxruin.laws.heavy import LogGamma, LogNormal, Lomax, Pareto
+from jaxruin.laws.light import Erlang, Exponential, Gamma, HalfNormal, Uniform, Weibull
+from jaxruin.laws.mixture import Mixture
+from jaxruin.laws.phase_type import HyperExponential, PhaseType
+
+__all__ = [
+    "ClaimLaw",
+    "Empirical",
+    "Erlang",
+    "Exponential",
+    "Gamma",
+    "HalfNormal",
+    "HyperExponential",
+    "LogGamma",
+    "LogNormal",
+    "Lomax",
+    "Mixture",
+    "Pareto",
+    "PhaseType",
+    "Uniform",
+    "Weibull",
+]

@@ -1,0 +1,201 @@
+"""What solvers ask of a claim law, all of it derived from the tail unless a law knows better."""
+
+import abc
+import math
+from collections.abc import Callable
+from typing import Any, ClassVar
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+from jax.typing import ArrayLike
+
+from jaxruin.parameters import Parameters
+from jaxruin.solvers import cell_moments
+from jaxruin.solvers.estimate import Estimate
+from jaxruin.solvers.quadrature import discounted_integral, gauss_points, integrate
+from jaxruin.solvers.roots import bracketed_root, implicit, with_slope
+
+_BODY = np.array([1e-13, 1e-9, 1e-6, 1e-4, 3e-3, 0.03, 0.2])
+_LANDMARK_TAILS = np.concatenate([1 - _BODY, [0.5], _BODY[::-1], 10.0 ** -np.array([20, 30, 45, 65, 90, 130, 190, 280])])
+
+
+def on_support(x: ArrayLike, start: ArrayLike, formula: Callable[[Array], Array], below: ArrayLike = 1.0) -> Array:
+    """`formula(x)` above `start` and `below` elsewhere, without feeding the formula a point that spoils gradients."""
+    inside = jnp.greater(x, start)
+    return jnp.where(inside, formula(jnp.where(inside, x, jax.lax.stop_gradient(2 * start + 1.0))), below)
+
+
+def sums_to_one(weights: Any) -> Any:
+    """Whether weights sum to 1 as typed; a law divides by their sum, so that 0.333333 will do for a third."""
+    return abs(weights.sum() - 1) < 1e-4
+
+
+def stop_loss_from_partial_moments(partial: Callable[[int], Array], retention: ArrayLike, order: int) -> Array:
+    """E (X − retention)₊^order from partial(k) = E[X^k; X > retention]."""
+    shift = -jnp.asarray(retention, float)
+    return sum((math.comb(order, k) * shift ** (order - k) * partial(k) for k in range(order)), partial(order))
+
+
+class ClaimLaw(Parameters):
+    """The law of a non-negative claim X. A new law needs its fields and `tail`; the rest has numerical defaults."""
+
+    job_key: ClassVar[str] = "law"
+
+    has_complex_transform: ClassVar[bool] = False
+    """Whether `tail_transform` is a closed form that takes complex arguments."""
+
+    @abc.abstractmethod
+    def tail(self, x: ArrayLike) -> Array:
+        """P(X > x), elementwise."""
+
+    def log_tail(self, x: ArrayLike) -> Array:
+        tail = self.tail(x)
+        return jnp.where(tail > 0, jnp.log(jnp.where(tail > 0, tail, 1.0)), -jnp.inf)
+
+    def density(self, x: ArrayLike) -> Array:
+        """The density of the continuous part."""
+        return -with_slope(self.tail, jnp.asarray(x, float))[1]
+
+    @property
+    def breaks(self) -> Array | None:
+        """The positive points where the tail jumps or is not smooth; None if there are none."""
+        return None
+
+    @property
+    def atoms(self) -> tuple[Array, Array] | None:
+        """Values and probabilities, if the law is wholly discrete."""
+        return None
+
+    @property
+    def smallest(self) -> ArrayLike:
+        """No positive claim lies below this."""
+        return 0.0
+
+    @property
+    def tail_index(self) -> ArrayLike:
+        """Moments of this order and above are infinite."""
+        return np.inf
+
+    @property
+    def decay_rate(self) -> ArrayLike | None:
+        """The supremum of the r with finite E e^(rX): 0 for a heavy tail, None if not known."""
+        return None
+
+    def phases(self) -> tuple[Array, Array] | None:
+        """Initial probabilities and generator, if the law is phase-type."""
+        return None
+
+    def prepared(self) -> "ClaimLaw":
+        """The same law, arranged for many evaluations."""
+        return self
+
+    @property
+    def mean(self) -> Array:
+        return self.moment(1)
+
+    @property
+    def variance(self) -> Array:
+        return jnp.where(jnp.isfinite(self.moment(2)), self.moment(2) - self.mean**2, jnp.inf)
+
+    @property
+    def typical(self) -> Array:
+        """The mean, or the median if that is infinite: the natural unit of money."""
+        mean = self.mean
+        if isinstance(self.tail_index, float) and self.tail_index > 1 and self.decay_rate is not None:
+            return jax.lax.stop_gradient(mean)
+        return jax.lax.stop_gradient(jnp.where(jnp.isfinite(mean), mean, self.inverse_tail(0.5)))
+
+    def moment(self, order: int) -> Array:
+        """E X^order."""
+        return self.stop_loss(0.0, order)
+
+    def stop_loss(self, retention: ArrayLike, order: int = 1) -> Array:
+        """E (X − retention)₊^order, for a retention of 0 or more."""
+        start = jnp.asarray(retention, float)[..., None]
+        landmarks = self.landmarks()
+        edges = jnp.where(landmarks > start, landmarks, start)
+        x, weights = gauss_points(edges[..., :-1], edges[..., 1:])
+        x = jnp.where(weights > 0, x, edges[..., -1:, None])
+        body = jnp.sum(weights * order * (x - start[..., None]) ** (order - 1) * self.tail(x), axis=(-2, -1))
+        # Past the last landmark the tail is continued as a power.
+        end = edges[..., -1]
+        last, further = self.tail(end), self.tail(2 * end)
+        alive = further > 1e-150
+        power = jnp.log2(jnp.where(alive, last, 1.0) / jnp.where(alive, further, 1e-9))
+        finite = (power > order + 1e-9) & (order < self.tail_index)
+        rest = jnp.where(alive, last, 0.0) * order * end**order / jnp.where(finite, power - order, 1.0)
+        return jnp.where(finite, body + rest, jnp.inf)
+
+    def inverse_tail(self, probability: ArrayLike) -> Array:
+        """The smallest x with P(X > x) at most `probability`."""
+        target = jnp.log(jnp.asarray(probability, float))
+
+        def gap(log_x: Array) -> Array:
+            # A tie counts as past the root, which picks the left end of a flat stretch.
+            distance = target - self.log_tail(jnp.exp(log_x))
+            return jnp.where(distance == 0, 1e-300, distance)
+
+        log_x = bracketed_root(gap, jnp.full_like(target, -300.0), 300.0, 1e-15)
+        return jnp.exp(implicit(gap, log_x, jax.lax.stop_gradient(self.density(jnp.exp(log_x))) > 0))
+
+    def quantile(self, probability: ArrayLike) -> Array:
+        return self.inverse_tail(1 - jnp.asarray(probability, float))
+
+    def sample(self, key: Array, shape: tuple[int, ...] = ()) -> Array:
+        return self.inverse_tail(jax.random.uniform(key, shape, minval=2.0**-54))
+
+    def laplace_transform(self, s: ArrayLike) -> Array:
+        """E e^(−sX) for real s, infinite where it diverges."""
+        s = jnp.asarray(s, float)
+        transform = 1 - s * self.tail_transform(s).value
+        if self.decay_rate is None:
+            return transform
+        return jnp.where(s < -self.decay_rate, jnp.inf, transform)
+
+    def tail_transform(self, s: ArrayLike) -> Estimate:
+        """∫₀^∞ e^(−sx) P(X > x) dx = (1 − E e^(−sX))/s, which does not cancel at small s.
+
+        A tail with no mean counts up to the last landmark only.
+        """
+        s = jnp.asarray(s, float)
+        edges = self.landmarks()
+
+        def weighted(x: Array) -> Array:
+            return jnp.exp(self.log_tail(x) - s[..., None, None] * x)
+
+        low, high = (jnp.broadcast_to(side, s.shape + side.shape) for side in (edges[:-1], edges[1:]))
+        body = integrate(weighted, low, high).sum()
+        rest = self._remainder(edges[-2:])
+        # The remainders at the last two landmarks must differ by the panel between them.
+        drift = jnp.abs(rest[0] - rest[1] - integrate(self.tail, edges[-2], edges[-1]).value)
+        doubt = jnp.where(rest[1] > 0, 30 * drift, 0.0) + jnp.where(s > 0, rest[1], 0.0)
+        damping = jnp.exp(-jnp.maximum(s, 0) * edges[-1])
+        return body + Estimate(rest[1] * damping, doubt * damping)
+
+    def discounted_tail(self, rate: ArrayLike) -> Callable[[Array], Array]:
+        """The function x ↦ ∫ₓ^∞ e^(−rate·(y − x)) P(X > y) dy, for a rate of 0 or more."""
+
+        def beyond(x: Array) -> Array:
+            rest, tail = self._remainder(x), self.tail(x)
+            # Right at rate 0 and at a large rate; in between, the difference is discounted to nothing.
+            return rest / (1 + rate * jax.lax.stop_gradient(jnp.where(tail > 0, rest / tail, 0.0)))
+
+        return discounted_integral(self.tail, self.landmarks(), rate, beyond)
+
+    def tail_cell_moments(self, step: Array, cells: int, tilt: Array) -> Array:
+        return cell_moments.of_function(self.tail, self.landmarks(), step, cells, tilt)
+
+    def landmarks(self) -> Array:
+        """Sorted points from zero to the far tail, between which one Gauss rule resolves the tail."""
+        fixed: Any = jax.lax.stop_gradient(self)
+        quantiles = jax.lax.stop_gradient(fixed.inverse_tail(_LANDMARK_TAILS))
+        width = jnp.maximum(quantiles[_BODY.size + 2] - fixed.smallest, 1e-9 * fixed.smallest)
+        ladder = fixed.smallest + width * 4.0 ** np.arange(-20, 25)
+        extra = jnp.zeros(0) if self.breaks is None else self.breaks
+        return jnp.sort(jnp.concatenate([jnp.zeros(1), ladder, jnp.minimum(quantiles, ladder[-2]), extra]))
+
+    def _remainder(self, x: Array) -> Array:
+        rest = self.stop_loss(x)
+        return jnp.where(jnp.isfinite(rest), rest, 0.0)

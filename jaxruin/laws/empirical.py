@@ -1,0 +1,126 @@
+"""The law of a set of observed claims."""
+
+import os
+from collections.abc import Callable, Iterator
+from typing import Any, ClassVar
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+from jax.typing import ArrayLike
+
+from jaxruin.laws.base import ClaimLaw
+from jaxruin.parameters import NON_NEGATIVE, parameter
+from jaxruin.solvers import cell_moments
+from jaxruin.solvers.estimate import Estimate
+from jaxruin.solvers.quadrature import suffix_recurrence
+from jaxruin.solvers.special import decayed_length
+
+
+class Empirical(ClaimLaw):
+    """Each of `values` with probability proportional to its weight; all alike without `weights`."""
+
+    job_name: ClassVar[str] = "empirical"
+    values: Array = parameter(NON_NEGATIVE, ndim=1)
+    weights: Array | None = parameter(NON_NEGATIVE, ndim=1, default=None)
+
+    @classmethod
+    def from_file(cls, path: str | os.PathLike[str], column: str | int | None = None, **options: Any) -> "Empirical":
+        """Read one column of claims from a CSV, TSV, xlsx or Parquet file."""
+        from jaxruin.files import read_claims
+
+        return cls(values=read_claims(path, column, **options))
+
+    def check_structure(self) -> None:
+        if self.weights is not None and self.weights.shape != self.values.shape:
+            raise ValueError(f"Empirical has {self.weights.size} weights for {self.values.size} values")
+
+    def rules(self) -> Iterator[tuple[Any, str]]:
+        weighted = self.values if self.weights is None else self.values * self.weights
+        yield weighted.sum() > 0, "at least one claim must be positive and have a positive weight"
+
+    @property
+    def atoms(self) -> tuple[Array, Array]:
+        weights = jnp.ones(self.values.size) if self.weights is None else jnp.asarray(self.weights)
+        return jnp.asarray(self.values), weights / weights.sum()
+
+    @property
+    def breaks(self) -> Array:
+        return jnp.asarray(self.values)
+
+    @property
+    def smallest(self) -> Array:
+        return jnp.min(jnp.where(self.values > 0, self.values, jnp.inf))
+
+    @property
+    def decay_rate(self) -> float:
+        return np.inf
+
+    def prepared(self) -> "_SortedEmpirical":
+        values, probabilities = self.atoms
+        order = jnp.argsort(values)
+        probabilities = probabilities[order]
+        at_least = jnp.append(jax.lax.cumsum(probabilities, reverse=True), 0.0)
+        return _SortedEmpirical(values=values[order], weights=probabilities, at_least=at_least / at_least[0])
+
+    def tail(self, x: ArrayLike) -> Array:
+        return self.prepared().tail(x)
+
+    def inverse_tail(self, probability: ArrayLike) -> Array:
+        table = self.prepared()
+        # The slack keeps the rounding of summed weights from skipping a value.
+        index = jnp.searchsorted(-table.at_least[1:], -jnp.multiply(probability, 1 + 1e-12))
+        return table.values[jnp.minimum(index, self.values.size - 1)]
+
+    def moment(self, order: int) -> Array:
+        values, probabilities = self.atoms
+        return jnp.sum(probabilities * values**order)
+
+    def stop_loss(self, retention: ArrayLike, order: int = 1) -> Array:
+        if order == 1:
+            return self.discounted_tail(0.0)(jnp.asarray(retention, float))
+        values, probabilities = self.atoms
+        return jnp.sum(probabilities * jnp.maximum(values - jnp.asarray(retention)[..., None], 0) ** order, axis=-1)
+
+    def tail_transform(self, s: ArrayLike) -> Estimate:
+        values, probabilities = self.atoms
+        s = jnp.asarray(s, float)[..., None]
+        lengths = decayed_length(jnp.where((probabilities > 0) | (s >= 0), values, 0.0), s)
+        return Estimate.rounded(jnp.sum(probabilities * lengths, axis=-1), 8 + np.sqrt(values.size) / 4)
+
+    def discounted_tail(self, rate: ArrayLike) -> Callable[[Array], Array]:
+        table = self.prepared()
+        gaps = jnp.diff(table.values, append=table.values[-1])
+        at_values = suffix_recurrence(jnp.exp(-rate * gaps), table.at_least[1:] * decayed_length(gaps, rate))
+
+        def integral(x: Array) -> Array:
+            index = jnp.searchsorted(table.values, x, side="right")
+            inside, following = index < gaps.size, jnp.minimum(index, gaps.size - 1)
+            gap = jnp.where(inside, table.values[following] - x, 0.0)
+            return table.at_least[index] * decayed_length(gap, rate) + jnp.exp(-rate * gap) * at_values[following]
+
+        return integral
+
+    def tail_cell_moments(self, step: Array, cells: int, tilt: Array) -> Array:
+        return cell_moments.of_steps(*self.atoms, step, cells, tilt)
+
+    def landmarks(self) -> Array:
+        return jnp.concatenate([jnp.zeros(1), self.prepared().values])
+
+    def sample(self, key: Array, shape: tuple[int, ...] = ()) -> Array:
+        if self.weights is None:
+            return jnp.asarray(self.values)[jax.random.randint(key, shape, 0, self.values.size)]
+        return super().sample(key, shape)
+
+
+class _SortedEmpirical(Empirical):
+    """Sorted afresh for each solve, since a gradient step can reorder an `Empirical`'s leaves."""
+
+    at_least: Array = parameter(NON_NEGATIVE, ndim=1)
+
+    def prepared(self) -> "_SortedEmpirical":
+        return self
+
+    def tail(self, x: ArrayLike) -> Array:
+        return jnp.asarray(self.at_least)[jnp.searchsorted(self.values, x, side="right")]

@@ -1,0 +1,6 @@
+"""Models of the surplus, and policies that pay out of it."""
+
+from jaxruin.models.policies import Barrier, Policy, Tax
+from jaxruin.models.surplus import Model
+
+__all__ = ["Barrier", "Model", "Policy", "Tax"]

@@ -1,0 +1,69 @@
+"""The surplus of an insurer in continuous time."""
+
+from collections.abc import Iterator
+from typing import Any, ClassVar
+
+import jax
+import jax.numpy as jnp
+from jax import Array
+
+from jaxruin.laws import ClaimLaw
+from jaxruin.parameters import NON_NEGATIVE, POSITIVE, Domain, Parameters, parameter
+
+
+class Model(Parameters):
+    """U(t) = u + c·t + σ·B(t) − (sum of the claims until t).
+
+    Claims arrive at `claim_rate` (λ). Give the `premium` (c) per unit of time, or the `loading` (θ) for
+    c = (1 + θ)·λ·E X. `volatility` is σ.
+    """
+
+    job_name: ClassVar[str] = "model"
+    claims: ClaimLaw = parameter(holds=ClaimLaw)
+    claim_rate: Array = parameter(NON_NEGATIVE)
+    premium: Array | None = parameter(POSITIVE, default=None)
+    loading: Array | None = parameter(Domain(-1), default=None)
+    volatility: Array | None = parameter(NON_NEGATIVE, default=None)
+
+    def check_structure(self) -> None:
+        self.require_one_of("premium", "loading")
+
+    def rules(self) -> Iterator[tuple[Any, str]]:
+        yield (self.claim_rate > 0) | (self.half_variance > 0), "claim_rate must be > 0 unless there is volatility"
+        if self.loading is not None:
+            yield self.claim_rate > 0, "a loading needs claim_rate > 0, so give the premium"
+            yield self.claims.tail_index > 1, "a loading needs claims with a finite mean, so give the premium"
+
+    @property
+    def dynamics(self) -> str:
+        """The family of equations that the model follows, by which a solver is chosen."""
+        return "classical"
+
+    @property
+    def premium_rate(self) -> Array:
+        """c, whichever way it was given."""
+        if self.loading is None:
+            return jnp.asarray(self.premium)
+        return (1 + self.loading) * self.claim_rate * self.claims.mean
+
+    @property
+    def half_variance(self) -> Any:
+        """σ²/2."""
+        return 0.0 if self.volatility is None else self.volatility**2 / 2
+
+    @property
+    def net_profit(self) -> Array:
+        """c − λ·E X, the mean gain per unit of time."""
+        mean = jnp.where(self.claim_rate > 0, self.claims.mean, 0.0)
+        if self.loading is not None:
+            return self.loading * self.claim_rate * mean
+        finite = jnp.isfinite(mean)
+        return jnp.where(finite, self.premium_rate - self.claim_rate * jnp.where(finite, mean, 0.0), -jnp.inf)
+
+    @property
+    def units(self) -> tuple[Array, Array]:
+        """The natural units of money and time: the mean claim and the mean wait, or without claims σ²/2c and σ²/2c²."""
+        has_claims, layer = self.claim_rate > 0, self.half_variance / self.premium_rate
+        money = jnp.where(has_claims, self.claims.typical, layer)
+        time = jnp.where(has_claims, 1 / jnp.asarray(self.claim_rate), layer / self.premium_rate)
+        return jax.lax.stop_gradient((money, time))

@@ -1,0 +1,192 @@
+"""The base of every law, model, policy and method: an immutable pytree that checks its own numbers."""
+
+import dataclasses
+import math
+import numbers
+from collections.abc import Iterator
+from typing import Any, ClassVar
+
+import equinox as eqx
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+
+VOCABULARY: dict[str, dict[str, type["Parameters"]]] = {"law": {}, "kind": {}}
+"""The classes that a job file can name, under the key (`law` or `kind`) that names them."""
+
+
+def concrete(value: Any) -> np.ndarray | None:
+    """The numbers in `value`, or None under `jit` and `vmap`. Under `grad` alone they are known."""
+    if isinstance(value, jax.core.Tracer):
+        value = jax.lax.stop_gradient(value)
+    return None if isinstance(value, jax.core.Tracer) else np.asarray(value)
+
+
+def as_floats(name: str, value: Any) -> Array:
+    """A float64 array. Concrete numbers stay in NumPy, so that building a model starts no JAX backend."""
+    if any(isinstance(leaf, jax.core.Tracer) for leaf in jax.tree.leaves(value)):
+        return jnp.asarray(value, dtype=float)
+    try:
+        array = np.array(value)
+        if array.dtype.kind == "O" and all(isinstance(item, numbers.Number) for item in array.flat):
+            array = array.astype(float)
+    except (ValueError, TypeError, OverflowError):
+        raise ValueError(f"{name} must hold real numbers in rows of one length, got {value!r:.80}") from None
+    if array.dtype.kind not in "iuf":
+        raise ValueError(f"{name} must be numeric, got {value!r:.80}")
+    floats: Any = array.astype(np.float64)
+    floats.flags.writeable = False
+    return floats
+
+
+@dataclasses.dataclass(frozen=True)
+class Domain:
+    """An interval of allowed numbers. Infinity and NaN are never allowed."""
+
+    low: float = -math.inf
+    high: float = math.inf
+    includes_low: bool = False
+    includes_high: bool = False
+    whole: bool = False
+
+    def contains(self, value: Any) -> Any:
+        above = value >= self.low if self.includes_low else value > self.low
+        below = value <= self.high if self.includes_high else value < self.high
+        return above & below
+
+    def check(self, name: str, value: Any) -> None:
+        """Raise ValueError if a concrete value lies outside."""
+        known = concrete(as_floats(name, value))
+        if known is None:
+            return
+        wrong = ~self.contains(known) | (self.whole & (known != np.floor(known)))
+        if wrong.any():
+            place = f" at position {int(np.argmax(wrong))}" if known.ndim else ""
+            raise ValueError(f"{name} must be {self}, got {known[wrong].flat[0]:.15g}{place}")
+
+    def __str__(self) -> str:
+        bounds = []
+        if self.low > -math.inf:
+            bounds.append(f"{'>=' if self.includes_low else '>'} {self.low:g}")
+        if self.high < math.inf:
+            bounds.append(f"{'<=' if self.includes_high else '<'} {self.high:g}")
+        return f"a {'whole' if self.whole else 'finite'} number {' and '.join(bounds)}".rstrip()
+
+
+REAL = Domain()
+POSITIVE = Domain(0)
+NON_NEGATIVE = Domain(0, includes_low=True)
+BELOW_ONE = Domain(0, 1, includes_low=True)
+COUNT = Domain(1, includes_low=True, whole=True)
+
+
+@dataclasses.dataclass(frozen=True)
+class FieldInfo:
+    """What a field takes: numbers of rank `ndim` in `domain`, or objects of the class `holds` (a list if ndim is 1)."""
+
+    domain: Domain | None = None
+    ndim: int = 0
+    holds: type | None = None
+    static: bool = False
+    required: bool = True
+
+
+def parameter(
+    domain: Domain | None = None, *, ndim: int = 0, holds: type | None = None, default: Any = dataclasses.MISSING
+) -> Any:
+    """Declare a keyword-only field. Whole numbers are static; other numbers become float64 leaves."""
+    static = domain is not None and domain.whole
+    info = FieldInfo(domain, ndim, holds, static, required=default is dataclasses.MISSING)
+    return dataclasses.field(default=default, kw_only=True, metadata={"static": static, "jaxruin": info})
+
+
+def convert(name: str, info: FieldInfo, value: Any) -> Any:
+    """Bring a field or an argument to its stored form, or raise ValueError."""
+    if info.holds is not None:
+        is_list = isinstance(value, list | tuple)
+        items = tuple(value) if is_list else (value,)
+        if is_list != bool(info.ndim) or not items or not all(isinstance(item, info.holds) for item in items):
+            raise ValueError(f"{name} must be a {'list of ' * info.ndim}{info.holds.__name__}, got {value!r:.80}")
+        return items if info.ndim else value
+    array = as_floats(name, value)
+    if info.ndim == 0 and array.ndim > 0:
+        raise ValueError(
+            f"{name} must be one number, got an array of shape {array.shape}; to sweep it, use jax.vmap or a job"
+        )
+    if array.ndim != info.ndim or array.size == 0:
+        form = "list" if info.ndim == 1 else "matrix"
+        raise ValueError(f"{name} must be a {form} of at least one number, got shape {array.shape}")
+    (info.domain or REAL).check(name, array)
+    if not info.static:
+        return array
+    if isinstance(array, jax.core.Tracer):
+        raise ValueError(f"{name} is static: give a Python integer, not a traced value")
+    return int(array)
+
+
+class Parameters(eqx.Module):
+    """Subclasses declare fields with `parameter`, and a `job_name` if job files may use them."""
+
+    job_key: ClassVar[str] = "kind"
+    job_name: ClassVar[str | None] = None
+
+    def __init_subclass__(cls, **options: Any) -> None:
+        super().__init_subclass__(**options)
+        if name := cls.__dict__.get("job_name"):
+            VOCABULARY[cls.job_key][name] = cls
+
+    @classmethod
+    def describe(cls) -> dict[str, FieldInfo]:
+        """The fields by name. One declared without `parameter` is any real number."""
+        return {
+            field.name: field.metadata.get("jaxruin", FieldInfo(REAL, required=field.default is dataclasses.MISSING))
+            for field in dataclasses.fields(cls)
+            if "jaxruin" in field.metadata or not field.metadata.get("static")
+        }
+
+    def __check_init__(self) -> None:
+        title = type(self).__name__
+        defaults = {field.name: field.default for field in dataclasses.fields(self)}
+        for name, info in self.describe().items():
+            if getattr(self, name) is not None or defaults[name] is not None:
+                object.__setattr__(self, name, convert(f"{title} {name}", info, getattr(self, name)))
+        self.check_structure()
+        leaves, structure = jax.tree.flatten(self)
+        known = [concrete(leaf) for leaf in leaves]
+        if all(leaf is not None for leaf in known):
+            plain = jax.tree.unflatten(structure, known)
+            for holds, rule in plain.rules():
+                if isinstance(holds, np.ndarray | np.bool_ | bool) and not np.all(holds):
+                    raise ValueError(f"{title}: {rule}; got {plain!r:.300}")
+
+    def check_structure(self) -> None:
+        """Raise ValueError for a wrong combination of fields or shapes."""
+
+    def rules(self) -> Iterator[tuple[Any, str]]:
+        """Conditions between fields, each with its wording. They use operators only, to serve NumPy and JAX alike."""
+        return iter(())
+
+    def require_one_of(self, first: str, second: str) -> None:
+        if (getattr(self, first) is None) == (getattr(self, second) is None):
+            raise ValueError(f"{type(self).__name__} takes exactly one of {first} and {second}")
+
+    def is_valid(self) -> Array:
+        """Whether every number, traced or not, is in its range."""
+        conditions = [holds for holds, _ in self.rules()]
+        for name, info in self.describe().items():
+            value = getattr(self, name)
+            if value is not None and info.holds is not None:
+                conditions += [item.is_valid() for item in (value if info.ndim else [value])]
+            elif value is not None:
+                conditions.append((info.domain or REAL).contains(value))
+        return jnp.all(jnp.array([jnp.all(condition) for condition in conditions], dtype=bool))
+
+    def __repr__(self) -> str:
+        def show(value: Any) -> str:
+            if not isinstance(value, np.ndarray | Array) or isinstance(value, jax.core.Tracer):
+                return repr(value)
+            return repr(value.tolist()) if value.size <= 16 else f"<{value.size} numbers>"
+
+        fields = ((name, getattr(self, name)) for name in self.describe())
+        return f"{type(self).__name__}({', '.join(f'{name}={show(v)}' for name, v in fields if v is not None)})"

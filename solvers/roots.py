@@ -1,0 +1,123 @@
+"""Batched scalar roots with implicit gradients. Functions act elementwise on arrays."""
+
+from collections.abc import Callable
+from typing import NamedTuple
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+from jax.typing import ArrayLike
+
+from jaxruin.solvers.estimate import EPSILON, Estimate
+
+Function = Callable[[Array], Array]
+MAX_STEPS = 200
+
+
+def with_slope(function: Function, x: Array) -> tuple[Array, Array]:
+    """An elementwise function and its derivative."""
+    return jax.jvp(function, (x,), (jnp.ones_like(x),))
+
+
+def implicit(function: Function, root: Array, moves: ArrayLike = True) -> Array:
+    """Give a known root of `function` its derivatives of every order. Where `moves` is false they are zero."""
+
+    def tangent_solve(linearised: Function, tangent: Array) -> Array:
+        slope = linearised(jnp.ones_like(tangent))
+        return tangent * jnp.where(moves, 1 / jnp.where(moves, slope, 1.0), 0.0)
+
+    return jax.lax.custom_root(function, jax.lax.stop_gradient(root), lambda _, x: x, tangent_solve)
+
+
+def frozen(function: Function, example: Array) -> Function:
+    """The same function with no gradient in what it closes over, so that a `while_loop` may call it."""
+    converted, constants = jax.closure_convert(function, example)
+    constants = jax.lax.stop_gradient(constants)
+    return lambda x: converted(x, *constants)
+
+
+def convex_root(function: Function, start: Array) -> Array:
+    """The largest root of a convex function, by Newton's method (order 2) from a `start` above it. No gradient."""
+    start = jax.lax.stop_gradient(start)
+    function = frozen(function, start)
+
+    def step(state: tuple[Array, Array, int]) -> tuple[Array, Array, int]:
+        x, active, count = state
+        value, slope = with_slope(function, x)
+        move = jnp.where(active & (slope > 0), value / slope, 0.0)
+        # Convergence is quadratic, so after a step this small the error is below rounding.
+        return x - move, jnp.abs(move) > 1e-9 * jnp.abs(x), count + 1
+
+    initial = (start, jnp.ones(start.shape, bool), 0)
+    return jax.lax.while_loop(lambda state: state[1].any() & (state[2] < MAX_STEPS), step, initial)[0]
+
+
+class _Bracket(NamedTuple):
+    newest: Array
+    newest_value: Array
+    other: Array
+    other_value: Array
+    trial: Array
+    active: Array
+    steps: Array
+
+
+def bracketed_root(function: Function, low: ArrayLike, high: ArrayLike, width: ArrayLike = 0.0) -> Array:
+    """Where `function` turns from negative at `low` to positive at `high`, to within `width`. No gradient.
+
+    Chandrupatla's method: inverse quadratic interpolation (order 1.84) where that is safe, else bisection. The ends
+    are never evaluated, the function may jump, and NaN counts as positive.
+    """
+    low, high, width = jnp.broadcast_arrays(*jax.lax.stop_gradient([jnp.asarray(x, float) for x in (low, high, width)]))
+    function = frozen(function, low)
+
+    def step(state: _Bracket) -> _Bracket:
+        x, value = state.trial, function(state.trial)
+        value = jnp.where(jnp.isnan(value), jnp.inf, value)
+        same_side = (value < 0) == (state.newest_value < 0)
+        other = jnp.where(same_side, state.other, state.newest)
+        other_value = jnp.where(same_side, state.other_value, state.newest_value)
+        dropped = jnp.where(same_side, state.newest, state.other)
+        dropped_value = jnp.where(same_side, state.newest_value, state.other_value)
+
+        spread, rise = (x - other) / (dropped - other), (value - other_value) / (dropped_value - other_value)
+        parabola = value / (other_value - value) * dropped_value / (other_value - dropped_value) + (dropped - x) / (
+            other - x
+        ) * value / (dropped_value - value) * other_value / (dropped_value - other_value)
+        safe = (rise**2 < spread) & ((1 - rise) ** 2 < 1 - spread) & jnp.isfinite(parabola)
+        least = (width / 2 + EPSILON * jnp.abs(x)) / jnp.abs(other - x)
+        trial = x + jnp.clip(jnp.where(safe, parabola, 0.5), least, 1 - least) * (other - x)
+        moved = _Bracket(x, value, other, other_value, trial, (least < 0.5) & (value != 0), state.steps)
+        return jax.tree.map(lambda new, old: jnp.where(state.active, new, old), moved, state)._replace(
+            steps=state.steps + 1
+        )
+
+    unknown = jnp.full_like(low, jnp.inf)
+    initial = _Bracket(low, -unknown, high, unknown, (low + high) / 2, high > low, jnp.asarray(0))
+    end = jax.lax.while_loop(lambda state: state.active.any() & (state.steps < MAX_STEPS), step, initial)
+    return jnp.where(jnp.abs(end.other_value) < jnp.abs(end.newest_value), end.other, end.newest)
+
+
+class Crossing(NamedTuple):
+    """How far the true crossing can lie to either side of a computed one, and whether the function jumps there."""
+
+    below: Array
+    above: Array
+    jumps: Array
+
+
+def certify(function: Callable[[Array], Estimate], root: Array, nearest: Array, floor: ArrayLike = 0.0) -> Crossing:
+    """Probe an upward crossing at growing distances from `nearest` on, until the signs are beyond doubt."""
+    distances = nearest[..., None] * 30.0 ** np.arange(5)
+    signs = np.array([-1.0, 1.0])[:, None]
+    probes = jnp.maximum(root[..., None, None] + signs * distances[..., None, :], floor)
+    found = jax.lax.stop_gradient(function(probes))
+    certain = signs * found.value > found.error
+    reach = jnp.where(certain, distances[..., None, :] * found.error / jnp.abs(found.value), jnp.inf)
+    first = jnp.argmax(certain, axis=-1, keepdims=True)
+    # A nearer probe of the wrong sign shows that the crossing is past it.
+    refuted = jnp.where((signs * found.value < 0) & (np.arange(5) < first), distances[..., None, :], 0.0).max(-1)
+    reach = jnp.take_along_axis(reach, first, axis=-1)[..., 0] + 30 * refuted
+    rise = found.value[..., 1, :] - found.value[..., 0, :]
+    return Crossing(reach[..., 0], reach[..., 1], rise[..., 0] > 0.2 * rise[..., 1])

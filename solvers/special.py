@@ -1,0 +1,75 @@
+"""Special functions that are fast when batched and differentiable to any order."""
+
+import math
+
+import jax
+import jax.numpy as jnp
+from jax import Array
+from jax.scipy.special import erfc, gammaln
+from jax.typing import ArrayLike
+
+from jaxruin.solvers.quadrature import gauss_rule
+
+
+def _horner(coefficients: list[float], x: Array) -> Array:
+    total = jnp.full_like(x, coefficients[-1])
+    for coefficient in reversed(coefficients[:-1]):
+        total = total * x + coefficient
+    return total
+
+
+def expm1_ratio(x: ArrayLike) -> Array:
+    """(e^x − 1)/x, with the right derivatives at zero too."""
+    small = jnp.abs(x) < 0.05
+    near, far = jnp.where(small, x, 0.0), jnp.where(small, 1.0, x)
+    return jnp.where(small, _horner([1 / math.factorial(k + 1) for k in range(10)], near), jnp.expm1(far) / far)
+
+
+def log1p_ratio(x: ArrayLike) -> Array:
+    """log(1 + x)/x, with the right derivatives at zero too."""
+    small = jnp.abs(x) < 0.02
+    near, far = jnp.where(small, x, 0.0), jnp.where(small, 1.0, x)
+    return jnp.where(small, _horner([(-1) ** k / (k + 1) for k in range(12)], near), jnp.log1p(far) / far)
+
+
+def decayed_length(length: ArrayLike, rate: ArrayLike) -> Array:
+    """The integral of e^(−rate·t) from 0 to `length`."""
+    return length * expm1_ratio(-jnp.multiply(rate, length))
+
+
+def normal_tail(z: ArrayLike) -> Array:
+    return 0.5 * erfc(jnp.multiply(z, math.sqrt(0.5)))
+
+
+def cos_sin(angle: Array) -> tuple[Array, Array]:
+    """Cosine and sine as polynomials, which XLA vectorises; its own float64 versions are ten times slower on a CPU."""
+    turns = angle * (0.5 / math.pi)
+    half = math.pi * (turns - jnp.round(turns))
+    square = half * half
+    sine = half * _horner([(-1) ** k / math.factorial(2 * k + 1) for k in range(11)], square)
+    cosine = _horner([(-1) ** k / math.factorial(2 * k) for k in range(11)], square)
+    return (cosine - sine) * (cosine + sine), 2 * sine * cosine
+
+
+def gamma_tail(shape: ArrayLike, x: ArrayLike) -> Array:
+    """The regularised upper incomplete gamma function Q(shape, x), for x > 0.
+
+    JAX's own takes twenty times as long and lacks second derivatives in the shape.
+    """
+    shape, x = jnp.broadcast_arrays(jnp.asarray(shape, float), jnp.asarray(x, float))
+    front = jnp.exp(shape * jnp.log(x) - x - gammaln(shape))
+    small, upper = x < 4, x >= shape
+
+    near = jnp.where(small, x, 1.0)
+    series = jax.lax.fori_loop(0, 34, lambda k, total: 1 + total * near / (shape + 34 - k), jnp.ones_like(x))
+
+    # With y = x·e^(±t), the smaller of the two tails is a bump in t that has died out by `reach`.
+    far, sign = jnp.where(small, 4 + shape, x), jnp.where(upper | small, 1.0, -1.0)
+    gap = jnp.abs(far - shape)
+    reach = 76 / (gap + jnp.sqrt(gap**2 + 76 * far))
+    reach = jnp.where(sign > 0, jnp.log1p(reach), jnp.minimum(reach * (1 + reach), (38 + far) / shape))
+    reach = jax.lax.stop_gradient(reach)
+    nodes, weights = gauss_rule(40)
+    t = (sign * reach)[..., None] * nodes
+    bump = reach * jnp.sum(weights * jnp.exp(shape[..., None] * t - far[..., None] * jnp.expm1(t)), axis=-1)
+    return jnp.where(small, 1 - front * series / shape, jnp.where(upper, front * bump, 1 - front * bump))
