@@ -122,7 +122,7 @@ def _rows(text: str, delimiter: str) -> Iterator[Row]:
         for record in reader:
             if reader.line_num > number:
                 _refuse_swallowed_rows(record, delimiter, number)
-            cells: list[Cell] = [clean(cell) for cell in record]
+            cells: list[Cell] = list(map(clean, record))
             if delimiter == _ONE_COLUMN and cells == [""] and latest.strip() == '""':
                 cells = ['""']  # how pandas writes a missing value, to tell it from an empty row
             if any(cells):

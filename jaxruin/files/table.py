@@ -52,6 +52,8 @@ def name_key(name: Cell) -> str:
 def clean(text: str) -> str:
     """A cell without padding, invisible marks, or the wrappers that make a spreadsheet keep it as text."""
     text = text.strip()
+    if text.isascii() and text[:1] not in "='":
+        return text
     if not text.isascii():
         text = text.translate(_FULL_WIDTH).strip("\u200b\u200e\u200f\ufeff").strip()
     if text.startswith('="') and text.endswith('"'):

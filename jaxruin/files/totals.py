@@ -1,6 +1,7 @@
 """Totals rows, which would pass for one enormous claim."""
 
 import re
+from functools import lru_cache
 
 import numpy as np
 from numpy.typing import NDArray
@@ -18,9 +19,16 @@ _ROUNDING = 1e-3
 
 
 def is_labelled_total(row: Row) -> bool:
-    return any(isinstance(cell, str) and not cell[:1].isdigit() and _LABEL.fullmatch(cell) for cell in row.cells) or (
-        isinstance(row.cells[0], str) and row.cells[0][-1:].isalpha() and bool(_LABEL.fullmatch(row.cells[0]))
-    )
+    for cell in row.cells:
+        # A cell with a digit at each end is a number or a date, and need not crowd the cache.
+        if isinstance(cell, str) and not (cell[:1].isdigit() and cell[-1].isdigit()) and _is_label(cell):
+            return True
+    return False
+
+
+@lru_cache(maxsize=1024)
+def _is_label(text: str) -> bool:
+    return _LABEL.fullmatch(text) is not None
 
 
 def mentions_total(row: Row) -> bool:
@@ -33,4 +41,4 @@ def sums_the_others(values: NDArray[np.float64], index: int, mentioned: bool) ->
     if len(values) < (3 if mentioned else 4) or values[index] == 0:
         return False
     others = values.sum() - values[index]
-    return bool(abs(values[index] - others) <= _ROUNDING * others) and np.count_nonzero(values) > 2
+    return bool(abs(values[index] - others) <= _ROUNDING * others and np.count_nonzero(values) > 2)
