@@ -1,6 +1,8 @@
 """Ruin theory for any claim law, on JAX."""
 
+import importlib
 import os
+from typing import TYPE_CHECKING, Any
 
 import jax
 
@@ -12,3 +14,15 @@ from jaxruin.models import *  # noqa: F403
 from jaxruin.result import Result as Result
 from jaxruin.result import ResultWarning as ResultWarning
 from jaxruin.result import Status as Status
+
+if TYPE_CHECKING:
+    from jaxruin.batch import JobError as JobError
+    from jaxruin.batch import load as load
+    from jaxruin.batch import run as run
+
+
+def __getattr__(name: str) -> Any:
+    """The batch layer is imported on first use, so that plain calls do not wait for it."""
+    if name in ("JobError", "load", "run"):
+        return getattr(importlib.import_module("jaxruin.batch"), name)
+    raise AttributeError(f"module {__name__!r} has no attribute {name!r}")

@@ -1,0 +1,114 @@
+"""_manifest.json: what a folder's results are the answers to."""
+
+import json
+import math
+from collections.abc import Iterator
+from datetime import UTC, datetime
+from importlib import metadata
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import pydantic
+
+from jaxruin.batch.errors import JobError
+
+if TYPE_CHECKING:
+    from jaxruin.batch.job import Job
+
+FORMAT_VERSION = 1
+_PACKAGES = ("jaxruin", "jax", "jaxlib", "numpy", "equinox", "diffrax", "pyarrow")
+_ABSENT = "nothing"
+
+
+class AxisRecord(pydantic.BaseModel):
+    name: str
+    size: int
+
+
+class DeviceRecord(pydantic.BaseModel):
+    platform: str
+    kind: str
+    count: int
+
+
+class Manifest(pydantic.BaseModel):
+    format_version: int
+    created: str
+    rows: int
+    axes: list[AxisRecord]
+    job: dict[str, Any]
+    data_files: dict[str, str]
+    versions: dict[str, str]
+    device: DeviceRecord
+    seed: Any
+
+    @classmethod
+    def of(cls, job: "Job", devices: list[Any]) -> "Manifest":
+        return cls(
+            format_version=FORMAT_VERSION,
+            created=datetime.now(UTC).isoformat(timespec="seconds"),
+            rows=job.grid.size,
+            axes=[AxisRecord(name=axis.name, size=axis.size) for axis in job.grid.axes],
+            job=_as_json(job.tables),
+            data_files=job.file_hashes,
+            versions={name: _version(name) for name in _PACKAGES},
+            device=DeviceRecord(platform=devices[0].platform, kind=devices[0].device_kind, count=len(devices)),
+            seed=job.tables["compute"].get("method", {}).get("seed"),
+        )
+
+    @classmethod
+    def read(cls, path: Path) -> "Manifest":
+        try:
+            fields = json.loads(path.read_bytes())
+            version = fields["format_version"]
+            if version <= FORMAT_VERSION:
+                return cls.model_validate(fields)
+        except OSError as error:
+            raise JobError(f"{path}: cannot be read: {error.strerror}") from None
+        except (ValueError, KeyError, TypeError):
+            raise JobError(f"{path}: is damaged, or is not jaxruin's") from None
+        raise JobError(
+            f"{path}: has format version {version}, and this jaxruin reads up to {FORMAT_VERSION}; upgrade it"
+        )
+
+    def changes_since(self, old: "Manifest") -> list[str]:
+        """Whatever would make the old rows differ from new ones by more than their errors."""
+        changes = list(_differences(old.job, self.job, ""))
+        changes += [
+            f"the contents of {key} have changed"
+            for key, digest in self.data_files.items()
+            if old.data_files.get(key, digest) != digest
+        ]
+        if not changes and old.axes != self.axes:
+            changes.append("the axes are in another order")
+        if old.versions.get("jaxruin") != self.versions["jaxruin"]:
+            changes.append(f"jaxruin was {old.versions.get('jaxruin')} and is now {self.versions['jaxruin']}")
+        return changes
+
+
+def _version(package: str) -> str:
+    try:
+        return metadata.version(package)
+    except metadata.PackageNotFoundError:
+        return "unknown"
+
+
+def _as_json(value: Any) -> Any:
+    if isinstance(value, dict):
+        return {key: _as_json(item) for key, item in value.items()}
+    if isinstance(value, list):
+        return [_as_json(item) for item in value]
+    return str(value) if isinstance(value, float) and not math.isfinite(value) else value  # JSON has no infinity
+
+
+def _differences(old: Any, new: Any, key: str) -> Iterator[str]:
+    if isinstance(old, dict) and isinstance(new, dict):
+        for name in old | new:
+            yield from _differences(old.get(name), new.get(name), f"{key}.{name}".lstrip("."))
+    elif old != new:
+        yield f"{key} was {_shown(old)} and is now {_shown(new)}"
+
+
+def _shown(value: Any) -> str:
+    text = _ABSENT if value is None else json.dumps(value, ensure_ascii=False)
+    return text if len(text) <= 60 else f"{text[:30]}...{text[-27:]}"

@@ -1,0 +1,69 @@
+"""Running a job, into memory or into a folder."""
+
+import os
+import warnings
+from collections.abc import Iterable, Iterator
+from typing import TYPE_CHECKING
+
+from jaxruin.batch.executor import Columns, local_executor
+from jaxruin.batch.job import Job, read_job
+from jaxruin.batch.progress import Advance, show_progress
+from jaxruin.batch.source import JobSource
+from jaxruin.batch.store import ResultFolder, load
+from jaxruin.batch.tables import count_statuses, describe_counts, to_table
+from jaxruin.batch.writer import write_parts
+from jaxruin.result import ResultWarning
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+
+def run(
+    job: JobSource, out: str | os.PathLike[str] | None = None, *, overwrite: bool = False, progress: bool = False
+) -> "pd.DataFrame":
+    """Solve a job and return one row per point of its grid. Warns if any status is not "ok".
+
+    Args:
+        job: the path of a TOML job file, or a dict of the same tables.
+        out: a folder to store the results in. An unfinished one is resumed.
+        overwrite: replace the results in `out`, even if they are another job's.
+        progress: show progress on standard error.
+
+    Raises:
+        JobError: a `ValueError`, for a bad job, data file or folder.
+    """
+    checked = read_job(job)
+    if out is None:
+        with local_executor(checked) as executor, show_progress(0, checked.grid.size, progress) as advance:
+            table = to_table(list(_counted(executor.solve(range(checked.grid.size)), advance)))
+        frame, counts = table.to_pandas(), count_statuses(table)
+    else:
+        folder = ResultFolder(out)
+        run_into(checked, folder, overwrite=overwrite, progress=progress)
+        frame, counts = load(out), folder.status_counts()
+    if doubtful := [f"{name} has {describe_counts(count)}" for name, count in counts.items() if set(count) != {"ok"}]:
+        warnings.warn(f"not every result is ok: {'; '.join(doubtful)}", ResultWarning, stacklevel=2)
+    return frame
+
+
+def run_into(job: Job, folder: ResultFolder, *, overwrite: bool, progress: bool) -> int:
+    """Solve what the folder lacks, without holding the results in memory. Returns the number of rows solved."""
+    from jaxruin.batch.manifest import Manifest
+
+    rows = job.grid.size
+    with local_executor(job) as executor:
+        if overwrite:
+            executor.prepare(0)  # a job that cannot be traced must not cost the old results
+        with folder.claimed_for(Manifest.of(job, executor.devices), overwrite):
+            gaps = folder.missing(range(rows))
+            missing = sum(map(len, gaps))
+            with show_progress(rows - missing, rows, progress) as advance:
+                for gap in gaps:
+                    write_parts(_counted(executor.solve(gap), advance), folder)
+    return missing
+
+
+def _counted(steps: Iterable[Columns], advance: Advance) -> Iterator[Columns]:
+    for step in steps:
+        yield step
+        advance(len(step["point"]))

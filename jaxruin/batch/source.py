@@ -1,0 +1,78 @@
+"""A job as plain tables, lists and numbers, from a TOML file or a dict. It is data and never runs."""
+
+import os
+import re
+import tomllib
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from jaxruin.batch.errors import JobError, blamed_on
+from jaxruin.files import read_text
+
+JobSource = str | os.PathLike[str] | Mapping[str, Any]
+
+MAX_JOB_BYTES = 1_000_000
+_MAX_LEVELS = 64  # far beyond laws nested to their limit, and far within Python's recursion limit
+_HINTS = (
+    (r"[“”„‘’]", 'Use straight quotation marks (").'),
+    (r'"[^"]*\\', "Write a path with / between its folders, or put it in single quotation marks."),
+    (r"=\s*-?\d+,\d+\s*($|#|})", "Write numbers with a decimal point and without thousands separators."),
+    (r"[=\[,]\s*-?\.\d|\d\.\s*($|[,\]}])", "A decimal point needs a digit on each side, as in 0.5."),
+    (r"\d\s*%", "Write a percentage as a fraction: 0.05 for 5%."),
+    (r"=\s*(True|False|TRUE|FALSE)", "Write true and false in small letters."),
+    (r"=\s*\[?\s*[A-Za-z]", "Put text in quotation marks."),
+)
+
+
+def read_source(source: JobSource) -> tuple[dict[str, Any], Path]:
+    """The job's tables, and the folder that its data files are relative to."""
+    if isinstance(source, Mapping):
+        return _plain(source, "", 0), Path()
+    path = Path(source)
+    with blamed_on(str(path)):
+        if path.is_file() and path.stat().st_size > MAX_JOB_BYTES:
+            raise ValueError("is over the limit of 1 MB for a job file; use ranges, and a file for the claims")
+        tables = _parse_toml(read_text(path))
+    return _plain(tables, "", 0), path.parent
+
+
+def _parse_toml(text: str) -> dict[str, Any]:
+    # Text pasted from a web page or a document has no-break spaces, which TOML allows only inside strings.
+    text = re.sub(
+        r"""("[^"\n]*"|'[^'\n]*')|[\u00a0\u202f\u200b]""",
+        lambda match: match[1] or " ",
+        text,
+    )
+    try:
+        return tomllib.loads(text)
+    except RecursionError:
+        raise ValueError("is nested beyond the limit") from None
+    except tomllib.TOMLDecodeError as error:
+        position = re.search(r"at line (\d+)", str(error))
+        lines = text.rstrip().split("\n")
+        line = lines[min(int(position[1]), len(lines)) - 1 if position else -1].strip()
+        hint = next((hint for pattern, hint in _HINTS if re.search(pattern, line)), "")
+        raise ValueError(f"is not valid TOML: {error}: {line[:120]!r}. {hint}".rstrip()) from None
+
+
+def _plain(value: Any, key: str, level: int) -> Any:
+    if level > _MAX_LEVELS:
+        raise JobError(f"{key[:60]}...: is nested beyond the limit")
+    if isinstance(value, Mapping):
+        return {
+            str(name): _plain(item, f"{key}.{name}".lstrip("."), level + 1)
+            for name, item in value.items()
+            if item is not None
+        }
+    if isinstance(value, os.PathLike):
+        return os.fspath(value)
+    if hasattr(value, "__array__"):
+        value = np.asarray(value).tolist()
+    if isinstance(value, list | tuple | range):
+        return [_plain(item, key, level + 1) for item in value]
+    if isinstance(value, str | int | float):
+        return value
+    raise JobError(f"{key}: a job holds numbers, text, lists and tables, not a {type(value).__name__}")
