@@ -26,3 +26,5 @@ def __getattr__(name: str) -> Any:
     if name in ("JobError", "load", "run"):
         return getattr(importlib.import_module("jaxruin.batch"), name)
     raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+from jaxruin.methods import RungeKutta as RungeKutta
+from jaxruin.quantities import *  # noqa: F403

@@ -36,7 +36,9 @@ class Result(eqx.Module):
 
     def __repr__(self) -> str:
         arrays = (self.value, self.error, self.status)
-        if not all(isinstance(array, Array | np.ndarray) and not isinstance(array, jax.core.Tracer) for array in arrays):
+        if not all(
+            isinstance(array, Array | np.ndarray) and not isinstance(array, jax.core.Tracer) for array in arrays
+        ):
             return f"Result(value={self.value!r}, error={self.error!r}, status={self.status!r})"
         value, error, status = (np.asarray(array) for array in arrays)
         if status.dtype.kind not in "iu" or not np.isin(status, list(Status)).all():
@@ -45,7 +47,9 @@ class Result(eqx.Module):
             return f"Result({_describe(value, error, status)})"
         counts = ", ".join(f"{count} {kind.name.lower()}" for kind in Status if (count := int(np.sum(status == kind))))
         half = _ROWS_SHOWN // 2
-        shown = range(value.size) if value.size <= _ROWS_SHOWN else [*range(half), *range(value.size - half, value.size)]
+        shown = (
+            range(value.size) if value.size <= _ROWS_SHOWN else [*range(half), *range(value.size - half, value.size)]
+        )
         indices = [tuple(map(int, np.unravel_index(position, value.shape))) for position in shown]
         rows = [f"  {list(index)}  {_describe(value[index], error[index], status[index])}" for index in indices]
         if value.size > _ROWS_SHOWN:

@@ -99,6 +99,27 @@ def bracketed_root(function: Function, low: ArrayLike, high: ArrayLike, width: A
     return jnp.where(jnp.abs(end.other_value) < jnp.abs(end.newest_value), end.other, end.newest)
 
 
+def first_passage(function: Callable[[Array], Estimate], high: Array, unit: Array) -> Estimate:
+    """The least x in [0, high] at which a continuous increasing function is at least 0, with implicit gradients.
+
+    The search is linear in x below `unit` and logarithmic above. `function` must accept one more trailing axis.
+    """
+    unit = jax.lax.stop_gradient(unit)
+
+    def stretched(t: Array) -> Array:
+        return function(unit * jnp.expm1(jnp.maximum(t, 0))).value + jnp.minimum(t, 0)
+
+    # Continued to the left of zero, the function has a root even where it starts above 0.
+    root = unit * jnp.expm1(jnp.maximum(bracketed_root(stretched, -1.0, jnp.log1p(high / unit), 1e-15), 0))
+    step = 1e-4 * jnp.maximum(root, 1e-4 * unit)
+    near = jax.lax.stop_gradient(function(jnp.stack([root, jnp.where(root > step, root - step, root + step)], axis=-1)))
+    here, slope = near[..., 0], jnp.abs(near.value[..., 0] - near.value[..., 1]) / step
+    at_zero = (root == 0) & (here.value > here.error)
+    error = jnp.where(here.error < 0.1, (jnp.abs(here.value) + here.error) / slope, jnp.inf)
+    root = implicit(lambda x: function(x).value, root, root > 0)
+    return Estimate.rounded(root).widened(jnp.where(at_zero, 0.0, error))
+
+
 class Crossing(NamedTuple):
     """How far the true crossing can lie to either side of a computed one, and whether the function jumps there."""
 

@@ -67,7 +67,9 @@ def gamma_tail(shape: ArrayLike, x: ArrayLike) -> Array:
     far, sign = jnp.where(small, 4 + shape, x), jnp.where(upper | small, 1.0, -1.0)
     gap = jnp.abs(far - shape)
     reach = 76 / (gap + jnp.sqrt(gap**2 + 76 * far))
-    reach = jnp.where(sign > 0, jnp.log1p(reach), jnp.minimum(reach * (1 + reach), (38 + far) / shape))
+    reach = jnp.where(
+        sign > 0, jnp.log1p((38 + shape * reach) / far), jnp.minimum(reach * (1 + reach), (38 + far) / shape)
+    )
     reach = jax.lax.stop_gradient(reach)
     nodes, weights = gauss_rule(40)
     t = (sign * reach)[..., None] * nodes

@@ -18,7 +18,9 @@ from jaxruin.solvers.quadrature import discounted_integral, gauss_points, integr
 from jaxruin.solvers.roots import bracketed_root, implicit, with_slope
 
 _BODY = np.array([1e-13, 1e-9, 1e-6, 1e-4, 3e-3, 0.03, 0.2])
-_LANDMARK_TAILS = np.concatenate([1 - _BODY, [0.5], _BODY[::-1], 10.0 ** -np.array([20, 30, 45, 65, 90, 130, 190, 280])])
+_LANDMARK_TAILS = np.concatenate(
+    [1 - _BODY, [0.5], _BODY[::-1], 10.0 ** -np.array([20, 30, 45, 65, 90, 130, 190, 280])]
+)
 
 
 def on_support(x: ArrayLike, start: ArrayLike, formula: Callable[[Array], Array], below: ArrayLike = 1.0) -> Array:
@@ -64,6 +66,11 @@ class ClaimLaw(Parameters):
         return None
 
     @property
+    def is_smooth(self) -> bool:
+        """Whether the law has no `breaks`, told without computing them."""
+        return type(self).breaks is ClaimLaw.breaks
+
+    @property
     def atoms(self) -> tuple[Array, Array] | None:
         """Values and probabilities, if the law is wholly discrete."""
         return None
@@ -82,6 +89,10 @@ class ClaimLaw(Parameters):
     def decay_rate(self) -> ArrayLike | None:
         """The supremum of the r with finite E e^(rX): 0 for a heavy tail, None if not known."""
         return None
+
+    @property
+    def states_decay_rate(self) -> bool:
+        return type(self).decay_rate is not ClaimLaw.decay_rate
 
     def phases(self) -> tuple[Array, Array] | None:
         """Initial probabilities and generator, if the law is phase-type."""
@@ -171,18 +182,12 @@ class ClaimLaw(Parameters):
         # The remainders at the last two landmarks must differ by the panel between them.
         drift = jnp.abs(rest[0] - rest[1] - integrate(self.tail, edges[-2], edges[-1]).value)
         doubt = jnp.where(rest[1] > 0, 30 * drift, 0.0) + jnp.where(s > 0, rest[1], 0.0)
-        damping = jnp.exp(-jnp.maximum(s, 0) * edges[-1])
-        return body + Estimate(rest[1] * damping, doubt * damping)
+        rate = jnp.where(s < 0, 0.0, s)
+        return body + Estimate(self._remainder(edges[-1], rate), doubt) * jnp.exp(-rate * edges[-1])
 
     def discounted_tail(self, rate: ArrayLike) -> Callable[[Array], Array]:
         """The function x ↦ ∫ₓ^∞ e^(−rate·(y − x)) P(X > y) dy, for a rate of 0 or more."""
-
-        def beyond(x: Array) -> Array:
-            rest, tail = self._remainder(x), self.tail(x)
-            # Right at rate 0 and at a large rate; in between, the difference is discounted to nothing.
-            return rest / (1 + rate * jax.lax.stop_gradient(jnp.where(tail > 0, rest / tail, 0.0)))
-
-        return discounted_integral(self.tail, self.landmarks(), rate, beyond)
+        return discounted_integral(self.tail, self.landmarks(), rate, lambda x: self._remainder(x, rate))
 
     def tail_cell_moments(self, step: Array, cells: int, tilt: Array) -> Array:
         return cell_moments.of_function(self.tail, self.landmarks(), step, cells, tilt)
@@ -196,6 +201,8 @@ class ClaimLaw(Parameters):
         extra = jnp.zeros(0) if self.breaks is None else self.breaks
         return jnp.sort(jnp.concatenate([jnp.zeros(1), ladder, jnp.minimum(quantiles, ladder[-2]), extra]))
 
-    def _remainder(self, x: Array) -> Array:
-        rest = self.stop_loss(x)
-        return jnp.where(jnp.isfinite(rest), rest, 0.0)
+    def _remainder(self, x: Array, rate: ArrayLike = 0.0) -> Array:
+        """The discounted tail past the landmarks: right at rate 0 and at large rates, and negligible in between."""
+        rest, tail = self.stop_loss(x), self.tail(x)
+        rest = jnp.where(jnp.isfinite(rest), rest, 0.0)
+        return rest / (1 + rate * jax.lax.stop_gradient(jnp.where(tail > 0, rest / tail, 0.0)))

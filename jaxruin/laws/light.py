@@ -156,7 +156,10 @@ class HalfNormal(ClaimLaw):
 
     def stop_loss(self, retention: ArrayLike, order: int = 1) -> Array:
         z = jnp.divide(retention, self.scale)
-        previous, current = self.tail(retention), math.sqrt(2 / math.pi) * jnp.exp(-z * z / 2) - z * self.tail(retention)
+        previous, current = (
+            self.tail(retention),
+            math.sqrt(2 / math.pi) * jnp.exp(-z * z / 2) - z * self.tail(retention),
+        )
         for k in range(1, order):
             previous, current = current, k * previous - z * current
         return self.scale**order * current

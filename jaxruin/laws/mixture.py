@@ -63,6 +63,10 @@ class Mixture(ClaimLaw):
         return None if any(rate is None for rate in rates) else self._least(rates)
 
     @property
+    def states_decay_rate(self) -> bool:
+        return all(law.states_decay_rate for law in self.components)
+
+    @property
     def smallest(self) -> Array:
         return jnp.min(jnp.array([law.smallest for law in self.components]))
 
@@ -70,6 +74,10 @@ class Mixture(ClaimLaw):
     def breaks(self) -> Array | None:
         known = [points for law in self.components if (points := law.breaks) is not None]
         return jnp.concatenate(known) if known else None
+
+    @property
+    def is_smooth(self) -> bool:
+        return all(law.is_smooth for law in self.components)
 
     @property
     def atoms(self) -> tuple[Array, Array] | None:

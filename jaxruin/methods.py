@@ -1,0 +1,16 @@
+"""Methods that a call may ask for in place of the default solver."""
+
+from typing import ClassVar
+
+from jaxruin.parameters import COUNT, Parameters, parameter
+
+
+class Method(Parameters):
+    """The base of what `method=` takes."""
+
+
+class RungeKutta(Method):
+    """Integrate Ortiz's differential equation for the tax revenue with diffrax, downwards from a large capital."""
+
+    job_name: ClassVar[str] = "runge_kutta"
+    max_steps: int = parameter(COUNT, default=256)

@@ -1,0 +1,31 @@
+"""The quantities: each module holds a subject's public functions and the kernels that answer them."""
+
+from jaxruin.quantities.arguments import ARGUMENTS
+from jaxruin.quantities.barrier import dividends, reach_probability, scale_function
+from jaxruin.quantities.best_barrier import optimal_barrier
+from jaxruin.quantities.capital import extra_capital, required_capital
+from jaxruin.quantities.evaluate import REFINEMENTS
+from jaxruin.quantities.lundberg import adjustment_coefficient, cramer_lundberg_approximation, lundberg_bound
+from jaxruin.quantities.routes import QUANTITIES, UnsupportedError, check_supported
+from jaxruin.quantities.ruin import ruin_probability
+from jaxruin.quantities.tax import optimal_tax_threshold, tax_revenue
+
+__all__ = [
+    "ARGUMENTS",
+    "QUANTITIES",
+    "REFINEMENTS",
+    "UnsupportedError",
+    "adjustment_coefficient",
+    "check_supported",
+    "cramer_lundberg_approximation",
+    "dividends",
+    "extra_capital",
+    "lundberg_bound",
+    "optimal_barrier",
+    "optimal_tax_threshold",
+    "reach_probability",
+    "required_capital",
+    "ruin_probability",
+    "scale_function",
+    "tax_revenue",
+]

@@ -1,0 +1,79 @@
+"""The scale function, and what it gives at a constant barrier (Mármol, chapter 3)."""
+
+import jax.numpy as jnp
+from jax import Array
+from jax.typing import ArrayLike
+
+from jaxruin.models import Barrier, Model, Policy
+from jaxruin.quantities.evaluate import evaluate
+from jaxruin.quantities.routes import Answer, in_money, quantity, solves
+from jaxruin.result import Result
+from jaxruin.scale import Exponent, scale_solver
+from jaxruin.solvers.estimate import select
+from jaxruin.solvers.resolution import Resolution
+
+
+@quantity(lambda money, time, arguments: time / money)
+def scale_function(
+    model: Model, capital: ArrayLike, discount: ArrayLike = 0.0, *, tolerance: float | None = None, refinement: int = 0
+) -> Result:
+    """W_q(u), whose Laplace transform is 1/(κ(s) − q). The papers call it h, up to a factor."""
+    return evaluate("scale_function", model, tolerance, refinement, capital=capital, discount=discount)
+
+
+@quantity()
+def reach_probability(
+    model: Model,
+    capital: ArrayLike,
+    level: ArrayLike,
+    discount: ArrayLike = 0.0,
+    *,
+    tolerance: float | None = None,
+    refinement: int = 0,
+) -> Result:
+    """W_q(u)/W_q(b): the probability of reaching `level` before ruin (Mármol's χ), or with discount Ortiz's B(s, b)."""
+    return evaluate("reach_probability", model, tolerance, refinement, capital=capital, level=level, discount=discount)
+
+
+@quantity(in_money)
+def dividends(
+    model: Model,
+    capital: ArrayLike,
+    policy: Policy,
+    discount: ArrayLike,
+    *,
+    tolerance: float | None = None,
+    refinement: int = 0,
+) -> Result:
+    """The expected present value of the dividends until ruin (Mármol's W(u, b)).
+
+    Under a `Barrier` it is W_q(u)/W_q′(b), and capital above the barrier is paid out at once.
+    """
+    return evaluate("dividends", model, tolerance, refinement, capital=capital, policy=policy, discount=discount)
+
+
+@solves(scale_function, "classical")
+def _scale(model: Model, resolution: Resolution, capital: Array, discount: Array) -> Answer:
+    solver = scale_solver(Exponent(model, discount), resolution, capital)
+    return Answer(solver.scale(capital) * solver.grown(capital))
+
+
+@solves(reach_probability, "classical")
+def _reach(model: Model, resolution: Resolution, capital: Array, level: Array, discount: Array) -> Answer:
+    below = capital <= level
+    points = jnp.append(jnp.where(below, capital, level), level)
+    solver = scale_solver(Exponent(model, discount), resolution, points)
+    scale = solver.scale(points)
+    # With a Brownian part W(0) = 0, and a level of zero is reached at once.
+    reach = scale[:-1] / select(scale.value[-1] > 0, scale[-1], 1.0) * solver.grown(points[:-1] - level)
+    return Answer(select(below & (scale.value[-1] != 0), reach.clip(0, 1), 1.0))
+
+
+@solves(dividends, "classical", policy=Barrier)
+def _barrier_dividends(
+    model: Model, resolution: Resolution, capital: Array, policy: Barrier, discount: Array
+) -> Answer:
+    level = policy.level
+    kept = jnp.where(capital <= level, capital, level)
+    solver = scale_solver(Exponent(model, discount), resolution, kept, level)
+    return Answer(solver.scale(kept) / solver.slope(level) * solver.grown(kept - level) + (capital - kept))

@@ -1,0 +1,66 @@
+"""The barrier that pays the most."""
+
+import jax
+import jax.numpy as jnp
+from jax import Array
+from jax.typing import ArrayLike
+
+from jaxruin.models import Model
+from jaxruin.quantities.evaluate import evaluate
+from jaxruin.quantities.routes import Answer, in_money, quantity, solves
+from jaxruin.quantities.search import REACH, locate, scan_points
+from jaxruin.result import Result
+from jaxruin.scale import Exponent, scale_solver
+from jaxruin.solvers.estimate import Estimate, select
+from jaxruin.solvers.minimise import choose, dips
+from jaxruin.solvers.resolution import Resolution
+
+
+@quantity(in_money)
+def optimal_barrier(
+    model: Model,
+    discount: ArrayLike,
+    capital: ArrayLike | None = None,
+    *,
+    tolerance: float | None = None,
+    refinement: int = 0,
+) -> Result:
+    """b*, the global minimiser of W_q′, which is the best barrier for every capital up to b*.
+
+    Given `capital`, it is the barrier that maximises `dividends` from there, and it may lie below the capital.
+    Without discount and with net profit a higher barrier always pays more, so b* is undefined.
+    """
+    return evaluate("optimal_barrier", model, tolerance, refinement, discount=discount, capital=capital)
+
+
+@solves(optimal_barrier, "classical")
+def _best_barrier(model: Model, resolution: Resolution, discount: Array, capital: Array | None = None) -> Answer:
+    exponent = Exponent(model, discount)
+    exists = exponent.growth.value > 0
+    last = jax.lax.stop_gradient(jnp.where(exists, REACH / exponent.growth.value, 1 / exponent.first_rate))
+    solver = scale_solver(exponent, resolution, 1.01 * last, anywhere=True)
+    scale, slope, sketch, curvature = solver.scale, solver.slope, solver.sketch_slope, solver.curvature
+    count = 256 << min(resolution.refinement, 4) if model.claims.breaks is None else 2048 << resolution.refinement // 2
+    points, drops = scan_points(solver, last, count)
+
+    def losses(level: Array, slopes: Estimate) -> tuple[Estimate, Estimate]:
+        """log W′, and with capitals a row for each that falls as its dividends rise."""
+        log_slope = slopes.log() + solver.growth.value * level
+        if capital is None:
+            return log_slope, log_slope
+        # Past `last` every barrier that matters is below the capital. With a Brownian part, zero capital earns nothing.
+        start = jnp.clip(capital, 1e-9 / solver.first_rate, last)
+        scales = scale(jnp.append(start, level))
+        from_below = log_slope - (scales[: start.size].log() + solver.growth.value * start)[:, None]
+        above = level < start[:, None]
+        from_above = -(scales[start.size :] / slopes + jnp.where(above, start[:, None] - level, 1.0)).log()
+        return log_slope, select(above, from_above, from_below)
+
+    log_slope, scanned = jax.lax.stop_gradient(losses(points, sketch(points)))
+    heights = jnp.where(jnp.isnan(scanned.value), jnp.inf, scanned.value)
+    regret = jnp.atleast_2d(heights - heights.min(-1, keepdims=True)).min(0)
+    rank = jnp.where(dips(points, log_slope.value), regret, jnp.inf)
+    candidates = locate(model, resolution, curvature, points, drops, rank)
+    levels = jax.lax.stop_gradient(candidates.places.value)
+    found = jax.lax.stop_gradient(losses(levels, slope(levels))[1])
+    return Answer(choose(candidates, found, jnp.nanmin(scanned.value + scanned.error, axis=-1)), exists)

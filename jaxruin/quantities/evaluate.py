@@ -1,0 +1,167 @@
+"""What happens around every kernel: checks, compilation, statuses, refinement and warnings."""
+
+import functools
+import math
+import warnings
+from typing import Any, NamedTuple
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+
+from jaxruin.parameters import FieldInfo, Parameters, concrete, convert
+from jaxruin.quantities.arguments import ARGUMENTS, REFINEMENT, TOLERANCE
+from jaxruin.quantities.routes import UNITS, Route, find_route
+from jaxruin.result import Result, ResultWarning, Status
+from jaxruin.solvers.resolution import Resolution
+
+REFINEMENTS = (0, 2, 4, 6, 8)
+"""The refinements tried in turn. Each costs a compilation, which is why they come two doublings apart."""
+
+_SMALLEST_BATCH = 16
+
+
+class _Plan(NamedTuple):
+    """What a compilation depends on, besides shapes."""
+
+    route: Route
+    resolution: Resolution
+    static: tuple[tuple[str, Any], ...]
+
+
+@functools.partial(jax.jit, static_argnums=0)
+def _solve(plan: _Plan, model: Any, traced: dict[str, Any], tolerance: Array) -> Result:
+    """One solve at a fixed resolution."""
+    valid, inputs = model.is_valid(), dict(plan.static)
+    for name, value in traced.items():
+        if isinstance(value, Parameters):
+            valid &= value.is_valid()
+        else:
+            in_range = ARGUMENTS[name].holds(value)
+            valid &= in_range
+            if ARGUMENTS[name].array:
+                # The points share a grid, which a bad one must not spoil. Every array argument allows the value 1.
+                value = jnp.where(in_range, value, 1.0)
+        inputs[name] = value
+    answer = plan.route.kernel(model, plan.resolution, **inputs)
+
+    value, error = answer.estimate.value, jax.lax.stop_gradient(answer.estimate.error)
+    unit = UNITS[plan.route.quantity](*model.units, inputs)
+    error = jnp.where(jnp.isfinite(value) & (error >= 0), error, jnp.inf)
+    accurate = jnp.isfinite(error) & (error <= tolerance * jnp.maximum(jnp.abs(value), unit))
+    status = jnp.where(accurate, int(Status.OK), int(Status.INACCURATE))
+    status = jnp.where(valid, jnp.where(answer.defined, status, int(Status.UNDEFINED)), int(Status.INVALID))
+    exists = status <= int(Status.INACCURATE)
+    value, error = (jnp.where(exists, array, jnp.nan) for array in (value, error))
+    return Result(value, error, status.astype(jnp.int8), answer.details)
+
+
+def evaluate(name: str, model: Any, tolerance: float | None, refinement: int, **given: Any) -> Result:
+    """Answer one call of a public function."""
+    if not jax.config.read("jax_enable_x64"):
+        raise RuntimeError("jaxruin needs float64: unset JAX_ENABLE_X64, or set it to 1, before JAX is imported")
+    given = {key: value for key, value in given.items() if value is not None}
+    route = find_route(name, model, given)
+    tolerance = route.tolerance if tolerance is None else _static_tolerance(tolerance)
+    refinement = convert("refinement", FieldInfo(REFINEMENT, static=True), refinement)
+    given = {key: ARGUMENTS[key].convert(key, value) if key in ARGUMENTS else value for key, value in given.items()}
+    static = tuple((key, value) for key, value in given.items() if key in ARGUMENTS and ARGUMENTS[key].static)
+    traced = {key: value for key, value in given.items() if key not in dict(static)}
+
+    arrays = [key for key in traced if key in ARGUMENTS and ARGUMENTS[key].array]
+    shape = np.broadcast_shapes(*(traced[key].shape for key in arrays))
+    leaves, structure = jax.tree.flatten((model, traced))
+    known = [concrete(leaf) for leaf in leaves]
+    is_plain = all(leaf is not None for leaf in known)
+    points = _Points(shape, _batch_size(math.prod(shape)) if is_plain else math.prod(shape), tuple(arrays))
+
+    def solve(level: int, model: Any, traced: dict[str, Any]) -> Result:
+        plan = _Plan(route, Resolution.of(tolerance, level), static)
+        return points.unpack(_solve(plan, model, points.pack(traced), np.float64(tolerance)))
+
+    if not is_plain:
+        return solve(refinement, model, traced)
+    plain = jax.tree.unflatten(structure, known)
+    result = solve(refinement, *plain)
+    if isinstance(result.status, jax.core.Tracer):
+        return result
+    level, result = _refine(result, refinement, lambda level: solve(level, *plain))
+    if any(isinstance(leaf, jax.core.Tracer) for leaf in leaves):
+        result = solve(level, model, traced)
+    _warn(name, result, tolerance)
+    return jax.tree.map(lambda leaf: jax.device_put(leaf) if isinstance(leaf, np.ndarray) else leaf, result)
+
+
+def _static_tolerance(tolerance: Any) -> float:
+    if isinstance(tolerance, jax.core.Tracer):
+        raise ValueError("tolerance is static: give a Python number, not a traced value")
+    return float(convert("tolerance", FieldInfo(TOLERANCE), tolerance))
+
+
+def _batch_size(count: int) -> int:
+    """Plain calls are padded to a few sizes, so that a new number of capitals seldom compiles anew."""
+    return 1 if count == 1 else max(_SMALLEST_BATCH, 1 << (count - 1).bit_length())
+
+
+class _Points(NamedTuple):
+    """The array arguments of a call, broadcast to `shape`, flattened and padded to `size`."""
+
+    shape: tuple[int, ...]
+    size: int
+    names: tuple[str, ...]
+
+    def pack(self, arguments: dict[str, Any]) -> dict[str, Any]:
+        def flat(array: Any) -> Any:
+            library: Any = np if isinstance(array, np.ndarray) else jnp
+            array = library.broadcast_to(array, self.shape).ravel()
+            if array.size == 0:
+                return np.ones(max(self.size, 1))
+            return library.pad(array, (0, self.size - array.size), mode="edge") if array.size < self.size else array
+
+        return arguments | {name: flat(arguments[name]) for name in self.names}
+
+    def unpack(self, result: Result) -> Result:
+        def shaped(array: Any) -> Any:
+            array = array if isinstance(array, jax.core.Tracer) else np.asarray(array)
+            if not self.names or array.ndim == 0:
+                return array
+            return array[..., : math.prod(self.shape)].reshape(array.shape[:-1] + self.shape)
+
+        return jax.tree.map(shaped, result)
+
+
+def _refine(best: Result, start: int, solve: Any) -> tuple[int, Result]:
+    """Refine while any point is inaccurate and refining helps. Gives the last level that helped, and the best of all."""
+    helpful, failures = start, 0
+    for level in (level for level in REFINEMENTS if level > start):
+        missed = best.status == Status.INACCURATE
+        if not missed.any() or failures == 2:
+            break
+        finer = solve(level)
+        if np.isfinite(best.error[missed]).all() and np.array_equal(finer.error[missed], best.error[missed]):
+            break
+        if np.any(missed & ((finer.error < 0.7 * best.error) | (finer.status != Status.INACCURATE))):
+            helpful, failures = level, 0
+        else:
+            failures += 1
+        best = _merge(best, finer)
+    return helpful, best
+
+
+def _merge(best: Result, finer: Result) -> Result:
+    better = (best.status == Status.INACCURATE) & ~(finer.error > best.error)
+    return jax.tree.map(lambda new, old: np.where(better if new.ndim else better.any(), new, old), finer, best)
+
+
+def _warn(name: str, result: Result, tolerance: float) -> None:
+    status = np.asarray(result.status)
+    reasons = {
+        Status.INACCURATE: f"missed the tolerance {tolerance:g} (see .error)",
+        Status.UNDEFINED: "does not exist",
+        Status.INVALID: "has a parameter out of range",
+    }
+    for kind, reason in reasons.items():
+        if count := int(np.sum(status == kind)):
+            where = f" at {count} of {status.size} points" if status.ndim else ""
+            warnings.warn(f"{name} {reason}{where}", ResultWarning, stacklevel=4)

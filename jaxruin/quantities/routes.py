@@ -1,0 +1,125 @@
+"""The one table that says which solver answers which quantity, for which model, policy and method."""
+
+import inspect
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field
+from typing import Any, TypeVar
+
+from jax import Array
+from jax.typing import ArrayLike
+
+from jaxruin.solvers.estimate import Estimate
+
+Function = TypeVar("Function", bound=Callable[..., Any])
+Unit = Callable[[Array, Array, Mapping[str, Any]], ArrayLike]
+_OBJECTS = ("policy", "method")
+
+
+class UnsupportedError(ValueError):
+    """No solver covers this combination of model, policy, arguments and method."""
+
+
+@dataclass(frozen=True)
+class Answer:
+    """What a kernel returns. Arrays in `details` that vary with the points have them along their last axis."""
+
+    estimate: Estimate
+    defined: ArrayLike = True
+    details: dict[str, Any] = field(default_factory=dict)
+
+
+@dataclass(frozen=True)
+class Route:
+    """`kernel(model, resolution, **arguments)` gets the arguments that are not None, its arrays flat and of one size."""
+
+    quantity: str
+    kernel: Callable[..., Answer]
+    dynamics: tuple[str, ...]
+    policy: type | None
+    method: type | None
+    tolerance: float
+    only: tuple[str, Callable[[Any], bool]] | None
+
+    def covers(self, model: Any, arguments: Mapping[str, Any]) -> bool:
+        for name in _OBJECTS:
+            if not isinstance(arguments.get(name), getattr(self, name) or type(None)):
+                return False
+        try:
+            inspect.signature(self.kernel).bind(model, None, **arguments)
+        except TypeError:
+            return False
+        return model.dynamics in self.dynamics and (self.only is None or self.only[1](model))
+
+    @property
+    def options(self) -> list[str]:
+        """The quantity's optional arguments that this route takes; those that it can do without are in brackets."""
+        optional = inspect.signature(QUANTITIES[self.quantity]).parameters
+        return [
+            name if parameter.default is parameter.empty else f"[{name}]"
+            for name, parameter in list(inspect.signature(self.kernel).parameters.items())[2:]
+            if name not in _OBJECTS and optional[name].default is None
+        ]
+
+    def __str__(self) -> str:
+        policy = f"policy={self.policy.__name__}" if self.policy else "no policy"
+        method = [f"method={self.method.__name__}"] if self.method else []
+        restriction = [self.only[0]] if self.only else []
+        return ", ".join([f"{' or '.join(self.dynamics)} model", policy, *self.options, *method, *restriction])
+
+
+QUANTITIES: dict[str, Callable[..., Any]] = {}
+UNITS: dict[str, Unit] = {}
+ROUTES: list[Route] = []
+
+
+def quantity(unit: Unit = lambda money, time, arguments: 1.0) -> Callable[[Function], Function]:
+    """Register a public function, with its natural unit in terms of the model's units of money and time."""
+
+    def register(function: Function) -> Function:
+        QUANTITIES[function.__name__], UNITS[function.__name__] = function, unit
+        return function
+
+    return register
+
+
+def in_money(money: Array, time: Array, arguments: Mapping[str, Any]) -> Array:
+    return money
+
+
+def solves(
+    function: Callable[..., Any],
+    *dynamics: str,
+    policy: type | None = None,
+    method: type | None = None,
+    tolerance: float = 1e-8,
+    only: tuple[str, Callable[[Any], bool]] | None = None,
+) -> Callable[[Function], Function]:
+    """Register a kernel of a quantity. `only` words and tests a further condition on the model's structure."""
+
+    def register(kernel: Function) -> Function:
+        ROUTES.append(Route(function.__name__, kernel, dynamics, policy, method, tolerance, only))
+        return kernel
+
+    return register
+
+
+def find_route(name: str, model: Any, arguments: Mapping[str, Any]) -> Route:
+    if not hasattr(model, "dynamics"):
+        raise UnsupportedError(f"{name} takes a model, such as jaxruin.Model(...), first; got {model!r:.80}")
+    routes = [route for route in ROUTES if route.quantity == name]
+    for route in routes:
+        if route.covers(model, arguments):
+            return route
+    asked = [f"{key}={type(value).__name__}" if key in _OBJECTS else key for key, value in arguments.items()]
+    raise UnsupportedError(
+        f"no solver covers {name} in the {model.dynamics} model with {', '.join(asked) or 'no arguments'}. "
+        "These work:" + "".join(f"\n  {route}" for route in routes)
+    )
+
+
+def check_supported(name: str, model: Any, **arguments: Any) -> None:
+    """Raise UnsupportedError if no solver covers the call. Nothing is traced or computed."""
+    settings = ("tolerance", "refinement")
+    find_route(
+        name, model, {key: value for key, value in arguments.items() if value is not None and key not in settings}
+    )

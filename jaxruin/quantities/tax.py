@@ -1,0 +1,172 @@
+"""Tax revenue and the best threshold (Ortiz)."""
+
+from dataclasses import dataclass
+
+import jax
+import jax.numpy as jnp
+from jax import Array
+from jax.typing import ArrayLike
+
+from jaxruin.methods import Method, RungeKutta
+from jaxruin.models import Model, Tax
+from jaxruin.quantities.evaluate import evaluate
+from jaxruin.quantities.routes import Answer, in_money, quantity, solves
+from jaxruin.quantities.ruin import taxed_from
+from jaxruin.quantities.search import REACH, locate, scan_points
+from jaxruin.result import Result
+from jaxruin.scale import Curve, Exponent, ScaleSolver, scale_solver
+from jaxruin.solvers.chebyshev import tabulate
+from jaxruin.solvers.decay_integral import DecayIntegral
+from jaxruin.solvers.estimate import Estimate, select
+from jaxruin.solvers.minimise import choose, dips
+from jaxruin.solvers.ode import integrate_ode
+from jaxruin.solvers.quadrature import E_FOLDS, geometric_edges
+from jaxruin.solvers.resolution import Resolution
+
+
+@quantity(in_money)
+def tax_revenue(
+    model: Model,
+    capital: ArrayLike,
+    policy: Tax,
+    discount: ArrayLike,
+    *,
+    tolerance: float | None = None,
+    refinement: int = 0,
+    method: Method | None = None,
+) -> Result:
+    """The expected present value of the tax paid until ruin: Ortiz's v(s), or v_M(s) with a threshold.
+
+    v solves v′ = (v·W_q′/W_q − γ)/(1 − γ) with v(∞) = γ/Φ, and v_M(u) = v(m)·W_q(u)/W_q(m) at m = max(u, M).
+    Without discount and with net profit it is infinite, hence undefined.
+    """
+    return evaluate(
+        "tax_revenue", model, tolerance, refinement, capital=capital, policy=policy, discount=discount, method=method
+    )
+
+
+@quantity(in_money)
+def optimal_tax_threshold(
+    model: Model, tax_rate: ArrayLike, discount: ArrayLike, *, tolerance: float | None = None, refinement: int = 0
+) -> Result:
+    """M*, the global maximiser of v(M)/W_q(M): the threshold that raises the most from every capital up to M*."""
+    return evaluate("optimal_tax_threshold", model, tolerance, refinement, tax_rate=tax_rate, discount=discount)
+
+
+@dataclass(frozen=True)
+class _Setting:
+    """A solver that reaches far enough past the capitals for the rest of the revenue to be negligible."""
+
+    solver: ScaleSolver
+    exists: Array
+    growth: Array
+    power: Array
+    top: Array
+
+    @staticmethod
+    def of(model: Model, resolution: Resolution, rate: Array, discount: Array, capital: Array | None) -> "_Setting":
+        exponent, power = Exponent(model, discount), 1 / (1 - rate)
+        exists = exponent.growth.value > 0
+        growth = jnp.where(exists, exponent.growth.value, exponent.first_rate)
+        highest = REACH / growth if capital is None else jnp.max(capital)
+        top = jax.lax.stop_gradient(highest + E_FOLDS / (power * growth))
+        return _Setting(scale_solver(exponent, resolution, 1.01 * top, anywhere=True), exists, growth, power, top)
+
+    @property
+    def least(self) -> Array:
+        """The capital below which v is taken as linear: with a Brownian part W(0) = 0, and v(0) is 0/0."""
+        return jnp.where(self.solver.exponent.diffuses, 1e-9 / self.solver.first_rate, 0.0)
+
+    def integral(self, resolution: Resolution) -> tuple[DecayIntegral, Curve]:
+        """s ↦ ∫ₛ^∞ (W(s)/W(t))^power dt, and the damped scale function behind it."""
+        solver, model, doublings = self.solver, self.solver.model, min(resolution.refinement, 4)
+        first = jnp.minimum(1e-5 / 4**doublings / (self.power * solver.first_rate), self.top / 2)
+        first = jnp.where(solver.exponent.diffuses, self.least, first)
+        panels = geometric_edges(first, self.top, (32 if model.volatility is None else 48) << doublings)
+        scale = tabulate(solver.scale, panels) if solver.is_costly else solver.scale
+        count = (128 if model.claims.breaks is None else 256) << doublings
+        edges, _ = scan_points(solver, jnp.minimum(REACH / self.growth, self.top), count, panels)
+        edges = jnp.maximum(edges, self.least)
+        return DecayIntegral.build(lambda t: scale(t).log() * self.power, self.power * self.growth, edges), scale
+
+    def revenue(self, integral: Estimate, rate: Array) -> Estimate:
+        revenue = integral * (rate * self.power)
+        return revenue.widened(revenue.value * self.solver.growth.error / self.growth)
+
+    def below_threshold(self, revenue: Estimate, scale: Curve, capital: Array, start: Array, rate: Array) -> Answer:
+        """Discount the revenue from `start` back to `capital`."""
+        ends = scale(jnp.stack([capital, start]))
+        reach = ends[0] / ends[1] * self.solver.grown(capital - start)
+        reach = Estimate(reach.value, jnp.where(capital == start, 0.0, reach.error))
+        doubt = jnp.where((start == self.least) & (capital > 0), revenue.value, 0.0)
+        return Answer((revenue * reach).widened(doubt), self.exists | (rate == 0))
+
+
+def _start(setting: _Setting, capital: Array, policy: Tax) -> Array:
+    start = taxed_from(capital, policy)
+    return jnp.where(start < setting.least, setting.least, start)
+
+
+@solves(tax_revenue, "classical", policy=Tax)
+def _revenue(model: Model, resolution: Resolution, capital: Array, policy: Tax, discount: Array) -> Answer:
+    setting = _Setting.of(model, resolution, policy.rate, discount, taxed_from(capital, policy))
+    (integral, scale), start = setting.integral(resolution), _start(setting, capital, policy)
+    return setting.below_threshold(setting.revenue(integral(start), policy.rate), scale, capital, start, policy.rate)
+
+
+@solves(
+    tax_revenue,
+    "classical",
+    policy=Tax,
+    method=RungeKutta,
+    only=("a claim law without atoms or kinks", lambda model: model.claims.is_smooth),
+)
+def _revenue_by_ode(
+    model: Model, resolution: Resolution, capital: Array, policy: Tax, discount: Array, method: RungeKutta
+) -> Answer:
+    setting = _Setting.of(model, resolution, policy.rate, discount, taxed_from(capital, policy))
+    scale, slope, growth, power = setting.solver.scale, setting.solver.slope, setting.growth, setting.power
+    start, unit = _start(setting, capital, policy), 1 / setting.solver.first_rate
+    span = jax.lax.stop_gradient(jnp.log1p(E_FOLDS / (power * growth * unit)))
+
+    def from_far(capital: Array) -> Estimate:
+        # In time t the equation runs down to the capital, ever more slowly. y is the integral over its limit.
+        def rate(t: Array, y: Array) -> Array:
+            distance = unit * jnp.expm1(span * jnp.maximum(1 - t, 0))
+            steepness = slope(capital + distance).value / scale(capital + distance).value
+            return span * (unit + distance) * power * (growth - steepness * y)
+
+        tolerance = max(10.0 ** -(resolution.digits + 2 + resolution.refinement / 2), 1e-14)
+        return integrate_ode(rate, jnp.ones(()), tolerance, method.max_steps << resolution.refinement // 2)
+
+    relative = jax.vmap(from_far)(start)
+    steepness = slope(start) / scale(start)
+    relative = relative.widened(relative.value * steepness.error / steepness.value)
+    revenue = setting.revenue(relative / (power * growth), policy.rate)
+    return setting.below_threshold(revenue, scale, capital, start, policy.rate)
+
+
+@solves(optimal_tax_threshold, "classical")
+def _best_threshold(model: Model, resolution: Resolution, tax_rate: Array, discount: Array) -> Answer:
+    setting = _Setting.of(model, resolution, tax_rate, discount, None)
+    (integral, scale), slope = setting.integral(resolution), setting.solver.slope
+
+    def loss(threshold: Array, value: Estimate, log_scale: Estimate) -> Estimate:
+        """−log(v/W), up to a constant."""
+        return log_scale - value.log() + setting.growth * threshold
+
+    def loss_slope(threshold: Array) -> Estimate:
+        """1 − v·W′/W, which has the sign of the loss's derivative."""
+        threshold = jnp.where(threshold < setting.least, setting.least, threshold)
+        return 1 - setting.revenue(integral(threshold), tax_rate) * slope(threshold) / scale(threshold)
+
+    points = integral.edges
+    scanned = jax.lax.stop_gradient(loss(points, integral.at_edges, integral.bends / setting.power))
+    rank = jnp.where(dips(points, scanned.value) & (points * setting.growth <= REACH), scanned.value, jnp.inf)
+    candidates = locate(model, resolution, loss_slope, points, points == setting.least, rank)
+    places = jax.lax.stop_gradient(candidates.places.value)
+    found = jax.lax.stop_gradient(loss(places, integral(places), scale(places).log()))
+    best = choose(candidates, found, jnp.nanmin(scanned.value + scanned.error))
+    return Answer(
+        select(best.value == setting.least, Estimate(0 * best.value, best.error + setting.least), best), setting.exists
+    )

@@ -1,0 +1,109 @@
+"""The scale function of any law from its Laplace transform, in Wiener–Hopf form.
+
+With b(x) = ∫ₓ^∞ e^(−Φ(y − x)) P(X > y) dy and B its transform,
+
+    (κ(s) − q)/(s − Φ) = q/Φ + s·(σ²/2 + λ·B(s)).
+
+This has the exact drift built in, so a small loading does not magnify quadrature errors, and it needs b only a little
+past the capital. Each curve is inverted on the line where it neither grows nor decays.
+"""
+
+import abc
+from collections.abc import Callable
+from functools import cached_property
+from typing import NamedTuple
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+
+from jaxruin.scale.base import Curve, ScaleSolver
+from jaxruin.scale.exponent import Exponent
+from jaxruin.scale.origin import near_origin
+from jaxruin.solvers.estimate import Estimate, sharper
+
+
+class Line(NamedTuple):
+    """Transforms along a Bromwich line: of the tail and of b. `gap` is s − Φ, free of cancellation."""
+
+    s: Array
+    gap: Array
+    tail: Array
+    excess: Array
+    is_check: np.ndarray
+
+
+Formula = Callable[[Line], Array]
+
+
+class InversionSolver(ScaleSolver):
+    def __init__(self, exponent: Exponent) -> None:
+        super().__init__(exponent)
+        self.claims, self.drift = exponent.claims, exponent.drift
+        self.origin = near_origin(exponent, jnp.zeros(()))
+
+    @abc.abstractmethod
+    def invert(self, formula: Formula, tilt: Array) -> Curve:
+        """u ↦ e^(−tilt·u) times the function whose transform is `formula`. The tilt carries no gradient."""
+
+    @cached_property
+    def excess(self) -> Callable[[Array], Array]:
+        """b, which without discount is the stop-loss premium."""
+        if self.exponent.discount is not None or self.claims.breaks is not None:
+            return self.claims.discounted_tail(self.growth.value)
+        return lambda x: jnp.nan_to_num(self.claims.stop_loss(x), posinf=0.0)
+
+    def _ladder_transform(self, line: Line) -> Array:
+        # The check takes the drift at the edge of its error, which shows what that error does.
+        drift = self.drift.value + line.is_check * jax.lax.stop_gradient(self.drift.error)
+        return drift + line.s * (self.model.half_variance + self.model.claim_rate * line.excess)
+
+    def ruin_transform(self, line: Line) -> Array:
+        return (self.model.half_variance + self.model.claim_rate * line.excess) / self._ladder_transform(line)
+
+    def scale_transform(self, line: Line) -> Array:
+        return 1 / (line.gap * self._ladder_transform(line))
+
+    def ladder_height_transform(self, line: Line) -> Array:
+        return self.model.claim_rate / self.exponent.premium * (line.tail - self.growth.value * line.excess)
+
+    def renewal_transform(self, line: Line) -> Array:
+        return jnp.where(self.exponent.diffuses, 1.0, self.ladder_height_transform(line)) / self._ladder_transform(line)
+
+    def decaying(self, formula: Formula) -> Curve:
+        decay = jax.lax.stop_gradient(self.exponent.decay.value)
+        curve = self.invert(formula, -decay)
+        return lambda u: curve(u) * jnp.exp(-decay * u)
+
+    def growing(self, formula: Formula) -> Curve:
+        tilt = jax.lax.stop_gradient(self.growth.value)
+        curve = self.invert(formula, tilt)
+        # The factor is 1. It restores the derivative of the damping.
+        return lambda u: curve(u) * jnp.exp((tilt - self.growth.value) * u)
+
+    def from_zero(self, curve: Curve, name: str) -> Curve:
+        """Complete an inverted curve with the expansion at the origin."""
+        return lambda u: sharper(curve(u), getattr(near_origin(self.exponent, u), name))
+
+    @cached_property
+    def ruin(self) -> Curve:
+        return self.from_zero(self.decaying(self.ruin_transform), "ruin")
+
+    @cached_property
+    def scale(self) -> Curve:
+        return self.from_zero(self.growing(self.scale_transform), "scale")
+
+    @cached_property
+    def renewal(self) -> Curve:
+        return self.from_zero(self.decaying(self.renewal_transform), "renewal")
+
+    @cached_property
+    def renewal_slope(self) -> Curve:
+        start = self.origin.renewal.value
+        curve = self.decaying(lambda line: line.s * self.renewal_transform(line) - start)
+        return self.from_zero(curve, "renewal_slope")
+
+
+def unknown_unless(known: Array, estimate: Estimate) -> Estimate:
+    return Estimate(estimate.value, jnp.where(known & ~jnp.isnan(estimate.error), estimate.error, jnp.inf))

@@ -1,0 +1,124 @@
+"""Laplace inversion with a Bromwich line of its own for every point.
+
+Scaled by the point, the frequencies and the quadrature nodes of a forward transform are constants. So a transform and
+its inverse are two small matrix products, and points of any sizes cost the same. Convergence is exponential for
+functions that are smooth on (0, ∞), whatever they do at zero.
+"""
+
+import math
+from dataclasses import dataclass
+from functools import cache
+from typing import NamedTuple
+
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+
+from jaxruin.solvers.estimate import EPSILON, Estimate
+from jaxruin.solvers.filters import taper
+from jaxruin.solvers.quadrature import gauss_rule
+
+CUT = 1.7
+"""A forward transform samples its function up to this multiple of the point. What lies beyond cannot reach back."""
+
+_PANEL_RATIO = 8.0
+_PANELS = 12
+
+
+class _Line(NamedTuple):
+    frequencies: np.ndarray
+    filters: np.ndarray
+    nodes: np.ndarray
+    weights: np.ndarray
+
+
+def _nodes(per_panel: float, top_frequency: float) -> tuple[np.ndarray, np.ndarray]:
+    """Gauss panels that shrink towards zero, with fewer nodes where less is at stake."""
+    edges = CUT * _PANEL_RATIO ** -np.arange(_PANELS + 1.0)
+    nodes, weights = [], []
+    for index in range(_PANELS):
+        low, high = edges[index + 1], edges[index]
+        smooth, waves = per_panel * (1 - index / _PANELS) ** 1.3, top_frequency * (high - low)
+        if index == 0:
+            unit_nodes, unit_weights = gauss_rule(math.ceil(smooth + 0.24 * waves))
+            nodes.append(low + (high - low) * unit_nodes)
+            weights.append((high - low) * unit_weights)
+        else:
+            unit_nodes, unit_weights = gauss_rule(math.ceil(smooth + 0.6 * waves))
+            nodes.append(low * _PANEL_RATIO**unit_nodes)
+            weights.append(nodes[-1] * unit_weights * math.log(_PANEL_RATIO))
+    return np.concatenate([*nodes, [edges[-1] / 2]]), np.concatenate([*weights, [edges[-1]]])
+
+
+def _line(digits: float, stretch: float) -> _Line:
+    decay = digits * math.log(10)
+    period = 2.5 if digits < 9.5 else 3.0 if digits < 11.5 else 4.0
+    top_frequency = 4.6 * decay * stretch
+    # Half-integer frequencies keep the line off the real axis, where transforms have removable singularities.
+    angles = 2 * np.pi * (np.arange(math.ceil(top_frequency * period / (2 * np.pi))) + 0.5) / period
+    frequencies = (decay + 1.5) / period + 1j * angles
+    flat = 1 - 0.7 / stretch
+    filters = [taper(angles / (top_frequency * share), flat * share, 1.4 * decay * share) for share in (1, 0.9)]
+    weights = 2 / period * np.exp(frequencies) * np.array(filters)
+    return _Line(frequencies, weights, *_nodes(0.95 * digits * stretch, top_frequency))
+
+
+@dataclass(frozen=True)
+class PointRule:
+    """A main line and a coarser one that shares nothing with it, side by side along the last axis."""
+
+    main: _Line
+    check: _Line
+
+    @property
+    def frequencies(self) -> np.ndarray:
+        """Times the point."""
+        return np.concatenate([self.main.frequencies, self.check.frequencies])
+
+    @property
+    def is_check(self) -> np.ndarray:
+        return np.arange(self.frequencies.size) >= self.main.frequencies.size
+
+    @property
+    def nodes(self) -> np.ndarray:
+        """Over the point."""
+        return np.concatenate([self.main.nodes, self.check.nodes])
+
+    @property
+    def weights(self) -> np.ndarray:
+        return np.concatenate([self.main.weights, self.check.weights])
+
+    def total(self, masses: Array) -> Array:
+        """The sum of the masses on each line's nodes, repeated for each of its frequencies."""
+        on_check = np.arange(self.nodes.size) >= self.main.nodes.size
+        sums = masses @ np.stack([~on_check, on_check], axis=1).astype(float)
+        return jnp.where(self.is_check, sums[..., 1:], sums[..., :1])
+
+    def shortfall(self, masses: Array, last_mass: Array) -> Array:
+        """Σ mass·(1 − e^(−frequency·node)), with one more mass at CUT. Unlike the transform, it does not cancel."""
+        parts = []
+        for line, part in zip((self.main, self.check), jnp.split(masses, [self.main.nodes.size], axis=-1), strict=True):
+            kernel = -np.expm1(-np.outer(line.nodes, line.frequencies))
+            parts.append(jnp.split(part @ np.concatenate([kernel.real, kernel.imag], axis=1), 2, axis=-1))
+        real, imaginary = (jnp.concatenate(halves, axis=-1) for halves in zip(*parts, strict=True))
+        return real + 1j * imaginary - last_mass[..., None] * np.expm1(-CUT * self.frequencies)
+
+    def invert(self, transform: Array, point: Array) -> Estimate:
+        """The function at `point`, from its transform at frequencies/point."""
+        main, check = np.zeros_like(self.main.filters[0]), np.zeros_like(self.check.filters[0])
+        weights = np.concatenate([self.main.filters[0], check])
+        other_filter = np.concatenate([self.main.filters[1], check])
+        other_line = np.concatenate([main, self.check.filters[0]])
+
+        # Two comparisons, because one alone passes through zero now and then.
+        columns = np.stack([weights, weights - other_filter, weights - other_line], axis=1)
+        parts = jnp.concatenate([transform.real, transform.imag], axis=-1)
+        sums = parts @ np.concatenate([columns.real, -columns.imag])
+        rounding = jnp.abs(parts) @ np.tile(EPSILON * np.abs(weights), 2)
+        return Estimate(sums[..., 0] / point, (jnp.abs(sums[..., 1]) + jnp.abs(sums[..., 2]) + rounding) / point)
+
+
+@cache
+def point_rule(digits: float, stretch: float = 1.0) -> PointRule:
+    """A rule whose check is good to about `digits`. `stretch` multiplies its nodes and frequencies."""
+    return PointRule(_line(min(digits + 1.5, 14), stretch * (1.15 if digits > 12.5 else 1)), _line(digits, stretch))
