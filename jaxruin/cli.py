@@ -45,11 +45,9 @@ def run(job_file: Path, out: Path, overwrite: bool) -> None:
 
 @contextmanager
 def _failures_as_messages() -> Iterator[None]:
-    import jax
-
     from jaxruin.batch import JobError
 
-    resume = "The finished rows are kept, and the same command without --overwrite resumes."
+    resume = "Any finished rows are kept, and the same command without --overwrite resumes."
     # A scheduler announces pre-emption with SIGTERM. Taking it as Ctrl-C saves the rows that are not yet written.
     previous = signal.signal(signal.SIGTERM, signal.default_int_handler)
     try:
@@ -60,7 +58,7 @@ def _failures_as_messages() -> Iterator[None]:
         raise click.ClickException(f"interrupted. {resume}") from None
     except BrokenPipeError:
         raise  # click ends quietly when the reader of a pipe has left
-    except (OSError, MemoryError, jax.errors.JaxRuntimeError) as error:
-        raise click.ClickException(f"{str(error) or 'out of memory'}. {resume}") from None
+    except (OSError, MemoryError, RuntimeError) as error:
+        raise click.ClickException(f"{str(error) or 'out of memory'}\n{resume}") from None
     finally:
         signal.signal(signal.SIGTERM, previous)

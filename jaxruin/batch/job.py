@@ -11,6 +11,7 @@ from jaxruin.batch.grid import Grid
 from jaxruin.batch.objects import ObjectReader
 from jaxruin.batch.recipes import Recipe, axes_in
 from jaxruin.batch.source import JobSource, read_source
+from jaxruin.methods import Method
 from jaxruin.models import Policy, Tax
 from jaxruin.quantities import ARGUMENTS, QUANTITIES, check_supported
 
@@ -86,9 +87,7 @@ def _quantity_names(compute: Mapping[str, Any]) -> list[str]:
 def _argument(reader: ObjectReader, name: str, written: Any) -> Any:
     key = f"compute.{name}"
     if name == "method":
-        if not any("method" in _parameters(quantity) for quantity in QUANTITIES):
-            raise JobError(f"{key}: no quantity takes a method; remove it")
-        return reader.object(written, key)
+        return reader.object(written, key, Method)
     if name == "tolerance":
         return reader.number(written, key, _check_tolerance, static=True)
     argument = ARGUMENTS[name]

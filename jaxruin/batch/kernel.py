@@ -36,7 +36,11 @@ class Kernel:
         def solve_traced(shared: Any, lane: Any) -> Any:
             return jaxpr_as_fun(jaxpr)(*jax.tree.leaves((shared, lane)))
 
-        mapped = jax.vmap(solve_traced, in_axes=(None, 0), axis_size=per_device)
+        def solve_alone(shared: Any, lanes: Any) -> Any:
+            return [field[None] for field in solve_traced(shared, {name: lanes[name][0] for name in lanes})]
+
+        # Under vmap both sides of every branch are computed, which a single solve can be spared.
+        mapped = solve_alone if per_device == 1 else jax.vmap(solve_traced, in_axes=(None, 0), axis_size=per_device)
         mesh = Mesh(np.array(devices), ("solves",))
         whole, split = PartitionSpec(), PartitionSpec("solves")
         if len(devices) > 1:

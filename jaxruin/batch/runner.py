@@ -52,8 +52,8 @@ def run_into(job: Job, folder: ResultFolder, *, overwrite: bool, progress: bool)
 
     rows = job.grid.size
     with local_executor(job) as executor:
-        if overwrite:
-            executor.prepare(0)  # a job that cannot be traced must not cost the old results
+        if overwrite or not folder.path.exists():
+            executor.prepare(0)  # a job that cannot be traced must leave the folder as it was
         with folder.claimed_for(Manifest.of(job, executor.devices), overwrite):
             gaps = folder.missing(range(rows))
             missing = sum(map(len, gaps))

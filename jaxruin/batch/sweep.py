@@ -21,6 +21,9 @@ MAX_VALUES_PER_SOLVE = 4096
 MAX_KEPT_BYTES = 64 << 20
 # Few points miss the tolerance as a rule, and a narrow call wastes less on padding.
 _NARROWER_WHEN_REFINING = 8
+# As in a plain call, the dearest refinements are spared a solve that the cheaper ones did not help.
+_FAILURES_TO_GIVE_UP = 2
+_HELPFUL_RATIO = 0.7
 
 
 class Answers(NamedTuple):
@@ -107,16 +110,24 @@ class Sweep:
         return np.arange(chunk * self._width, min((chunk + 1) * self._width, self._solves))
 
     def _refine(self, answers: Answers, solves: Indices) -> None:
+        failures = np.zeros(len(solves), np.int64)
         for refinement in REFINEMENTS[1:]:
-            missed = np.flatnonzero((answers.status[: len(solves)] == Status.INACCURATE).any(axis=1))
+            has_miss = (answers.status[: len(solves)] == Status.INACCURATE).any(axis=1)
+            missed = np.flatnonzero(has_miss & (failures < _FAILURES_TO_GIVE_UP))
             if not len(missed):
                 return
             most = max(self._width // _NARROWER_WHEN_REFINING, min(len(self._devices), self._solves))
             kernel = self._kernel(refinement, most)
             for start in range(0, len(missed), kernel.width):
                 rows = missed[start : start + kernel.width]
-                finer = kernel.start(self._lanes(solves[rows], kernel.width))
-                _keep_better(answers, rows, Answers(*(np.asarray(field)[: len(rows)] for field in finer)))
+                running = kernel.start(self._lanes(solves[rows], kernel.width))
+                finer = Answers(*(np.asarray(field)[: len(rows)] for field in running))
+                best = Answers(answers.value[rows], answers.error[rows], answers.status[rows])
+                failures[rows] = _count_failures(failures[rows], best, finer)
+                better = _is_better(best, finer)
+                answers.value[rows] = np.where(better, finer.value, best.value)
+                answers.error[rows] = np.where(better, finer.error, best.error)
+                answers.status[rows] = np.where(better, finer.status, best.status)
 
     def _forget(self, latest_solve: int) -> None:
         passed = latest_solve // self._cycle * self._cycle // self._width
@@ -175,9 +186,18 @@ def _block_lengths(sizes: list[tuple[str, int]]) -> dict[str, int]:
     return dict(reversed(lengths.items()))
 
 
-def _keep_better(answers: Answers, rows: Indices, finer: Answers) -> None:
-    was_missed = answers.status[rows] == Status.INACCURATE
-    is_smaller = finer.error < np.nan_to_num(answers.error[rows], nan=np.inf, posinf=np.inf)
-    better = np.where(finer.status == Status.OK, was_missed | is_smaller, was_missed & is_smaller)
-    for field, finer_field in zip(answers, finer, strict=True):
-        field[rows] = np.where(better, finer_field, field[rows])
+def _is_better(best: Answers, finer: Answers) -> NDArray[np.bool_]:
+    is_settled = finer.status != Status.INACCURATE
+    return np.where(
+        best.status == Status.INACCURATE,
+        is_settled | ~(finer.error > best.error),
+        (finer.status == Status.OK) & (finer.error < best.error),
+    )
+
+
+def _count_failures(failures: Indices, best: Answers, finer: Answers) -> Indices:
+    """Per solve, how many refinements in a row have not helped. One that changed nothing is the last."""
+    missed = best.status == Status.INACCURATE
+    helped = missed & ((finer.error < _HELPFUL_RATIO * best.error) | (finer.status != Status.INACCURATE))
+    unchanged = ~missed | (np.isfinite(best.error) & (finer.error == best.error))
+    return np.where(helped.any(axis=1), 0, np.where(unchanged.all(axis=1), _FAILURES_TO_GIVE_UP, failures + 1))

@@ -1,0 +1,82 @@
+from types import SimpleNamespace
+
+import jax.numpy as jnp
+import numpy as np
+import pytest
+
+from jaxruin import Status
+from jaxruin.batch import job, kernel, sweep
+from jaxruin.quantities import QUANTITIES, REFINEMENTS
+
+
+@pytest.fixture(autouse=True)
+def own_compilation_cache(tmp_path_factory, monkeypatch):
+    monkeypatch.setenv("JAXRUIN_CACHE_DIR", str(tmp_path_factory.getbasetemp() / "compiled"))
+
+
+def result(value, error=0.0, status=Status.OK):
+    return SimpleNamespace(value=value, error=jnp.asarray(error), status=jnp.asarray(status))
+
+
+def digits(model, capital, discount, policy=None, tolerance=None, refinement=0):
+    return result(1000 * model.claim_rate + 100 * (policy.level if policy else 0) + 10 * discount + capital)
+
+
+def rate_only(model, tolerance=None, refinement=0):
+    return result(model.claim_rate)
+
+
+def discount_only(model, discount, tolerance=None, refinement=0):
+    return result(model.claim_rate + discount)
+
+
+def two_arrays(model, capital, probability, tolerance=None, refinement=0):
+    return result(model.claim_rate * capital + 1j * probability)
+
+
+def mean_claim(model, tolerance=None, refinement=0):
+    return result(model.claims.mean)
+
+
+def stubborn(model, capital, tolerance=None, refinement=0):
+    """Needs `claim_rate` + `capital` steps. Its value is the step, and its error is least at step 1 if it fails."""
+    step = REFINEMENTS.index(refinement)
+    is_ok = step >= model.claim_rate + capital - 1
+    error = jnp.where(is_ok, 1e-9 * (1 + step), 1.0 + abs(step - 1))
+    return result(float(step), error, jnp.where(is_ok, Status.OK, Status.INACCURATE))
+
+
+@pytest.fixture
+def probes(monkeypatch):
+    """Quantities that compile in no time and whose values show what they were given."""
+    for function in (digits, rate_only, discount_only, two_arrays, mean_claim, stubborn):
+        monkeypatch.setitem(QUANTITIES, function.__name__, function)
+    monkeypatch.setattr(job, "check_supported", lambda *arguments, **named: None)
+
+
+@pytest.fixture
+def calls(monkeypatch):
+    """Chunks of four solves, and a record of each call: {(quantity, refinement): [lanes, ...]}."""
+    record = {}
+
+    class Recording(kernel.Kernel):
+        def __init__(self, solve, *arguments):
+            super().__init__(solve, *arguments)
+            self.lanes = record.setdefault(solve.args[:2], [])
+
+        def start(self, lanes):
+            self.lanes.append({name: np.array(values) for name, values in lanes.items()})
+            return super().start(lanes)
+
+    monkeypatch.setattr(sweep, "Kernel", Recording)
+    monkeypatch.setattr(kernel, "solves_per_device", lambda cost, device, most: min(4, most))
+    return record
+
+
+@pytest.fixture
+def make_job():
+    def make_job(quantities, model=None, policy=None, **compute):
+        default = {"claims": {"law": "exponential", "rate": 1}, "claim_rate": 1, "loading": 0.5}
+        return {"model": default | (model or {}), "policy": policy, "compute": {"quantities": quantities, **compute}}
+
+    return make_job
