@@ -7,6 +7,7 @@ import numpy as np
 from jax import Array
 
 from jaxruin.solvers.estimate import Estimate
+from jaxruin.solvers.quadrature import count_up_to
 
 _NODES = 14
 
@@ -23,7 +24,7 @@ def tabulate(function: Callable[[Array], Estimate], edges: Array) -> Callable[[A
     errors = 2 * jnp.abs(coefficients[:, -2:]).sum(-1) + 2 * samples.error.max(-1)
 
     def interpolate(x: Array) -> Estimate:
-        panel = jnp.clip(jnp.searchsorted(edges, x, side="right", method="compare_all") - 1, 0, widths.size - 1)
+        panel = jnp.clip(count_up_to(edges, x) - 1, 0, widths.size - 1)
         t = 2 * (x - edges[panel]) / widths[panel] - 1
         later, latest = jnp.zeros_like(x), jnp.zeros_like(x)
         for degree in range(_NODES - 1, 0, -1):

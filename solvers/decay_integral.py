@@ -3,6 +3,7 @@
 This solves y′ = g′·y − 1 downwards by its integrating factor, so stiffness costs nothing.
 """
 
+import math
 from collections.abc import Callable
 from dataclasses import dataclass
 
@@ -18,7 +19,7 @@ Exponent = Callable[[Array], Estimate]
 
 @dataclass(frozen=True)
 class DecayIntegral:
-    """The integral for g(t) = rate·t + bend(t), where `bend` is increasing and smooth between sorted `edges`."""
+    """The integral for g(t) = rate·t + bend(t), where `bend` is increasing, and smooth and not convex between sorted `edges`."""
 
     bend: Exponent
     rate: Array
@@ -60,5 +61,5 @@ def _panels(
         return (start[..., None] - bend(t) - rate * (t - low[..., None])).exp()
 
     # Where the integrand dies within a panel, the rest of the panel is bounded instead of sampled.
-    left_out = jnp.where(share < 1, jnp.exp(start - bend(stop).value - rate * (stop - low)), 0.0)
+    left_out = jnp.where(share < 1, math.exp(-E_FOLDS), 0.0)
     return integrate(integrand, low, stop).widened(left_out * jnp.minimum(high - stop, 1 / rate)), jnp.exp(-fall)

@@ -111,4 +111,4 @@ def select(condition: ArrayLike, chosen: Estimate | ArrayLike, otherwise: Estima
 
 def sharper(first: Estimate, second: Estimate) -> Estimate:
     """Of two estimates of one number, the one with the smaller error."""
-    return select(second.error < first.error, second, first)
+    return select((second.error < first.error) | jnp.isnan(first.error), second, first)

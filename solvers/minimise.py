@@ -1,7 +1,8 @@
 """Global minima of functions of one variable that may jump or have kinks: scan, polish the best dips, compare."""
 
+import math
 from collections.abc import Callable
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
@@ -9,10 +10,13 @@ import numpy as np
 from jax import Array
 
 from jaxruin.solvers.estimate import Estimate
-from jaxruin.solvers.roots import bracketed_root, certify, implicit
+from jaxruin.solvers.roots import implicit
 
-Curve = Callable[[Array], Estimate]
+Probe = Callable[[Array], tuple[Estimate, Any]]
+"""Gives a number with the sign of the right derivative, and whatever else is wanted at the same points."""
+
 _NEIGHBOURS = np.array([-8, -3, -1, 0, 1, 3, 8])
+_SECTIONS = _NEIGHBOURS.size + 1
 
 
 class Candidates(NamedTuple):
@@ -20,6 +24,18 @@ class Candidates(NamedTuple):
 
     places: Estimate
     eligible: Array
+    findings: Any
+
+
+class _Search(NamedTuple):
+    """A bracket, and around it the nearest points at which the sign of the slope is beyond doubt."""
+
+    low: Array
+    high: Array
+    low_slope: Array
+    high_slope: Array
+    surely_below: Array
+    surely_above: Array
 
 
 def dips(samples: Array, heights: Array) -> Array:
@@ -30,53 +46,80 @@ def dips(samples: Array, heights: Array) -> Array:
     return is_first & (heights <= jnp.roll(padded, 1)[:-1]) & (heights <= padded[following])
 
 
+def _pick(array: Array, index: Array) -> Array:
+    return jnp.sum(jnp.where(jnp.arange(array.shape[-1]) == index[..., None], array, 0), axis=-1)
+
+
+def _narrow(search: _Search, points: Array, slopes: Estimate) -> _Search:
+    """Keep the change of sign that is nearest the middle."""
+    places = jnp.column_stack([search.low, points, search.high])
+    values = jnp.column_stack([search.low_slope, slopes.value, search.high_slope])
+    turns = (values[:, :-1] < 0) & (values[:, 1:] >= 0)
+    index = jnp.argmax(turns * np.array([1, 2, 3, 4, 4, 3, 2, 1]), axis=1)
+    low, high, low_slope, high_slope = (_pick(array, index + side) for array in (places, values) for side in (0, 1))
+    below = jnp.where((slopes.value < -slopes.error) & (points <= low[:, None]), points, -jnp.inf).max(1)
+    above = jnp.where((slopes.value > slopes.error) & (points >= high[:, None]), points, jnp.inf).min(1)
+    surely = jnp.maximum(search.surely_below, below), jnp.minimum(search.surely_above, above)
+    return _Search(low, high, low_slope, high_slope, *surely)
+
+
 def polish(
-    slope: Curve,
+    probe: Probe,
     samples: Array,
     drops: Array,
     rank: Array,
     count: int,
-    scale: Array,
-    precision: float,
+    digits: float,
     nearest_kink: Callable[[Array], Array] | None,
 ) -> Candidates:
-    """Locate the local minima at the `count` samples of lowest `rank`, with implicit gradients.
+    """Locate the local minima at the `count` samples of lowest `rank`, to `digits` of the samples' spacing.
 
-    `slope` has the sign of the right derivative. `drops` marks the samples that may be minima themselves: the left
-    end, and the places where the function jumps down. A minimum at a kink takes the kink's gradient.
+    `drops` marks the samples that may be minima themselves: the left end, and the places where the function jumps
+    down. A smooth minimum gets implicit gradients, and one on a kink gets the kink's. Each round splits the bracket
+    in eight, which converges linearly whether or not the slope jumps, and compiles the probe only once.
     """
     ranks, index = jax.lax.top_k(-jax.lax.stop_gradient(rank), count)
     is_dip, centre = ranks > -jnp.inf, samples[index]
-    past = jnp.searchsorted(samples, centre, side="right")[:, None] - 1
+    past = jnp.sum(samples <= centre[:, None], axis=1, keepdims=True) - 1
+    # Rounding can move the lowest sample by a few places.
     around = jnp.clip(jnp.where(_NEIGHBOURS > 0, past, index[:, None]) + _NEIGHBOURS, 0, samples.size - 1)
-    points = jax.lax.stop_gradient(samples[around])
-    slopes = jax.lax.stop_gradient(slope(points))
+    first = jax.lax.stop_gradient(samples[around])
 
-    # Rounding can move the lowest sample a few places, so take the nearest change of sign.
-    rising = slopes.value >= 0
-    turns = ~rising[:, :-1] & rising[:, 1:]
-    nearest = jnp.argmax(turns * np.array([1, 2, 3, 3, 2, 1]), axis=1)
-    rows, bracketed = np.arange(count), turns.any(1) & is_dip
-    high = points[rows, nearest + 1]
-    low = jnp.where(bracketed, points[rows, nearest], high)
-    width = precision * jnp.maximum(high, scale)
-    root = bracketed_root(lambda x: slope(x).value, low, high, width)
-    root = jnp.where(bracketed, root, scale)
+    def step(state: tuple[_Search, Array], _: None) -> tuple[tuple[_Search, Array], Any]:
+        search, points = state
+        slopes, findings = jax.lax.stop_gradient(probe(points))
+        search = _narrow(search, points, slopes)
+        finer = search.low[:, None] + (search.high - search.low)[:, None] * (np.arange(1, _SECTIONS) / _SECTIONS)
+        return (search, finer), (search, points, slopes, findings)
 
-    crossing = certify(slope, root, jnp.maximum(2 * width, 1e-7 * jnp.maximum(root, 1e-3 * scale)))
-    error = jnp.maximum(crossing.below, crossing.above) + width
-    place = implicit(lambda x: slope(x).value, root, bracketed & jnp.isfinite(error))
+    unknown, far = jnp.full(count, jnp.nan), jnp.full(count, jnp.inf)
+    start = _Search(first[:, 0], first[:, -1], unknown, unknown, -far, far)
+    rounds = 1 + max(math.ceil(digits / math.log10(_SECTIONS)), 4)
+    (end, _), (searches, points, slopes, findings) = jax.lax.scan(step, (start, first), length=rounds)
+
+    bracketed = is_dip & (searches.low_slope[0] < 0)
+    rises = searches.high_slope - searches.low_slope
+    root = jnp.where(bracketed, end.low - end.low_slope * (end.high - end.low) / rises[-1], first[:, -1])
+    error = jnp.maximum(root - end.surely_below, end.surely_above - root)
+    place = implicit(lambda x: probe(x)[0].value, root, bracketed)
     if nearest_kink is not None:
-        kink = nearest_kink(root)
-        place = jnp.where(crossing.jumps & (jnp.abs(kink - root) <= 2 * width), kink, place)
+        kink, jumps = nearest_kink(root), rises[-1] > 0.2 * rises[-3]
+        place = jnp.where(jumps & (jnp.abs(kink - root) <= 2 * (end.high - end.low)), kink, place)
 
-    own = slopes[:, _NEIGHBOURS.size // 2]
+    own, following = slopes[0, :, 3], slopes[0, :, 4]
     stays = drops[index] & (own.value >= 0)
     # Where the slope at a drop is in doubt, so is whether the minimum lies a little to its right.
-    rise = (slopes.value[:, 4] - own.value) / (points[:, 4] - points[:, 3])
-    own_error = jnp.where(own.value > own.error, 0.0, jnp.where(rise > 0, 2 * own.error / rise, jnp.inf))
+    bend = (following.value - own.value) / (first[:, 4] - first[:, 3])
+    own_error = jnp.where(own.value > own.error, 0.0, jnp.where(bend > 0, 2 * own.error / bend, jnp.inf))
+
+    # The findings at a root are those of the nearest probe on its right, past any jump.
+    probed = jnp.moveaxis(points, 1, 0).reshape(count, -1)
+    nearest = jnp.argmin(jnp.where(probed >= end.high[:, None], probed, jnp.inf), axis=1)
+    findings = jax.tree.map(
+        lambda found: jnp.append(_pick(jnp.moveaxis(found, 1, 0).reshape(count, -1), nearest), found[0, :, 3]), findings
+    )
     places = Estimate(jnp.append(place, centre), jnp.append(error, jnp.where(stays, own_error, jnp.inf)))
-    return Candidates(places, jnp.append(bracketed, is_dip & (stays | ~bracketed)))
+    return Candidates(places, jnp.append(bracketed, is_dip & (stays | ~bracketed)), findings)
 
 
 def choose(candidates: Candidates, heights: Estimate, lowest_sample: Array) -> Estimate:
@@ -88,7 +131,7 @@ def choose(candidates: Candidates, heights: Estimate, lowest_sample: Array) -> E
     places = candidates.places
     value = jnp.where(candidates.eligible & ~jnp.isnan(heights.value), heights.value, jnp.inf)
     best = jnp.argmin(value, axis=-1)
-    height = jax.tree.map(lambda array: jnp.take_along_axis(array, best[..., None], axis=-1)[..., 0], heights)
+    height = jax.tree.map(lambda array: _pick(array, best), heights)
     rivals = candidates.eligible & ~(heights.value - heights.error > (height.value + height.error)[..., None])
     distance = jnp.abs(places.value - places.value[best][..., None]) + places.error
     error = jnp.where(rivals, distance, 0.0).max(-1)

@@ -50,6 +50,11 @@ def graded_edges(knee: ArrayLike, last: ArrayLike, count: int) -> Array:
     return jax.lax.stop_gradient(knee * jnp.expm1(jnp.log1p(jnp.divide(last, knee)) * np.linspace(0, 1, count)))
 
 
+def count_up_to(table: Array, x: Array) -> Array:
+    """How many entries of a sorted table are at most x. A short table is compared whole, which needs no loop."""
+    return jnp.searchsorted(table, x, side="right", method="compare_all" if table.size <= 100 else "scan")
+
+
 def suffix_recurrence(factors: Array, terms: Array) -> Array:
     """Solve y[i] = terms[i] + factors[i]·y[i + 1] along the last axis, with y zero past the end, in log₂ n sweeps."""
     size = terms.shape[-1]
@@ -84,7 +89,7 @@ def discounted_integral(
     def integral(x: Array) -> Array:
         inside = x < edges[-1]
         start = jnp.where(inside, x, edges[-1])
-        index = jnp.minimum(jnp.searchsorted(edges, start, side="right"), edges.size - 1)
+        index = jnp.minimum(count_up_to(edges, start), edges.size - 1)
         near = piece(start, edges[index]) + jnp.exp(-rate * (edges[index] - start)) * table[index]
         return jnp.where(inside, near, beyond(jnp.where(inside, edges[-1], x)))
 

@@ -5,7 +5,6 @@ from typing import NamedTuple
 
 import jax
 import jax.numpy as jnp
-import numpy as np
 from jax import Array
 from jax.typing import ArrayLike
 
@@ -118,27 +117,3 @@ def first_passage(function: Callable[[Array], Estimate], high: Array, unit: Arra
     error = jnp.where(here.error < 0.1, (jnp.abs(here.value) + here.error) / slope, jnp.inf)
     root = implicit(lambda x: function(x).value, root, root > 0)
     return Estimate.rounded(root).widened(jnp.where(at_zero, 0.0, error))
-
-
-class Crossing(NamedTuple):
-    """How far the true crossing can lie to either side of a computed one, and whether the function jumps there."""
-
-    below: Array
-    above: Array
-    jumps: Array
-
-
-def certify(function: Callable[[Array], Estimate], root: Array, nearest: Array, floor: ArrayLike = 0.0) -> Crossing:
-    """Probe an upward crossing at growing distances from `nearest` on, until the signs are beyond doubt."""
-    distances = nearest[..., None] * 30.0 ** np.arange(5)
-    signs = np.array([-1.0, 1.0])[:, None]
-    probes = jnp.maximum(root[..., None, None] + signs * distances[..., None, :], floor)
-    found = jax.lax.stop_gradient(function(probes))
-    certain = signs * found.value > found.error
-    reach = jnp.where(certain, distances[..., None, :] * found.error / jnp.abs(found.value), jnp.inf)
-    first = jnp.argmax(certain, axis=-1, keepdims=True)
-    # A nearer probe of the wrong sign shows that the crossing is past it.
-    refuted = jnp.where((signs * found.value < 0) & (np.arange(5) < first), distances[..., None, :], 0.0).max(-1)
-    reach = jnp.take_along_axis(reach, first, axis=-1)[..., 0] + 30 * refuted
-    rise = found.value[..., 1, :] - found.value[..., 0, :]
-    return Crossing(reach[..., 0], reach[..., 1], rise[..., 0] > 0.2 * rise[..., 1])

@@ -14,7 +14,7 @@ from jaxruin.laws.base import ClaimLaw
 from jaxruin.parameters import NON_NEGATIVE, parameter
 from jaxruin.solvers import cell_moments
 from jaxruin.solvers.estimate import Estimate
-from jaxruin.solvers.quadrature import suffix_recurrence
+from jaxruin.solvers.quadrature import count_up_to, suffix_recurrence
 from jaxruin.solvers.special import decayed_length
 
 
@@ -95,7 +95,7 @@ class Empirical(ClaimLaw):
         at_values = suffix_recurrence(jnp.exp(-rate * gaps), table.at_least[1:] * decayed_length(gaps, rate))
 
         def integral(x: Array) -> Array:
-            index = jnp.searchsorted(table.values, x, side="right")
+            index = count_up_to(table.values, x)
             inside, following = index < gaps.size, jnp.minimum(index, gaps.size - 1)
             gap = jnp.where(inside, table.values[following] - x, 0.0)
             return table.at_least[index] * decayed_length(gap, rate) + jnp.exp(-rate * gap) * at_values[following]
@@ -123,4 +123,4 @@ class _SortedEmpirical(Empirical):
         return self
 
     def tail(self, x: ArrayLike) -> Array:
-        return jnp.asarray(self.at_least)[jnp.searchsorted(self.values, x, side="right")]
+        return jnp.asarray(self.at_least)[count_up_to(self.values, jnp.asarray(x))]

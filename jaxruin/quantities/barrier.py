@@ -76,4 +76,4 @@ def _barrier_dividends(
     level = policy.level
     kept = jnp.where(capital <= level, capital, level)
     solver = scale_solver(Exponent(model, discount), resolution, kept, level)
-    return Answer(solver.scale(kept) / solver.slope(level) * solver.grown(kept - level) + (capital - kept))
+    return Answer(solver.scale(kept) / solver.derivatives(level).slope * solver.grown(kept - level) + (capital - kept))

@@ -39,28 +39,32 @@ def _best_barrier(model: Model, resolution: Resolution, discount: Array, capital
     exists = exponent.growth.value > 0
     last = jax.lax.stop_gradient(jnp.where(exists, REACH / exponent.growth.value, 1 / exponent.first_rate))
     solver = scale_solver(exponent, resolution, 1.01 * last, anywhere=True)
-    scale, slope, sketch, curvature = solver.scale, solver.slope, solver.sketch_slope, solver.curvature
+    sketch, derivatives = solver.sketch, solver.derivatives
     count = 256 << min(resolution.refinement, 4) if model.claims.breaks is None else 2048 << resolution.refinement // 2
     points, drops = scan_points(solver, last, count)
 
-    def losses(level: Array, slopes: Estimate) -> tuple[Estimate, Estimate]:
+    # Past `last` every barrier that matters is below the capital. With a Brownian part, zero capital earns nothing.
+    starts = jnp.zeros(0) if capital is None else jnp.clip(capital, 1e-9 / solver.first_rate, last)
+    scales, slopes = jax.lax.stop_gradient(sketch(jnp.append(points, starts)))
+    log_starts = (scales[points.size :].log() + solver.growth.value * starts)[:, None]
+
+    def losses(level: Array, scale: Estimate, slope: Estimate) -> tuple[Estimate, Estimate]:
         """log W′, and with capitals a row for each that falls as its dividends rise."""
-        log_slope = slopes.log() + solver.growth.value * level
+        log_slope = slope.log() + solver.growth.value * level
         if capital is None:
             return log_slope, log_slope
-        # Past `last` every barrier that matters is below the capital. With a Brownian part, zero capital earns nothing.
-        start = jnp.clip(capital, 1e-9 / solver.first_rate, last)
-        scales = scale(jnp.append(start, level))
-        from_below = log_slope - (scales[: start.size].log() + solver.growth.value * start)[:, None]
-        above = level < start[:, None]
-        from_above = -(scales[start.size :] / slopes + jnp.where(above, start[:, None] - level, 1.0)).log()
-        return log_slope, select(above, from_above, from_below)
+        above = level < starts[:, None]
+        from_above = -(scale / slope + jnp.where(above, starts[:, None] - level, 1.0)).log()
+        return log_slope, select(above, from_above, log_slope - log_starts)
 
-    log_slope, scanned = jax.lax.stop_gradient(losses(points, sketch(points)))
+    def probe(level: Array) -> tuple[Estimate, tuple[Array, Estimate, Estimate]]:
+        scale, slope, curvature = derivatives(level)
+        return curvature, (level, scale, slope)
+
+    log_slope, scanned = jax.lax.stop_gradient(losses(points, scales[: points.size], slopes[: points.size]))
     heights = jnp.where(jnp.isnan(scanned.value), jnp.inf, scanned.value)
     regret = jnp.atleast_2d(heights - heights.min(-1, keepdims=True)).min(0)
     rank = jnp.where(dips(points, log_slope.value), regret, jnp.inf)
-    candidates = locate(model, resolution, curvature, points, drops, rank)
-    levels = jax.lax.stop_gradient(candidates.places.value)
-    found = jax.lax.stop_gradient(losses(levels, slope(levels))[1])
+    candidates = locate(model, resolution, probe, points, drops, rank)
+    found = jax.lax.stop_gradient(losses(*candidates.findings)[1])
     return Answer(choose(candidates, found, jnp.nanmin(scanned.value + scanned.error, axis=-1)), exists)

@@ -4,8 +4,8 @@ import jax.numpy as jnp
 from jax import Array
 
 from jaxruin.models import Model
-from jaxruin.scale import Curve, ScaleSolver
-from jaxruin.solvers.minimise import Candidates, polish
+from jaxruin.scale import ScaleSolver
+from jaxruin.solvers.minimise import Candidates, Probe, polish
 from jaxruin.solvers.quadrature import graded_edges
 from jaxruin.solvers.resolution import Resolution
 
@@ -25,7 +25,7 @@ def scan_points(solver: ScaleSolver, last: Array, count: int, *more: Array) -> t
     return points[order], (order < breaks.size) | (points[order] == 0)
 
 
-def locate(model: Model, resolution: Resolution, slope: Curve, points: Array, drops: Array, rank: Array) -> Candidates:
+def locate(model: Model, resolution: Resolution, probe: Probe, points: Array, drops: Array, rank: Array) -> Candidates:
     """Polish the best-ranked dips among the scanned points."""
     breaks = model.claims.breaks
 
@@ -36,9 +36,8 @@ def locate(model: Model, resolution: Resolution, slope: Curve, points: Array, dr
         sums = jnp.concatenate([known + known[jnp.clip(index - side, 0, known.size - 1)] for side in (0, 1)], axis=1)
         return sums[jnp.arange(x.size), jnp.argmin(jnp.abs(sums - x[:, None]), axis=1)]
 
-    # Bisection onto a jump takes a step per bit, so there it stops at what the tolerance needs.
-    precision = 1e-13 if model.claims.atoms is None else 0.03 * 10.0**-resolution.digits
-    count = 4 + resolution.refinement
+    # Each probe of a discrete law passes over all its claims, so there the search stops at what the tolerance needs.
+    digits = 12 if model.claims.atoms is None else resolution.digits - 1
     return polish(
-        slope, points, drops, rank, count, model.units[0], precision, None if breaks is None else nearest_kink
+        probe, points, drops, rank, 4 + resolution.refinement, digits, None if breaks is None else nearest_kink
     )

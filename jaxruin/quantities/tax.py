@@ -125,7 +125,7 @@ def _revenue_by_ode(
     model: Model, resolution: Resolution, capital: Array, policy: Tax, discount: Array, method: RungeKutta
 ) -> Answer:
     setting = _Setting.of(model, resolution, policy.rate, discount, taxed_from(capital, policy))
-    scale, slope, growth, power = setting.solver.scale, setting.solver.slope, setting.growth, setting.power
+    sketch, growth, power = setting.solver.sketch, setting.growth, setting.power
     start, unit = _start(setting, capital, policy), 1 / setting.solver.first_rate
     span = jax.lax.stop_gradient(jnp.log1p(E_FOLDS / (power * growth * unit)))
 
@@ -133,40 +133,38 @@ def _revenue_by_ode(
         # In time t the equation runs down to the capital, ever more slowly. y is the integral over its limit.
         def rate(t: Array, y: Array) -> Array:
             distance = unit * jnp.expm1(span * jnp.maximum(1 - t, 0))
-            steepness = slope(capital + distance).value / scale(capital + distance).value
-            return span * (unit + distance) * power * (growth - steepness * y)
+            scale, slope = sketch(capital + distance)
+            return span * (unit + distance) * power * (growth - y * slope.value / scale.value)
 
         tolerance = max(10.0 ** -(resolution.digits + 2 + resolution.refinement / 2), 1e-14)
         return integrate_ode(rate, jnp.ones(()), tolerance, method.max_steps << resolution.refinement // 2)
 
     relative = jax.vmap(from_far)(start)
-    steepness = slope(start) / scale(start)
-    relative = relative.widened(relative.value * steepness.error / steepness.value)
+    scale, slope = sketch(start)
+    relative = relative.widened(relative.value * (scale.error / scale.value + slope.error / slope.value))
     revenue = setting.revenue(relative / (power * growth), policy.rate)
-    return setting.below_threshold(revenue, scale, capital, start, policy.rate)
+    return setting.below_threshold(revenue, setting.solver.scale, capital, start, policy.rate)
 
 
 @solves(optimal_tax_threshold, "classical")
 def _best_threshold(model: Model, resolution: Resolution, tax_rate: Array, discount: Array) -> Answer:
     setting = _Setting.of(model, resolution, tax_rate, discount, None)
-    (integral, scale), slope = setting.integral(resolution), setting.solver.slope
+    (integral, _), derivatives = setting.integral(resolution), setting.solver.derivatives
 
     def loss(threshold: Array, value: Estimate, log_scale: Estimate) -> Estimate:
         """−log(v/W), up to a constant."""
         return log_scale - value.log() + setting.growth * threshold
 
-    def loss_slope(threshold: Array) -> Estimate:
-        """1 − v·W′/W, which has the sign of the loss's derivative."""
-        threshold = jnp.where(threshold < setting.least, setting.least, threshold)
-        return 1 - setting.revenue(integral(threshold), tax_rate) * slope(threshold) / scale(threshold)
+    def probe(threshold: Array) -> tuple[Estimate, Estimate]:
+        """1 − v·W′/W, which has the sign of the loss's derivative, and the loss."""
+        (scale, slope, _), value = derivatives(threshold), integral(threshold)
+        return 1 - setting.revenue(value, tax_rate) * slope / scale, loss(threshold, value, scale.log())
 
     points = integral.edges
     scanned = jax.lax.stop_gradient(loss(points, integral.at_edges, integral.bends / setting.power))
     rank = jnp.where(dips(points, scanned.value) & (points * setting.growth <= REACH), scanned.value, jnp.inf)
-    candidates = locate(model, resolution, loss_slope, points, points == setting.least, rank)
-    places = jax.lax.stop_gradient(candidates.places.value)
-    found = jax.lax.stop_gradient(loss(places, integral(places), scale(places).log()))
-    best = choose(candidates, found, jnp.nanmin(scanned.value + scanned.error))
+    candidates = locate(model, resolution, probe, points, points == setting.least, rank)
+    best = choose(candidates, candidates.findings, jnp.nanmin(scanned.value + scanned.error))
     return Answer(
         select(best.value == setting.least, Estimate(0 * best.value, best.error + setting.least), best), setting.exists
     )

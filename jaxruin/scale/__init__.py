@@ -8,6 +8,7 @@ from jaxruin.laws.light import GammaFamily
 from jaxruin.scale.base import Curve, ScaleSolver
 from jaxruin.scale.erlang import ErlangSolver
 from jaxruin.scale.exponent import Exponent
+from jaxruin.scale.origin import SHORTEST
 from jaxruin.scale.phase_type import PhaseTypeSolver
 from jaxruin.scale.rough import DiscreteClaimsSolver, RoughSolver
 from jaxruin.scale.smooth import SmoothSolver
@@ -49,7 +50,7 @@ def _ladder(exponent: Exponent, resolution: Resolution, capitals: tuple[ArrayLik
     points = jnp.concatenate([jnp.ravel(capital) for capital in capitals])
     # Below `floor`, the expansion at the origin is exact or nearly so.
     exact = jnp.where(exponent.diffuses, 0.0, jnp.minimum(claims.smallest, unit)) * (1 - 1e-9)
-    floor = jnp.maximum(exact, unit * 1e-5 / 2**resolution.refinement)
+    floor = jnp.maximum(exact, unit * SHORTEST / 2**resolution.refinement)
     bottom = floor if anywhere else jnp.min(jnp.where(points > floor, points, jnp.inf))
     top = jnp.maximum(jnp.max(jnp.where(jnp.isfinite(points), points, 0.0)), floor)
     size = resolution.scaled(2048 if resolution.digits <= 6 else 8192)

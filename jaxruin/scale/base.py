@@ -3,6 +3,7 @@
 import abc
 from collections.abc import Callable
 from functools import cached_property
+from typing import NamedTuple
 
 import jax.numpy as jnp
 from jax import Array
@@ -11,6 +12,14 @@ from jaxruin.scale.exponent import Exponent
 from jaxruin.solvers.estimate import Estimate
 
 Curve = Callable[[Array], Estimate]
+
+
+class Derivatives(NamedTuple):
+    """W and its first two right derivatives, each divided by e^(Φu)."""
+
+    scale: Estimate
+    slope: Estimate
+    curvature: Estimate
 
 
 class ScaleSolver(abc.ABC):
@@ -50,22 +59,25 @@ class ScaleSolver(abc.ABC):
         """The right derivative of `renewal`."""
 
     @cached_property
-    def slope(self) -> Curve:
-        """e^(−Φu)·W′(u), from the right."""
-        return self._differentiated(self.scale, self.renewal)
+    def derivatives(self) -> Callable[[Array], Derivatives]:
+        """W, W′ and W″ together. What a caller leaves unused costs nothing once compiled."""
+        sketch, renewal_slope = self.sketch, self.renewal_slope
+
+        def at(u: Array) -> Derivatives:
+            scale, slope = sketch(u)
+            return Derivatives(scale, slope, self.differentiated(slope, renewal_slope(u), u))
+
+        return at
 
     @cached_property
-    def curvature(self) -> Curve:
-        """e^(−Φu)·W″(u), from the right."""
-        return self._differentiated(self.slope, self.renewal_slope)
+    def sketch(self) -> Callable[[Array], tuple[Estimate, Estimate]]:
+        """W and W′ at the least cost, for scanning."""
+        scale, renewal = self.scale, self.renewal
+        return lambda u: (value := scale(u), self.differentiated(value, renewal(u), u))
 
-    @property
-    def sketch_slope(self) -> Curve:
-        """`slope` at the least cost, for scanning."""
-        return self.slope
-
-    def _differentiated(self, curve: Curve, rest: Curve) -> Curve:
-        return lambda u: self.growth * curve(u) + rest(u) * self.grown(-u)
+    def differentiated(self, damped: Estimate, rest: Estimate, u: Array) -> Estimate:
+        """e^(−Φu)·f′ from e^(−Φu)·f and f′ − Φ·f."""
+        return self.growth * damped + rest * self.grown(-u)
 
     def grown(self, distance: Array) -> Estimate:
         """e^(Φ·distance)."""

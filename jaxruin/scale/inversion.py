@@ -20,7 +20,7 @@ from jax import Array
 
 from jaxruin.scale.base import Curve, ScaleSolver
 from jaxruin.scale.exponent import Exponent
-from jaxruin.scale.origin import near_origin
+from jaxruin.scale.origin import Origin
 from jaxruin.solvers.estimate import Estimate, sharper
 
 
@@ -41,7 +41,7 @@ class InversionSolver(ScaleSolver):
     def __init__(self, exponent: Exponent) -> None:
         super().__init__(exponent)
         self.claims, self.drift = exponent.claims, exponent.drift
-        self.origin = near_origin(exponent, jnp.zeros(()))
+        self.origin = Origin(exponent)
 
     @abc.abstractmethod
     def invert(self, formula: Formula, tilt: Array) -> Curve:
@@ -82,28 +82,24 @@ class InversionSolver(ScaleSolver):
         # The factor is 1. It restores the derivative of the damping.
         return lambda u: curve(u) * jnp.exp((tilt - self.growth.value) * u)
 
-    def from_zero(self, curve: Curve, name: str) -> Curve:
-        """Complete an inverted curve with the expansion at the origin."""
-        return lambda u: sharper(curve(u), getattr(near_origin(self.exponent, u), name))
-
     @cached_property
     def ruin(self) -> Curve:
-        return self.from_zero(self.decaying(self.ruin_transform), "ruin")
+        return sharper_curve(self.decaying(self.ruin_transform), self.origin.ruin)
 
     @cached_property
     def scale(self) -> Curve:
-        return self.from_zero(self.growing(self.scale_transform), "scale")
+        return sharper_curve(self.growing(self.scale_transform), self.origin.scale)
 
     @cached_property
     def renewal(self) -> Curve:
-        return self.from_zero(self.decaying(self.renewal_transform), "renewal")
+        return sharper_curve(self.decaying(self.renewal_transform), self.origin.renewal)
 
     @cached_property
     def renewal_slope(self) -> Curve:
-        start = self.origin.renewal.value
+        start = self.origin.renewal(jnp.zeros(())).value
         curve = self.decaying(lambda line: line.s * self.renewal_transform(line) - start)
-        return self.from_zero(curve, "renewal_slope")
+        return sharper_curve(curve, self.origin.renewal_slope)
 
 
-def unknown_unless(known: Array, estimate: Estimate) -> Estimate:
-    return Estimate(estimate.value, jnp.where(known & ~jnp.isnan(estimate.error), estimate.error, jnp.inf))
+def sharper_curve(first: Curve, second: Curve) -> Curve:
+    return lambda u: sharper(first(u), second(u))

@@ -11,9 +11,9 @@ import jax
 import jax.numpy as jnp
 from jax import Array
 
-from jaxruin.scale.base import Curve
+from jaxruin.scale.base import Curve, Derivatives
 from jaxruin.scale.exponent import Exponent
-from jaxruin.scale.inversion import Formula, InversionSolver, Line, unknown_unless
+from jaxruin.scale.inversion import Formula, InversionSolver, Line, sharper_curve
 from jaxruin.solvers.cell_moments import tilt_factor
 from jaxruin.solvers.estimate import Estimate, select, sharper
 from jaxruin.solvers.grid_inversion import Ladder
@@ -44,23 +44,24 @@ class RoughSolver(InversionSolver):
         total = jnp.where(near, own, self.excess(jnp.zeros(())))
         gap = z + (tilts - growth)[:, None]
         line = Line(z + tilts[:, None], gap, tail, (total[:, None] - tail) / gap, ladder.is_check[:, None])
-        table = ladder.invert(formula(line), shift)
-        return lambda u: unknown_unless(jnp.asarray(True), table(u))
+        return ladder.invert(formula(line), shift)
 
-    def _restored(self, remainder: Curve, term: Callable[[Array], Array], name: str) -> Curve:
-        return self.from_zero(lambda u: remainder(u) + Estimate.rounded(term(u), 256), name)
+    def _restored(self, remainder: Curve, term: Callable[[Array], Array], near_zero: Curve) -> Curve:
+        return sharper_curve(lambda u: remainder(u) + Estimate.rounded(term(u), 256), near_zero)
 
     @cached_property
     def ruin(self) -> Curve:
-        weight, excess = self._intensity * (1 - self.origin.ruin.value), self.excess
+        weight, excess = self._intensity * (1 - self.origin.ruin_at_zero.value), self.excess
         remainder = self.decaying(lambda line: self.ruin_transform(line) - weight * line.excess)
-        return self._restored(remainder, lambda u: weight * excess(u), "ruin")
+        return self._restored(remainder, lambda u: weight * excess(u), self.origin.ruin)
 
     @cached_property
     def scale(self) -> Curve:
         weight, excess = self._intensity / self.exponent.premium, self.excess
         remainder = self.growing(lambda line: self.scale_transform(line) + weight * line.excess)
-        return self._restored(remainder, lambda u: -weight * excess(u) * jnp.exp(-self.growth.value * u), "scale")
+        return self._restored(
+            remainder, lambda u: -weight * excess(u) * jnp.exp(-self.growth.value * u), self.origin.scale
+        )
 
     def _ladder_height(self, u: Array) -> Array:
         return self._intensity * (self.claims.tail(u) - self.growth.value * self.excess(u)) / self.exponent.premium
@@ -71,18 +72,18 @@ class RoughSolver(InversionSolver):
 
     @cached_property
     def renewal(self) -> Curve:
-        return self._restored(self.decaying(self._later_ladder_heights), self._ladder_height, "renewal")
+        return self._restored(self.decaying(self._later_ladder_heights), self._ladder_height, self.origin.renewal)
 
     @cached_property
     def renewal_slope(self) -> Curve:
-        start = jnp.where(self.exponent.diffuses, self.origin.renewal.value, 0.0)
+        start = jnp.where(self.exponent.diffuses, self.origin.renewal(jnp.zeros(())).value, 0.0)
         remainder = self.decaying(lambda line: line.s * self._later_ladder_heights(line) - start)
 
         def term(u: Array) -> Array:
             density = self._intensity * self.claims.density(u) / self.exponent.premium
             return self.growth.value * self._ladder_height(u) - density
 
-        return self._restored(remainder, term, "renewal_slope")
+        return self._restored(remainder, term, self.origin.renewal_slope)
 
 
 class DiscreteClaimsSolver(RoughSolver):
@@ -92,36 +93,32 @@ class DiscreteClaimsSolver(RoughSolver):
         super().__init__(exponent, ladder)
         self._atoms = atoms
 
-    def _derivative(self, here: Curve, below: Curve, damping: Array | float) -> Curve:
+    def _with_derivative(self, curve: Curve, u: Array, damping: Array | float = 0.0) -> tuple[Estimate, Estimate]:
+        """A curve and its derivative, both damped by e^(−damping·u), from one pass over the claims."""
         values, probabilities = self._atoms
-        weights = probabilities * jnp.exp(-damping * values)
         claim_rate, premium = self.model.claim_rate, self.exponent.premium
+        shifts = jnp.append(values, 0.0)
+        weights = jnp.append(-claim_rate * probabilities * jnp.exp(-damping * values), claim_rate + self.exponent.rate)
 
-        def after_claim(u: Array) -> Estimate:
-            survives = values <= u
-            return (select(survives, below(jnp.where(survives, u - values, 0.0)), 0.0) * weights).sum()
+        def at(u: Array) -> tuple[Estimate, Estimate]:
+            survives = shifts <= u
+            found = curve(jnp.where(survives, u - shifts, 0.0))
+            return found[-1], (select(survives, found, 0.0) * (weights / premium)).sum()
 
-        def curve(u: Array) -> Estimate:
-            batch = max(1, _PAIRS_AT_ONCE // values.size)
-            flat = (
-                jax.vmap(after_claim)(u.ravel())
-                if u.size <= batch
-                else jax.lax.map(after_claim, u.ravel(), batch_size=batch)
-            )
-            after = jax.tree.map(lambda array: array.reshape(u.shape), flat)
-            return (here(u) * (claim_rate + self.exponent.rate) - after * claim_rate) * (1 / premium)
-
-        return curve
+        # Even batches, because a remainder would be compiled a second time.
+        batches = -(-u.size // max(1, _PAIRS_AT_ONCE // shifts.size))
+        points = jnp.pad(u.ravel(), (0, -u.size % batches)).reshape(batches, -1)
+        results = jax.lax.map(jax.vmap(at), points)
+        return jax.tree.map(lambda array: array.ravel()[: u.size].reshape(u.shape), results)
 
     @cached_property
-    def sketch_slope(self) -> Curve:
-        return self._differentiated(self.scale, self.renewal)
+    def derivatives(self) -> Callable[[Array], Derivatives]:
+        scale_curve, renewal_curve = self.scale, self.renewal
 
-    @cached_property
-    def slope(self) -> Curve:
-        sketch, derived = self.sketch_slope, self._derivative(self.scale, self.scale, self.growth.value)
-        return lambda u: sharper(sketch(u), derived(u))
+        def at(u: Array) -> Derivatives:
+            scale, slope = self._with_derivative(scale_curve, u, self.growth.value)
+            renewal, renewal_slope = self._with_derivative(renewal_curve, u)
+            slope = sharper(slope, self.differentiated(scale, renewal, u))
+            return Derivatives(scale, slope, self.differentiated(slope, renewal_slope, u))
 
-    @cached_property
-    def renewal_slope(self) -> Curve:
-        return self._derivative(self.renewal, self.renewal, 0.0)
+        return at

@@ -6,7 +6,7 @@ from jax import Array
 
 from jaxruin.scale.base import Curve
 from jaxruin.scale.exponent import Exponent
-from jaxruin.scale.inversion import Formula, InversionSolver, Line, unknown_unless
+from jaxruin.scale.inversion import Formula, InversionSolver, Line
 from jaxruin.solvers.cell_moments import tilt_factor
 from jaxruin.solvers.estimate import Estimate
 from jaxruin.solvers.point_inversion import CUT, PointRule
@@ -41,6 +41,6 @@ class SmoothSolver(InversionSolver):
         def curve(u: Array) -> Estimate:
             usable = u * first_rate > 1e-30
             point = jnp.where(usable, u, jax.lax.stop_gradient(1 / first_rate))
-            return unknown_unless(usable, rule.invert(formula(line_at(point)), point))
+            return rule.invert(formula(line_at(point)), point).widened(jnp.where(usable, 0.0, jnp.inf))
 
         return curve
