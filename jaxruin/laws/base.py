@@ -189,6 +189,22 @@ class ClaimLaw(Parameters):
         """The function x ↦ ∫ₓ^∞ e^(−rate·(y − x)) P(X > y) dy, for a rate of 0 or more."""
         return discounted_integral(self.tail, self.landmarks(), rate, lambda x: self._remainder(x, rate))
 
+    def finite_stop_loss(self) -> Callable[[Array], Array]:
+        """The stop-loss premium as a function that is cheap to call often. Without a mean it is finite and no use."""
+        if type(self).stop_loss is ClaimLaw.stop_loss or not self.is_smooth:
+            return self.discounted_tail(0.0)
+        return lambda x: jnp.nan_to_num(self.stop_loss(x), posinf=0.0)
+
+    def expect_above(self, level: Array, function: Callable[[Array, Array], Array]) -> Estimate:
+        """E[function(level, X − level); X > level], elementwise in `level`."""
+        start = level[..., None]
+        landmarks = self.landmarks()
+        edges = jnp.where(landmarks > start, landmarks, start)
+        rows = start[..., None]
+        panels = integrate(lambda x: function(rows, x - rows) * self.density(x), edges[..., :-1], edges[..., 1:])
+        # What the last panel still holds is the sign of an integral that has not converged.
+        return panels.sum().widened(30 * jnp.abs(panels.value[..., -1]))
+
     def tail_cell_moments(self, step: Array, cells: int, tilt: Array) -> Array:
         return cell_moments.of_function(self.tail, self.landmarks(), step, cells, tilt)
 

@@ -102,6 +102,12 @@ class Empirical(ClaimLaw):
 
         return integral
 
+    def expect_above(self, level: Array, function: Callable[[Array, Array], Array]) -> Estimate:
+        (values, probabilities), start = self.atoms, level[..., None]
+        above = values > start
+        terms = function(start, jnp.where(above, values - start, values))
+        return Estimate.rounded(jnp.where(above, probabilities * terms, 0.0)).sum()
+
     def tail_cell_moments(self, step: Array, cells: int, tilt: Array) -> Array:
         return cell_moments.of_steps(*self.atoms, step, cells, tilt)
 

@@ -108,7 +108,12 @@ class Mixture(ClaimLaw):
         return self._blend(law.stop_loss(retention, order) for law in self.components)
 
     def tail_transform(self, s: ArrayLike) -> Estimate:
-        parts = [law.tail_transform(s) for law in self.components]
+        return self._blend_estimates([law.tail_transform(s) for law in self.components])
+
+    def expect_above(self, level: Array, function: Callable[[Array, Array], Array]) -> Estimate:
+        return self._blend_estimates([law.expect_above(level, function) for law in self.components])
+
+    def _blend_estimates(self, parts: list[Estimate]) -> Estimate:
         return Estimate(self._blend(part.value for part in parts), self._blend(part.error for part in parts))
 
     def discounted_tail(self, rate: ArrayLike) -> Callable[[Array], Array]:

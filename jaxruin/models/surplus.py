@@ -8,6 +8,7 @@ import jax.numpy as jnp
 from jax import Array
 
 from jaxruin.laws import ClaimLaw
+from jaxruin.models.economy import Economy
 from jaxruin.parameters import NON_NEGATIVE, POSITIVE, Domain, Parameters, parameter
 
 
@@ -15,7 +16,7 @@ class Model(Parameters):
     """U(t) = u + c·t + σ·B(t) − (sum of the claims until t).
 
     Claims arrive at `claim_rate` (λ). Give the `premium` (c) per unit of time, or the `loading` (θ) for
-    c = (1 + θ)·λ·E X. `volatility` is σ.
+    c = (1 + θ)·λ·E X. `volatility` is σ. In an `economy` the surplus is invested.
     """
 
     job_name: ClassVar[str] = "model"
@@ -24,6 +25,7 @@ class Model(Parameters):
     premium: Array | None = parameter(POSITIVE, default=None)
     loading: Array | None = parameter(Domain(-1), default=None)
     volatility: Array | None = parameter(NON_NEGATIVE, default=None)
+    economy: Economy | None = parameter(holds=Economy, default=None)
 
     def check_structure(self) -> None:
         self.require_one_of("premium", "loading")
@@ -37,7 +39,7 @@ class Model(Parameters):
     @property
     def dynamics(self) -> str:
         """The family of equations that the model follows, by which a solver is chosen."""
-        return "classical"
+        return "classical" if self.economy is None else self.economy.dynamics
 
     @property
     def premium_rate(self) -> Array:

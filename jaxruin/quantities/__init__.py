@@ -5,6 +5,7 @@ from jaxruin.quantities.barrier import dividends, reach_probability, scale_funct
 from jaxruin.quantities.best_barrier import optimal_barrier
 from jaxruin.quantities.capital import extra_capital, required_capital
 from jaxruin.quantities.evaluate import REFINEMENTS
+from jaxruin.quantities.gerber_shiu import gerber_shiu
 from jaxruin.quantities.lundberg import adjustment_coefficient, cramer_lundberg_approximation, lundberg_bound
 from jaxruin.quantities.routes import QUANTITIES, UnsupportedError, check_supported
 from jaxruin.quantities.ruin import ruin_probability
@@ -20,6 +21,7 @@ __all__ = [
     "cramer_lundberg_approximation",
     "dividends",
     "extra_capital",
+    "gerber_shiu",
     "lundberg_bound",
     "optimal_barrier",
     "optimal_tax_threshold",

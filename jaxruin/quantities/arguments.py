@@ -5,12 +5,15 @@ from typing import Any
 
 from jaxruin.parameters import (
     BELOW_ONE,
+    COUNT,
     NON_NEGATIVE,
+    REAL,
     Domain,
     FieldInfo,
     as_floats,
     convert,
 )
+from jaxruin.quantities.penalty import NAMED_PENALTIES
 
 
 @dataclass(frozen=True)
@@ -39,9 +42,34 @@ class Argument:
         return self.domain.contains(value)
 
 
-ARGUMENTS: dict[str, Argument] = {
+@dataclass(frozen=True)
+class Choice:
+    """One of some names or, from Python, a function. It is static."""
+
+    names: tuple[str, ...]
+    array = False
+    static = True
+
+    def check(self, name: str, value: Any) -> None:
+        if not callable(value) and not (isinstance(value, str) and value in self.names):
+            raise ValueError(
+                f"{name} must be one of {', '.join(map(repr, self.names))} or a function, got {value!r:.80}"
+            )
+
+    def convert(self, name: str, value: Any) -> Any:
+        self.check(name, value)
+        return value
+
+
+ARGUMENTS: dict[str, Any] = {
     "capital": Argument(NON_NEGATIVE, array=True),
     "probability": Argument(Domain(0, 1, includes_high=True), array=True),
+    "amount": Argument(REAL, array=True),
+    "frequency": Argument(REAL, array=True),
+    "time": Argument(NON_NEGATIVE, array=True),
+    "horizon": Argument(NON_NEGATIVE),
+    "order": Argument(COUNT),
+    "penalty": Choice(NAMED_PENALTIES),
     "discount": Argument(NON_NEGATIVE),
     "level": Argument(NON_NEGATIVE),
     "tax_rate": Argument(BELOW_ONE),

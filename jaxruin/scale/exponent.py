@@ -9,7 +9,7 @@ from jax.typing import ArrayLike
 
 from jaxruin.models import Model
 from jaxruin.solvers.estimate import EPSILON, Estimate, select
-from jaxruin.solvers.roots import bracketed_root, convex_root, implicit, with_slope
+from jaxruin.solvers.roots import bracketed_root, convex_root, implicit
 
 
 class Exponent:

@@ -21,7 +21,7 @@ from jax import Array
 from jaxruin.scale.base import Curve, ScaleSolver
 from jaxruin.scale.exponent import Exponent
 from jaxruin.scale.origin import Origin
-from jaxruin.solvers.estimate import Estimate, sharper
+from jaxruin.solvers.estimate import sharper
 
 
 class Line(NamedTuple):
@@ -50,9 +50,9 @@ class InversionSolver(ScaleSolver):
     @cached_property
     def excess(self) -> Callable[[Array], Array]:
         """b, which without discount is the stop-loss premium."""
-        if self.exponent.discount is not None or self.claims.breaks is not None:
-            return self.claims.discounted_tail(self.growth.value)
-        return lambda x: jnp.nan_to_num(self.claims.stop_loss(x), posinf=0.0)
+        if self.exponent.discount is None:
+            return self.claims.finite_stop_loss()
+        return self.claims.discounted_tail(self.growth.value)
 
     def _ladder_transform(self, line: Line) -> Array:
         # The check takes the drift at the edge of its error, which shows what that error does.
