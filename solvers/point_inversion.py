@@ -6,10 +6,12 @@ functions that are smooth on (0, ∞), whatever they do at zero.
 """
 
 import math
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cache
 from typing import NamedTuple
 
+import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array
@@ -79,29 +81,28 @@ class PointRule:
     def is_check(self) -> np.ndarray:
         return np.arange(self.frequencies.size) >= self.main.frequencies.size
 
-    @property
-    def nodes(self) -> np.ndarray:
-        """Over the point."""
-        return np.concatenate([self.main.nodes, self.check.nodes])
+    def shortfall(self, function: Callable[[Array], Array], point: Array) -> tuple[Array, Array]:
+        """The integrals of f(x)·(1 − e^(−sx)) and of f(x) up to CUT·point, at each s = frequency/point.
 
-    @property
-    def weights(self) -> np.ndarray:
-        return np.concatenate([self.main.weights, self.check.weights])
-
-    def total(self, masses: Array) -> Array:
-        """The sum of the masses on each line's nodes, repeated for each of its frequencies."""
-        on_check = np.arange(self.nodes.size) >= self.main.nodes.size
-        sums = masses @ np.stack([~on_check, on_check], axis=1).astype(float)
-        return jnp.where(self.is_check, sums[..., 1:], sums[..., :1])
-
-    def shortfall(self, masses: Array, last_mass: Array) -> Array:
-        """Σ mass·(1 − e^(−frequency·node)), with one more mass at CUT. Unlike the transform, it does not cancel."""
+        Their difference is the transform. Unlike it, the first does not cancel at low frequencies.
+        """
         parts = []
-        for line, part in zip((self.main, self.check), jnp.split(masses, [self.main.nodes.size], axis=-1), strict=True):
+        for line in (self.main, self.check):
             kernel = -np.expm1(-np.outer(line.nodes, line.frequencies))
-            parts.append(jnp.split(part @ np.concatenate([kernel.real, kernel.imag], axis=1), 2, axis=-1))
-        real, imaginary = (jnp.concatenate(halves, axis=-1) for halves in zip(*parts, strict=True))
-        return real + 1j * imaginary - last_mass[..., None] * np.expm1(-CUT * self.frequencies)
+            columns = np.column_stack([kernel.real, kernel.imag, np.ones(line.nodes.size)]) * line.weights[:, None]
+            sums, count = function(point[..., None] * line.nodes) @ columns, line.frequencies.size
+            parts.append((sums[..., :count], sums[..., count:-1], jnp.repeat(sums[..., -1:], count, axis=-1)))
+        real, imaginary, total = (
+            jnp.concatenate(pair, axis=-1) * point[..., None] for pair in zip(*parts, strict=True)
+        )
+        return jax.lax.complex(real, imaginary), total
+
+    def total(self, function: Callable[[Array], Array], point: Array) -> Array:
+        """The second result of `shortfall` alone."""
+        main, check = (
+            function(point[..., None] * line.nodes) @ line.weights * point for line in (self.main, self.check)
+        )
+        return jnp.where(self.is_check, check[..., None], main[..., None])
 
     def invert(self, transform: Array, point: Array) -> Estimate:
         """The function at `point`, from its transform at frequencies/point."""

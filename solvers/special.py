@@ -37,6 +37,12 @@ def decayed_length(length: ArrayLike, rate: ArrayLike) -> Array:
     return length * expm1_ratio(-jnp.multiply(rate, length))
 
 
+def reciprocal(z: Array) -> Array:
+    """1/z for complex z between 1e-150 and 1e150. XLA's division guards against more, and does not vectorise."""
+    inverse = 1 / (z.real**2 + z.imag**2)
+    return jax.lax.complex(z.real * inverse, -z.imag * inverse)
+
+
 def normal_tail(z: ArrayLike) -> Array:
     return 0.5 * erfc(jnp.multiply(z, math.sqrt(0.5)))
 

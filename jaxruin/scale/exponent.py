@@ -68,11 +68,17 @@ class Exponent:
             return Estimate(jnp.where(profit > 0, profit, self.premium), 4 * EPSILON * self.premium)
         return Estimate.rounded(jnp.where(profit > 0, profit, self.premium))
 
+    @property
+    def may_decay(self) -> bool:
+        """False if the law's type alone rules out a root left of zero, or leaves it unknown."""
+        limit = self.model.claims.decay_rate
+        return limit is not None and not (isinstance(limit, float) and limit == 0 and self.model.volatility is None)
+
     @cached_property
     def decay(self) -> Estimate:
         """R, where −R is the root left of zero; 0 if there is none. Ruin probabilities decay like e^(−R·u)."""
         model, limit = self.model, self.model.claims.decay_rate
-        if limit is None or (isinstance(limit, float) and limit == 0 and model.volatility is None):
+        if limit is None or not self.may_decay:
             return Estimate.of(0.0)
         has_claims = model.claim_rate > 0
         limit = jnp.where(has_claims, limit, jnp.inf)

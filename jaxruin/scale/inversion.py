@@ -22,13 +22,14 @@ from jaxruin.scale.base import Curve, ScaleSolver
 from jaxruin.scale.exponent import Exponent
 from jaxruin.scale.origin import Origin
 from jaxruin.solvers.estimate import sharper
+from jaxruin.solvers.special import reciprocal
 
 
 class Line(NamedTuple):
-    """Transforms along a Bromwich line: of the tail and of b. `gap` is s − Φ, free of cancellation."""
+    """A Bromwich line. `per_gap` is 1/(s − Φ), and `tail` and `excess` are the transforms of the tail and of b."""
 
     s: Array
-    gap: Array
+    per_gap: Array
     tail: Array
     excess: Array
     is_check: np.ndarray
@@ -44,7 +45,7 @@ class InversionSolver(ScaleSolver):
         self.origin = Origin(exponent)
 
     @abc.abstractmethod
-    def invert(self, formula: Formula, tilt: Array) -> Curve:
+    def invert(self, formula: Formula, tilt: Array | float) -> Curve:
         """u ↦ e^(−tilt·u) times the function whose transform is `formula`. The tilt carries no gradient."""
 
     @cached_property
@@ -54,24 +55,27 @@ class InversionSolver(ScaleSolver):
             return self.claims.finite_stop_loss()
         return self.claims.discounted_tail(self.growth.value)
 
-    def _ladder_transform(self, line: Line) -> Array:
+    def per_ladder(self, line: Line) -> Array:
+        """(s − Φ)/(κ(s) − q), the transform of W′ − Φ·W with its atom at zero."""
         # The check takes the drift at the edge of its error, which shows what that error does.
         drift = self.drift.value + line.is_check * jax.lax.stop_gradient(self.drift.error)
-        return drift + line.s * (self.model.half_variance + self.model.claim_rate * line.excess)
+        return reciprocal(drift + line.s * (self.model.half_variance + self.model.claim_rate * line.excess))
 
     def ruin_transform(self, line: Line) -> Array:
-        return (self.model.half_variance + self.model.claim_rate * line.excess) / self._ladder_transform(line)
+        return (self.model.half_variance + self.model.claim_rate * line.excess) * self.per_ladder(line)
 
     def scale_transform(self, line: Line) -> Array:
-        return 1 / (line.gap * self._ladder_transform(line))
+        return line.per_gap * self.per_ladder(line)
 
     def ladder_height_transform(self, line: Line) -> Array:
         return self.model.claim_rate / self.exponent.premium * (line.tail - self.growth.value * line.excess)
 
     def renewal_transform(self, line: Line) -> Array:
-        return jnp.where(self.exponent.diffuses, 1.0, self.ladder_height_transform(line)) / self._ladder_transform(line)
+        return jnp.where(self.exponent.diffuses, 1.0, self.ladder_height_transform(line)) * self.per_ladder(line)
 
     def decaying(self, formula: Formula) -> Curve:
+        if not self.exponent.may_decay:
+            return self.invert(formula, 0.0)
         decay = jax.lax.stop_gradient(self.exponent.decay.value)
         curve = self.invert(formula, -decay)
         return lambda u: curve(u) * jnp.exp(-decay * u)

@@ -17,6 +17,7 @@ from jaxruin.scale.inversion import Formula, InversionSolver, Line, sharper_curv
 from jaxruin.solvers.cell_moments import tilt_factor
 from jaxruin.solvers.estimate import Estimate, select, sharper
 from jaxruin.solvers.grid_inversion import Ladder
+from jaxruin.solvers.special import reciprocal
 
 _PAIRS_AT_ONCE = 2**19
 
@@ -28,7 +29,7 @@ class RoughSolver(InversionSolver):
         # A Brownian part smooths the single-claim terms away.
         self._intensity = jnp.where(exponent.diffuses, 0.0, self.model.claim_rate / exponent.premium)
 
-    def invert(self, formula: Formula, tilt: Array) -> Curve:
+    def invert(self, formula: Formula, tilt: Array | float) -> Curve:
         ladder, growth = self.ladder, self.growth.value
         shift = jax.lax.stop_gradient(ladder.shift_from(growth - tilt))
         tilts, steps = tilt + shift, ladder.steps
@@ -42,8 +43,8 @@ class RoughSolver(InversionSolver):
         rate = jnp.where(near, growth - tilts, 0.0)
         own = ladder.transform_at(masses, rate) + last * jnp.exp(-rate * cut)
         total = jnp.where(near, own, self.excess(jnp.zeros(())))
-        gap = z + (tilts - growth)[:, None]
-        line = Line(z + tilts[:, None], gap, tail, (total[:, None] - tail) / gap, ladder.is_check[:, None])
+        per_gap = reciprocal(z + (tilts - growth)[:, None])
+        line = Line(z + tilts[:, None], per_gap, tail, (total[:, None] - tail) * per_gap, ladder.is_check[:, None])
         return ladder.invert(formula(line), shift)
 
     def _restored(self, remainder: Curve, term: Callable[[Array], Array], near_zero: Curve) -> Curve:

@@ -1,0 +1,1 @@
+"""Speed, measured beside R's actuar on the same work. Run with `make bench`."""

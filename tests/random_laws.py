@@ -1,0 +1,108 @@
+"""Random claim laws of every family, each as a jaxruin law and as its independent twin from SciPy."""
+
+import numpy as np
+from oracle import Claims
+from scipy import special
+
+import jaxruin
+
+
+def log_uniform(rng, low, high):
+    return float(np.exp(rng.uniform(np.log(low), np.log(high))))
+
+
+def _gamma_twin(shape, scale):
+    return Claims(lambda x: special.gammaincc(shape, x / scale), shape * scale, singular=(0.0,) * bool(shape % 1))
+
+
+def exponential(rng, unit):
+    return jaxruin.Exponential(scale=unit), _gamma_twin(1, unit)
+
+
+def erlang(rng, unit):
+    return jaxruin.Erlang(shape=6, rate=6 / unit), _gamma_twin(6, unit / 6)
+
+
+def gamma(rng, unit):
+    shape = log_uniform(rng, 0.2, 20)
+    return jaxruin.Gamma(shape=shape, scale=unit / shape), _gamma_twin(shape, unit / shape)
+
+
+def hyperexponential(rng, unit):
+    weights, rates = rng.dirichlet([1, 1, 1]), np.exp(rng.normal(size=3)) / unit
+    rates[2] = rates[1] * (1 + log_uniform(rng, 1e-12, 10))
+    twin = Claims(lambda x: np.exp(-x[..., None] * rates) @ weights, weights @ (1 / rates))
+    return jaxruin.HyperExponential(weights=weights, rates=rates), twin
+
+
+def phase_type(rng, unit):
+    initial, moves = rng.dirichlet([1, 1, 1]), rng.exponential(size=(3, 3)) * (1 - np.eye(3))
+    generator = (moves - np.diag(moves.sum(1) + rng.exponential(size=3) + 0.05)) / unit
+    roots, vectors = np.linalg.eig(generator)
+    shares = (initial @ vectors) * np.linalg.solve(vectors, np.ones(3))
+    twin = Claims(lambda x: (np.exp(x[..., None] * roots) @ shares).real, -(shares @ (1 / roots)).real)
+    return jaxruin.PhaseType(initial=initial, generator=generator), twin
+
+
+def weibull(rng, unit):
+    shape = log_uniform(rng, 0.35, 5)
+    twin = Claims(lambda x: np.exp(-((x / unit) ** shape)), unit * special.gamma(1 + 1 / shape))
+    return jaxruin.Weibull(shape=shape, scale=unit), twin
+
+
+def lognormal(rng, unit):
+    sdlog = log_uniform(rng, 0.2, 2.2)
+    twin = Claims(lambda x: special.ndtr(-np.log(x / unit + 1e-300) / sdlog), unit * np.exp(sdlog**2 / 2))
+    return jaxruin.LogNormal(meanlog=np.log(unit), sdlog=sdlog), twin
+
+
+def lomax(rng, unit):
+    shape = 1 + log_uniform(rng, 0.05, 20)
+    return jaxruin.Lomax(shape=shape, scale=unit), Claims(lambda x: (1 + x / unit) ** -shape, unit / (shape - 1))
+
+
+def pareto(rng, unit):
+    shape = 1 + log_uniform(rng, 0.1, 6)
+    twin = Claims(lambda x: np.maximum(x / unit, 1) ** -shape, unit * shape / (shape - 1), (unit,), (unit,))
+    return jaxruin.Pareto(shape=shape, minimum=unit), twin
+
+
+def loggamma(rng, unit):
+    shape, rate = log_uniform(rng, 0.6, 4), 1 + log_uniform(rng, 0.6, 5)
+
+    def tail(x):
+        return special.gammaincc(shape, rate * np.log(np.maximum(x, 1)))
+
+    return jaxruin.LogGamma(shapelog=shape, ratelog=rate), Claims(tail, (1 - 1 / rate) ** -shape, (1.0,), (1.0, 2.0))
+
+
+def halfnormal(rng, unit):
+    twin = Claims(lambda x: special.erfc(x / unit / np.sqrt(2)), unit * np.sqrt(2 / np.pi), singular=())
+    return jaxruin.HalfNormal(scale=unit), twin
+
+
+def uniform(rng, unit):
+    low = unit * rng.choice([0, rng.uniform(0, 0.9)])
+    twin = Claims(lambda x: np.clip((unit - x) / (unit - low), 0, 1), (low + unit) / 2, (low, unit), ())
+    return jaxruin.Uniform(low=low, high=unit), twin
+
+
+def empirical(rng, unit):
+    values, weights = unit * np.exp(rng.normal(size=2)), rng.dirichlet([1, 1])
+    twin = Claims(lambda x: (x[..., None] < values) @ weights, values @ weights, tuple(values), ())
+    return jaxruin.Empirical(values=values, weights=weights), twin
+
+
+def mixture(rng, unit):
+    weights = rng.dirichlet([2, 2])
+    laws, twins = zip(halfnormal(rng, unit), lomax(rng, unit * log_uniform(rng, 0.1, 10)), strict=True)
+    twin = Claims(
+        lambda x: sum(w * t.tail(x) for w, t in zip(weights, twins, strict=True)), weights @ [t.mean for t in twins]
+    )
+    return jaxruin.Mixture(weights=weights, components=laws), twin
+
+
+FAMILIES = [
+    exponential, erlang, gamma, hyperexponential, phase_type, weibull, lognormal, lomax, pareto, loggamma, halfnormal,
+    uniform, empirical, mixture,
+]  # fmt: skip
