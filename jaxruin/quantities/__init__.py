@@ -1,5 +1,6 @@
 """The quantities: each module holds a subject's public functions and the kernels that answer them."""
 
+from jaxruin.quantities import invested_ruin  # noqa: F401
 from jaxruin.quantities.arguments import ARGUMENTS
 from jaxruin.quantities.barrier import dividends, reach_probability, scale_function
 from jaxruin.quantities.best_barrier import optimal_barrier

@@ -1,0 +1,124 @@
+"""The two solutions of the invested surplus's equation: the Gerber–Shiu function φ and the scale function h.
+
+(σ_D²u² + σ²)·φ″/2 + ((α + σ_D²/2)·u + c)·φ′ − q·φ + λ_D·(E φ(u/S) − φ) + λ·(E φ(u − X) − φ) + λ·A = 0
+"""
+
+from collections.abc import Callable
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+
+from jaxruin.invested.layout import Scales, effort_for
+from jaxruin.invested.returns import STEEPEST, Returns
+from jaxruin.models import Model
+from jaxruin.solvers.estimate import Estimate
+from jaxruin.solvers.galerkin import Equation
+from jaxruin.solvers.integro_differential import Solution, solve
+from jaxruin.solvers.resolution import Resolution
+
+_MANY_ATOMS = 256
+_SMALLEST_RESOLVED = 1e-20
+
+
+def _equation(
+    model: Model,
+    returns: Returns,
+    discounts: Array,
+    degree: int,
+    source: Callable[[Array], Estimate],
+    creeping: Array | float,
+    decay: Callable[[Array], Array] | None,
+    kinks: Array | None = None,
+) -> Equation:
+    claims, premium = model.claims.prepared(), model.premium_rate
+    landmarks = claims.landmarks()
+    return Equation(
+        diffusion=lambda u: model.half_variance + returns.variance / 2 * u**2,
+        drift=lambda u: premium + (returns.drift + returns.variance / 2) * u,
+        discounts=discounts,
+        kernel=lambda u: model.claim_rate * claims.tail(u),
+        source=lambda u: source(u) * model.claim_rate,
+        landmarks=landmarks if kinks is None else jnp.append(landmarks, kinks),
+        nodes=degree if claims.atoms is not None and landmarks.size > _MANY_ATOMS else 16,
+        is_rough=not claims.is_smooth or kinks is not None,
+        at_zero=creeping,
+        decay=decay,
+        dilations=returns.dilations,
+    )
+
+
+def _far_power(
+    model: Model, returns: Returns, discount: Array, source: Callable[[Array], Estimate], top: Array
+) -> Array:
+    """The power at which φ falls around `top`: that of bad returns or that of one large claim, whichever is slower."""
+    u = top * np.array([1.0, 2.0])
+    profit = jnp.where(jnp.isfinite(model.net_profit), jnp.abs(model.net_profit), 0.0)
+    stay = 1 / (profit / u + jnp.abs(returns.growth) + returns.spread + discount + 1e-30 * model.claim_rate)
+    penalty = jnp.abs(source(u).value)
+    alive = (penalty.min() > 1e-140) & (model.claim_rate > 0)
+    response = jnp.log2(jnp.where(alive, penalty, 1.0) * jnp.where(alive, stay, 1.0))
+    power = jnp.minimum(returns.tail_power(discount), jnp.where(alive, response[0] - response[1], STEEPEST))
+    return jnp.where((discount == 0) & returns.ruin_is_certain(model), 0.0, power)
+
+
+def penalty_solution(
+    model: Model,
+    returns: Returns,
+    resolution: Resolution,
+    discounts: Array,
+    source: Callable[[Array], Estimate],
+    creeping: Array | float,
+    reach: Array | None,
+    *,
+    smallest: Array | None = None,
+    kinks: Array | None = None,
+    doublings: int = 0,
+) -> Solution:
+    """φ for each discount, which may be complex.
+
+    It is accurate up to the capital `reach` or, without one, relative to its size down to the value `smallest`.
+    """
+    effort, scales = effort_for(model.claims, resolution, doublings), Scales.of(model, returns, discounts, resolution)
+    discount = discounts.real.min()
+    if reach is None:
+        guess = _far_power(model, returns, discount, source, 1e6 * scales.bulk)
+        wanted = scales.bulk * jnp.minimum(10 * jnp.asarray(smallest) ** (-1 / jnp.maximum(guess, 1e-3)), 1e12)
+        decay = guess
+    else:
+        wanted = reach
+        decay = _far_power(model, returns, discount, source, 1e6 * jnp.maximum(scales.bulk, reach))
+    wanted = jax.lax.stop_gradient(wanted)
+
+    def importance(edges: Array, unknowns: Array) -> Array:
+        sizes = jax.lax.cummax(jnp.abs(unknowns[..., 0]) + jnp.abs(unknowns[..., 1]), axis=1, reverse=True)
+        if smallest is not None:
+            return 1 / jnp.maximum(sizes, jax.lax.stop_gradient(smallest))
+        # Halfway between absolute and relative errors. Past the capitals only the far smaller errors at edges count.
+        within = edges[:-1] <= wanted
+        least = jnp.min(jnp.where(within, sizes, jnp.inf), axis=1, keepdims=True)
+        floor = jnp.maximum(least, _SMALLEST_RESOLVED * sizes[:, :1]) + 1e-300
+        return jnp.where(within, 1.0, 0.03) * jnp.sqrt(sizes[:, :1] / jnp.maximum(sizes, floor))
+
+    def far_power(top: Array) -> Array:
+        return _far_power(model, returns, discount, source, top)
+
+    equation = _equation(model, returns, discounts, effort.degree, source, creeping, far_power, kinks)
+    return solve(equation, scales.falling(wanted, decay, resolution, effort.elements), effort, importance)
+
+
+def scale_solution(
+    model: Model, returns: Returns, resolution: Resolution, discount: Array, scales: Scales, reach: Array
+) -> Solution:
+    """h up to `reach`, with a derivative of relative accuracy. It starts as W_q does: c·h(0) + σ²·h′(0)/2 = 1."""
+    effort = effort_for(model.claims, resolution)
+
+    def importance(edges: Array, unknowns: Array) -> Array:
+        return 1 / (jnp.abs(unknowns[..., 1]) + _SMALLEST_RESOLVED * jnp.abs(unknowns[..., 0]))
+
+    def no_source(u: Array) -> Estimate:
+        return Estimate.of(jnp.zeros_like(u))
+
+    equation = _equation(model, returns, jnp.reshape(discount, 1), effort.degree, no_source, 0.0, None)
+    return solve(equation, scales.rising(reach, effort.elements), effort, importance)

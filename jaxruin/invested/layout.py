@@ -1,0 +1,119 @@
+"""The scales of an invested surplus, from a diffusion approximation. They place the first mesh and end the domain."""
+
+import math
+from typing import NamedTuple
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+
+from jaxruin.invested.returns import Returns
+from jaxruin.laws import ClaimLaw
+from jaxruin.models import Model
+from jaxruin.solvers.integro_differential import Effort, Layout
+from jaxruin.solvers.mesh import Corners, stretched
+from jaxruin.solvers.resolution import Resolution
+
+_POINTS = 192
+_FARTHEST = 1e26
+_MOST_UNKNOWNS = 3000
+_FOLDS_PER_ELEMENT = 4.0
+
+
+def effort_for(claims: ClaimLaw, resolution: Resolution, doublings: int = 0) -> Effort:
+    """The cost grows with the cube of the elements, so they double only with every second refinement."""
+    degree, elements, passes = (8, 20, 3) if resolution.digits <= 6 else (10, 3 * resolution.digits, 4)
+    if claims.breaks is not None:
+        elements, passes = elements * (3 if claims.breaks.size > 2 else 1.6), passes + 1
+    elements = min(elements * 2 ** (resolution.refinement / 2 + doublings), _MOST_UNKNOWNS / (degree + 1))
+    multiple = 4 if elements < 48 else 16
+    return Effort(multiple * round(elements / multiple), degree, passes + min(resolution.refinement, 4) // 2)
+
+
+def _corners(claims: ClaimLaw) -> Corners | None:
+    """The law's breaks and, if they are few, their sums, at which the solution is ever smoother."""
+    if claims.breaks is None:
+        return None
+    breaks = claims.breaks
+    masses = claims.tail(breaks * (1 - 1e-12)) - claims.tail(breaks) + 0.1 / breaks.size
+    places, strengths = [breaks], [masses]
+    while len(places) < 5 and places[-1].size * breaks.size <= 256:
+        places.append(jnp.ravel(places[-1][:, None] + breaks))
+        strengths.append(jnp.ravel(strengths[-1][:, None] * masses) / 10)
+    return Corners(jnp.concatenate(places), jnp.concatenate(strengths))
+
+
+class Scales(NamedTuple):
+    """At each of `points`, how many e-folds the rising solution has grown: in all, and against a negative drift.
+
+    `bulk` is the capital past which ruin becomes unlikely, and `knee` the finest scale near zero.
+    """
+
+    points: Array
+    folds: Array
+    uphill_folds: Array
+    bulk: Array
+    knee: Array
+    corners: Corners | None
+
+    @staticmethod
+    def of(model: Model, returns: Returns, discounts: Array, resolution: Resolution) -> "Scales":
+        claims, rate, premium, unit = model.claims.prepared(), model.claim_rate, model.premium_rate, model.units[0]
+        slowest, fastest = discounts.real.min(), jnp.abs(discounts).max()
+        turnover = jnp.abs(returns.growth) + returns.spread / 2
+
+        # The first element may ignore how the tail starts, if the claims within it hardly move the solution.
+        sizes = unit * 2.0 ** -np.arange(40.0)
+        moved = sizes * rate / premium * (claims.tail(0.0) - claims.tail(sizes))
+        quiet = jnp.max(
+            jnp.where(moved < 10.0 ** (3 - resolution.digits - resolution.refinement / 2), sizes, sizes[-1])
+        )
+        layer = model.half_variance / (premium + jnp.sqrt(model.half_variance * (rate + fastest + turnover)))
+        knee = jnp.minimum(quiet, premium / (rate + fastest + turnover))
+        knee = jnp.where(layer > 0, jnp.clip(2 * layer, 1e-10 * knee, knee), knee)
+
+        points = knee * jnp.expm1(jnp.log(_FARTHEST * unit / knee) * np.linspace(0, 1, _POINTS))
+        u, widths = (points[:-1] + points[1:]) / 2, jnp.diff(points)
+        outflow = rate * claims.tail(points[:-1]) * widths
+        # Claims above the capital end the process, so only the smaller ones count as drift and variance.
+        paid = jnp.cumsum(outflow)
+        profit = jnp.where(jnp.isfinite(model.net_profit), model.net_profit + paid[-1], premium) - paid
+        profit = jnp.minimum(profit, premium)
+        noise = model.half_variance + jnp.cumsum(outflow * u)
+        bulk = jnp.max(jnp.where(((turnover + slowest) * u + profit) * u < noise, u, 0.0), initial=unit)
+
+        drift, diffusion = profit + returns.growth * u, noise + returns.spread * u**2 / 2
+        root = jnp.sqrt(drift**2 + 4 * diffusion * slowest)
+        rising = widths * jnp.where(drift > 0, 2 * slowest / (root + drift), (root - drift) / (2 * diffusion))
+        folds = jnp.pad(jnp.cumsum(jnp.stack([rising, jnp.where(drift < 0, rising, 0.0)]), axis=1), ((0, 0), (1, 0)))
+        return jax.lax.stop_gradient(Scales(points, folds[0], folds[1], bulk, knee, _corners(claims)))
+
+    def after(self, start: Array, folds: Array | np.ndarray) -> Array:
+        """The capital at which the rising solution has grown by `folds` since `start`."""
+        return jnp.interp(jnp.interp(start, self.points, self.folds) + folds, self.folds, self.points)
+
+    def _layout(self, density: Array, needed_folds: Array, tops: Array, elements: int) -> Layout:
+        shares = density * jnp.diff(stretched(self.points, self.knee))
+        shares *= elements / jnp.sum(jnp.where(self.points[:-1] < tops[0], shares, 0.0))
+        needed = needed_folds / _FOLDS_PER_ELEMENT
+        return Layout(self.points, shares + jnp.diff(needed), needed, self.knee, tops, self.corners)
+
+    def falling(self, reach: Array, decay: Array, resolution: Resolution, elements: int) -> Layout:
+        """For a solution that is wanted up to `reach`, and that falls like the power `decay` in the end.
+
+        The domain ends where that power is all that is left, or where the surplus cannot get to at any discounted rate.
+        """
+        digits = (resolution.digits + resolution.refinement / 2 + np.array([1.0, 3.0])) * math.log(10)
+        settled = jnp.maximum(self.bulk, reach) * jnp.exp(digits / jnp.clip(decay + 0.7, 0.7, 3))
+        tops = jnp.minimum(
+            settled, jnp.maximum(self.after(reach, digits), (reach + self.knee) * np.array([1.01, 1.02]))
+        )
+        u = self.points[1:] / self.bulk
+        density = (1 + u / 8) ** (-jnp.clip(decay, 0.5, 6) / 6) * (1 + 2 * jnp.minimum(u, 1) / (1 + u / 30))
+        return self._layout(density, self.uphill_folds, tops, elements)
+
+    def rising(self, reach: Array, elements: int) -> Layout:
+        """For the solution that starts at zero, which nothing beyond `reach` affects."""
+        tops = jnp.full(2, 1.001 * reach + 0.01 * self.knee)
+        return self._layout(jnp.ones(_POINTS - 1), self.folds, tops, elements)

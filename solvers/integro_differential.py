@@ -1,0 +1,150 @@
+"""The adaptive solution of a `galerkin.Equation`, with its error.
+
+A fixed number of passes solve the equation and move the mesh to where the error is. The last pass has one degree
+more than the others, a mesh of its own, a longer domain and another rule for the dilations. So its distance from the
+pass before shows every error of the method.
+"""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any, NamedTuple
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+
+from jaxruin.solvers.estimate import EPSILON, Estimate
+from jaxruin.solvers.galerkin import Dilations, Discrete, Equation, sample, solve_on
+from jaxruin.solvers.mesh import Corners, equidistribute
+from jaxruin.solvers.polynomials import element, horner, legendre_powers, locate
+from jaxruin.solvers.quadrature import gauss_rule
+from jaxruin.solvers.roots import with_slope
+from jaxruin.solvers.rough_part import RoughPart
+
+Importance = Callable[[Array, Array], Array]
+"""From the edges and the `Discrete.unknowns`, what an error in y counts for on each element, for each discount."""
+
+_SAFETY = 2.0
+_LEAST_SHARE = 0.12
+
+
+class Effort(NamedTuple):
+    elements: int
+    degree: int
+    passes: int
+
+
+class Layout(NamedTuple):
+    """Where to start: `shares` of the elements between sorted `points`, graded from the `knee` upwards.
+
+    `needed` counts, up to each point, the elements that stability asks for whatever the solution looks like. `tops`
+    holds the end of the domain for the early passes and for the last.
+    """
+
+    points: Array
+    shares: Array
+    needed: Array
+    knee: Array
+    tops: Array
+    corners: Corners | None
+
+
+class _Pass(NamedTuple):
+    edges: Array
+    decay: Array
+    discrete: Discrete
+    rough: RoughPart | None
+
+
+def solve(equation: Equation, layout: Layout, effort: Effort, importance: Importance) -> "Solution":
+    layout, (count, degree, passes) = jax.lax.stop_gradient(layout), effort
+    is_last = np.arange(passes) == passes - 1
+
+    def run(edges: Array, last: Array) -> _Pass:
+        kept = jnp.arange(degree) < degree - 1 + last
+        dilations = equation.dilations and Dilations(
+            *(jnp.where(last, rule[1], rule[0]) for rule in equation.dilations)
+        )
+        samples = sample(equation, edges, kept)
+        discrete, rough = solve_on(equation, edges, kept, samples, dilations), None
+        if equation.is_rough:
+            build = jax.vmap(lambda unknowns, flux: RoughPart.build(equation, edges, kept, samples, unknowns, flux))
+            rough = build(discrete.unknowns, discrete.flux)
+        return _Pass(edges, jnp.zeros(()) if equation.decay is None else equation.decay(edges[-1]), discrete, rough)
+
+    def wanted(edges: Array, unknowns: Array) -> Array:
+        """Into how many elements each should be cut for their errors to be equal."""
+        highest = jnp.abs(unknowns[..., -2]) + 0.2 * jnp.abs(unknowns[..., -3])
+        errors = jnp.max(highest * importance(edges, unknowns), axis=0)
+        shares = jnp.nan_to_num(errors, nan=1.0, posinf=1.0) ** (1 / degree) + 1e-30
+        shares = jnp.maximum(shares / shares.mean(), _LEAST_SHARE)
+        return jnp.maximum(shares, jnp.diff(jnp.interp(edges, layout.points, layout.needed)))
+
+    def step(edges: Array, flags: tuple[Array, Array]) -> tuple[Array, _Pass]:
+        found = run(edges, flags[0])
+        shares = wanted(edges, jax.lax.stop_gradient(found.discrete.unknowns))
+        top = jnp.where(flags[1], layout.tops[1], layout.tops[0])
+        return jax.lax.stop_gradient(equidistribute(edges, shares, layout.knee, top, count, layout.corners)), found
+
+    first = equidistribute(layout.points, layout.shares, layout.knee, layout.tops[0], count, layout.corners)
+    found = jax.lax.scan(step, first, (is_last, np.roll(is_last, -1)))[1]
+    return Solution(equation, jax.tree.map(lambda array: array[-2:], found))
+
+
+def _curves(equation: Equation, found: _Pass, x: Array) -> tuple[Array, Array]:
+    """y and its right derivative, with the discounts along a new first axis."""
+    edges, unknowns = found.edges, found.discrete.unknowns
+    degree, inside = unknowns.shape[-1] - 1, x < edges[-1]
+    near, far = jnp.where(inside, x, 0.0), jnp.where(inside, edges[-1], x)
+    piece, place = locate(edges, near)
+    value = horner((unknowns @ element(degree).shapes)[:, piece], place)
+    slope = horner((unknowns[..., 1:] @ legendre_powers(degree) / jnp.diff(edges)[:, None])[:, piece], place)
+    if found.rough is not None:
+        corrections = jax.vmap(lambda rough: rough(equation, near))(found.rough)
+        value, slope = value + corrections[0], slope + corrections[1]
+    beyond = found.discrete.at_end.reshape(-1, *[1] * x.ndim) * (far / edges[-1]) ** -found.decay
+    return jnp.where(inside, value, beyond), jnp.where(inside, slope, -found.decay * beyond / far)
+
+
+@dataclass(frozen=True)
+class Solution:
+    """y and its right derivatives at any x ≥ 0, with the discounts along a new first axis."""
+
+    equation: Equation
+    passes: _Pass
+
+    @cached_property
+    def _final(self) -> _Pass:
+        return jax.tree.map(lambda array: array[1], self.passes)
+
+    @property
+    def edges(self) -> Array:
+        return self._final.edges
+
+    def _derivative(self, found: _Pass, x: Array, order: int) -> Array:
+        if order < 2:
+            return _curves(self.equation, found, x)[order]
+        return with_slope(lambda x: _curves(self.equation, found, x)[1], x)[1]
+
+    def _errors(self, order: int, combine: Callable[[Array], Array]) -> Array:
+        """On each element, the largest distance between the last two passes; one point alone might be a crossing."""
+        edges, discrete = self.edges, self._final.discrete
+        nodes = np.append(0.0, gauss_rule(discrete.unknowns.shape[-1] + 2)[0])
+        x = edges[:-1, None] + jnp.diff(edges)[:, None] * nodes
+        check, final = jax.vmap(lambda found: self._derivative(found, x, order))(self.passes)
+        rounding = jnp.abs(combine(64 * EPSILON * jnp.abs(final))).max(-1)
+        doubt = jnp.abs(combine(discrete.doubt[..., None]))[..., 0] / jnp.diff(edges) ** order
+        return jax.lax.stop_gradient(_SAFETY * jnp.abs(combine(final - check)).max(-1) + rounding + doubt)
+
+    def curve(self, order: int = 0, combine: Callable[[Array], Any] = lambda y: y[0]) -> Callable[[Array], Estimate]:
+        """A derivative of y, after a linear map that `combine`s the discounts. Build it outside any JAX loop."""
+        errors, final = self._errors(order, combine), self._final
+
+        def at(x: Array) -> Estimate:
+            value = combine(self._derivative(final, x, order))
+            error = errors[..., locate(final.edges, x)[0]]
+            return Estimate(value, error + jnp.where(x < final.edges[-1], 0.0, jnp.abs(value)))
+
+        return at

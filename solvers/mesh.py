@@ -1,0 +1,47 @@
+"""Meshes that give each element an equal share of a density. They carry no gradient."""
+
+from typing import NamedTuple
+
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+
+# An edge sits just past its corner, so that the two stay in order when the corner is differentiated.
+_PAST = 1 + 1e-13
+
+
+class Corners(NamedTuple):
+    """Places where the solution is not smooth, and how much each matters."""
+
+    places: Array
+    strengths: Array
+
+
+def stretched(x: Array, knee: Array) -> Array:
+    """The coordinate in which a density is taken as constant between two points: x below the knee, log x above."""
+    return jnp.log1p(x / knee)
+
+
+def equidistribute(points: Array, shares: Array, knee: Array, top: Array, count: int, corners: Corners | None) -> Array:
+    """Edges from 0 to `top` for `shares[i]` of the elements between points i and i + 1.
+
+    The last density continues up to `top`. Each edge then moves to the strongest corner within half an element.
+    """
+    known, end = stretched(points, knee), stretched(top, knee)
+    places = jnp.minimum(known, end).at[-1].set(end)
+    totals = jnp.append(0.0, jnp.cumsum(shares * jnp.diff(places) / jnp.diff(known)))
+    totals *= count / totals[-1]
+    inner = knee * jnp.expm1(_interpolate(np.arange(1.0, count), totals, places))
+    if corners is not None:
+        nearest = jnp.round(_interpolate(jnp.minimum(stretched(corners.places, knee), end), places, totals)).astype(int)
+        strongest = jnp.zeros(count + 1).at[nearest].max(corners.strengths)
+        wins = (corners.strengths == strongest[nearest]) & (corners.strengths > 0)
+        chosen = jnp.zeros(count + 1).at[nearest].max(jnp.where(wins, corners.places, 0.0))[1:-1]
+        inner = jnp.where(chosen > 0, chosen * _PAST, inner)
+    return jnp.concatenate([jnp.zeros(1), inner, top[None]])
+
+
+def _interpolate(x: Array | np.ndarray, points: Array, values: Array) -> Array:
+    left = jnp.clip(jnp.sum(points < x[:, None], axis=1) - 1, 0, points.size - 2)
+    share = (x - points[left]) / jnp.maximum(points[left + 1] - points[left], 1e-300)
+    return values[left] + jnp.clip(share, 0, 1) * (values[left + 1] - values[left])
