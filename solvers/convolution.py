@@ -11,30 +11,52 @@ from jaxruin.solvers.quadrature import gauss_rule
 _PAIRS_AT_ONCE = 2048
 
 
-def _moments(edges: Array, kernel: Array, points: Array) -> Array:
-    """Entry [i, j, n] is the integral over element j of kernel(pointᵢ − t)·(the coordinate of t)ⁿ, exactly.
+def _stretches(edges: Array, kernel: Array, points: Array, own: Array) -> tuple[Array, Array]:
+    """Integrals of kernel(point − t)·(the coordinate of t)ⁿ over two stretches for each point, and their elements.
 
-    In x = point − t the integrand changes its formula at the edges and at their mirror images. Each of those starts
-    one stretch, and counting the others that lie below it tells where the stretch ends, so nothing is sorted.
+    In x = point − t the integrand changes its formula at the edges and at their mirror images. The left edge of the
+    element `own` starts one stretch, and the image of its right edge another. Counting the breaks of the other kind
+    that lie below tells where a stretch ends, so nothing is sorted.
     """
-    count, degree = kernel.shape
-    widths, mirrored = jnp.diff(edges), points[:, None] - edges
-    before = edges[:-1, None] <= mirrored[:, None, 1:]
-    own = jnp.broadcast_to(jnp.arange(count), (points.size, count))
-    kernel_piece = jnp.concatenate([own, before.sum(1) - 1], axis=1)
-    piece = jnp.concatenate([before.sum(2), own], axis=1)
-    exists = (kernel_piece >= 0) & (piece < count)
-    kernel_piece, piece = jnp.maximum(kernel_piece, 0), jnp.minimum(piece, count - 1)
+    degree, edge, image = kernel.shape[1], edges[own], points - edges[own + 1]
+    pieces_behind = jnp.sum(edge <= points - edges[1:, None], axis=0, dtype=jnp.int32)
+    kernel_piece = jnp.concatenate([own, jnp.sum(edges[:-1, None] <= image, axis=0, dtype=jnp.int32) - 1])
+    piece = jnp.concatenate([pieces_behind, own])
+    exists = (kernel_piece >= 0) & (piece < edges.size - 1)
+    kernel_piece, piece = jnp.maximum(kernel_piece, 0), jnp.minimum(piece, edges.size - 2)
 
-    low = jnp.concatenate([edges[own], mirrored[:, 1:]], axis=1)
-    origin = points[:, None] - edges[piece]
-    length = jnp.where(exists, jnp.maximum(jnp.minimum(edges[kernel_piece + 1], origin) - low, 0.0), 0.0)
-    nodes, weights = (array[:, None, None] for array in gauss_rule(degree))
-    x = low + length * nodes
-    heights = horner(kernel[kernel_piece], jnp.clip(coordinate(x, edges[kernel_piece], widths[kernel_piece]), -1, 1))
-    place = jnp.clip(2 * (origin - x) / widths[piece] - 1, -1, 1)
-    stretches = jnp.moveaxis(jnp.sum(powers(place, degree + 1, axis=0) * (heights * length * weights), axis=1), 0, -1)
-    return stretches[:, count:].at[np.arange(points.size)[:, None], piece[:, :count]].add(stretches[:, :count])
+    table = jnp.column_stack([edges[:-1], edges[1:], kernel])
+    (start, end), coefficients = table[kernel_piece, :2].T, table[kernel_piece, 2:]
+    left, right = table[piece, :2].T
+    low, origin = jnp.concatenate([edge, image]), jnp.tile(points, 2) - left
+    length = jnp.where(exists, jnp.maximum(jnp.minimum(end, origin) - low, 0.0), 0.0)
+    nodes, weights = gauss_rule(degree)
+    x = low + length * nodes[:, None]
+    heights = horner(coefficients, jnp.clip(coordinate(x, start, end - start), -1, 1)) * length
+    place = jnp.clip(2 * (origin - x) / (right - left) - 1, -1, 1)
+    # Written as a reduction, this sum would store all its terms first.
+    terms = [weights[node] * heights[node] * powers(place[node], degree + 1, axis=0) for node in range(degree)]
+    return sum(terms[1:], terms[0]).T, piece
+
+
+def _moments(edges: Array, kernel: Array, points: Array) -> Array:
+    """Entry [k, r, j, n] is the integral over element j of kernel(points[k, r] − t)·(the coordinate of t)ⁿ, exactly."""
+    count, degree = kernel.shape
+    rows, own = (np.repeat(index, degree) for index in np.tril_indices(count))
+    rows = rows * degree + np.arange(rows.size) % degree
+    pairs = rows.size // degree
+    blocks = next(n for n in range(-(-pairs // _PAIRS_AT_ONCE), pairs + 1) if pairs % n == 0)
+
+    def add_block(total: Array, block: Array) -> tuple[Array, None]:
+        moments, piece = _stretches(edges, kernel, points.ravel()[block[0]], block[1])
+        return total.at[jnp.tile(block[0], 2) * count + piece].add(moments, mode="promise_in_bounds"), None
+
+    total = jnp.zeros((count * degree * count, degree + 1))
+    indices = jnp.asarray(np.stack([rows.reshape(blocks, -1), own.reshape(blocks, -1)], axis=1), jnp.int32)
+    total = (
+        add_block(total, indices[0])[0] if blocks == 1 else jax.lax.scan(jax.checkpoint(add_block), total, indices)[0]
+    )
+    return total.reshape(count, degree, count, degree + 1)
 
 
 def convolution_matrix(edges: Array, kernel: Array) -> Array:
@@ -45,14 +67,8 @@ def convolution_matrix(edges: Array, kernel: Array) -> Array:
     """
     count, degree = kernel.shape
     table, widths = element(degree), jnp.diff(edges)
-    points = (edges[1:, None] - widths[:, None] * (1 - table.radau)).ravel()
-    in_powers = kernel @ legendre_powers(degree)
-    blocks = next(n for n in range(1, count + 1) if count % n == 0 and (count**2 <= n * _PAIRS_AT_ONCE or n == count))
-    if blocks == 1:
-        moments = _moments(edges, in_powers, points)
-    else:
-        moments = jax.lax.map(jax.checkpoint(lambda part: _moments(edges, in_powers, part)), points.reshape(blocks, -1))
-    moments = moments.reshape(count, degree, count, degree + 1)
+    points = edges[1:, None] - widths[:, None] * (1 - table.radau)
+    moments = _moments(edges, kernel @ legendre_powers(degree), points)
 
     # The antiderivative of P₀ is taken to end at zero, so that what is far behind the point adds only small numbers.
     is_mean = np.arange(degree) == 0

@@ -8,7 +8,7 @@ pass before shows every error of the method.
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import jax
 import jax.numpy as jnp
@@ -26,7 +26,10 @@ from jaxruin.solvers.rough_part import RoughPart
 Importance = Callable[[Array, Array], Array]
 """From the edges and the `Discrete.unknowns`, what an error in y counts for on each element, for each discount."""
 
+Combine = Callable[[Array], Array]
+
 _SAFETY = 2.0
+_POLLUTION = 0.02
 _LEAST_SHARE = 0.12
 
 
@@ -58,33 +61,45 @@ class _Pass(NamedTuple):
     rough: RoughPart | None
 
 
+def _left_out(slopes: Array) -> Array:
+    """From the two highest Legendre coefficients that every pass keeps."""
+    return jnp.abs(slopes[..., -2]) + 0.2 * jnp.abs(slopes[..., -3])
+
+
 def solve(equation: Equation, layout: Layout, effort: Effort, importance: Importance) -> "Solution":
     layout, (count, degree, passes) = jax.lax.stop_gradient(layout), effort
     is_last = np.arange(passes) == passes - 1
 
-    def run(edges: Array, last: Array) -> _Pass:
+    def run(edges: Array, last: Array) -> tuple[_Pass, Array]:
+        """One solve, and the size of what its polynomials leave out on each element."""
         kept = jnp.arange(degree) < degree - 1 + last
         dilations = equation.dilations and Dilations(
             *(jnp.where(last, rule[1], rule[0]) for rule in equation.dilations)
         )
         samples = sample(equation, edges, kept)
         discrete, rough = solve_on(equation, edges, kept, samples, dilations), None
+        slopes = discrete.unknowns[..., 1:]
+        left_out = _left_out(slopes)
         if equation.is_rough:
             build = jax.vmap(lambda unknowns, flux: RoughPart.build(equation, edges, kept, samples, unknowns, flux))
             rough = build(discrete.unknowns, discrete.flux)
-        return _Pass(edges, jnp.zeros(()) if equation.decay is None else equation.decay(edges[-1]), discrete, rough)
+            # The share of the jumps is recovered afterwards, and needs no elements.
+            forced = samples.projections[0] * discrete.unknowns[:, :1, :1] - samples.projections[1]
+            forced *= (jnp.diff(edges) / equation.drift((edges[:-1] + edges[1:]) / 2))[:, None]
+            left_out = jnp.fmin(left_out, _left_out(slopes - forced))
+        decay = jnp.zeros(()) if equation.decay is None else equation.decay(edges[-1])
+        return _Pass(edges, decay, discrete, rough), left_out
 
-    def wanted(edges: Array, unknowns: Array) -> Array:
+    def wanted(edges: Array, unknowns: Array, left_out: Array) -> Array:
         """Into how many elements each should be cut for their errors to be equal."""
-        highest = jnp.abs(unknowns[..., -2]) + 0.2 * jnp.abs(unknowns[..., -3])
-        errors = jnp.max(highest * importance(edges, unknowns), axis=0)
+        errors = jnp.max(left_out * importance(edges, unknowns), axis=0)
         shares = jnp.nan_to_num(errors, nan=1.0, posinf=1.0) ** (1 / degree) + 1e-30
         shares = jnp.maximum(shares / shares.mean(), _LEAST_SHARE)
         return jnp.maximum(shares, jnp.diff(jnp.interp(edges, layout.points, layout.needed)))
 
     def step(edges: Array, flags: tuple[Array, Array]) -> tuple[Array, _Pass]:
-        found = run(edges, flags[0])
-        shares = wanted(edges, jax.lax.stop_gradient(found.discrete.unknowns))
+        found, left_out = run(edges, flags[0])
+        shares = wanted(edges, *jax.lax.stop_gradient((found.discrete.unknowns, left_out)))
         top = jnp.where(flags[1], layout.tops[1], layout.tops[0])
         return jax.lax.stop_gradient(equidistribute(edges, shares, layout.knee, top, count, layout.corners)), found
 
@@ -128,17 +143,27 @@ class Solution:
             return _curves(self.equation, found, x)[order]
         return with_slope(lambda x: _curves(self.equation, found, x)[1], x)[1]
 
-    def _errors(self, order: int, combine: Callable[[Array], Array]) -> Array:
-        """On each element, the largest distance between the last two passes; one point alone might be a crossing."""
-        edges, discrete = self.edges, self._final.discrete
-        nodes = np.append(0.0, gauss_rule(discrete.unknowns.shape[-1] + 2)[0])
+    def _compare(self, order: int, combine: Combine) -> tuple[Array, Array]:
+        """On each element, the size of a derivative and the largest distance between the last two passes."""
+        edges = self.edges
+        nodes = np.append(0.0, gauss_rule(self._final.discrete.unknowns.shape[-1] + 2)[0])
         x = edges[:-1, None] + jnp.diff(edges)[:, None] * nodes
         check, final = jax.vmap(lambda found: self._derivative(found, x, order))(self.passes)
-        rounding = jnp.abs(combine(64 * EPSILON * jnp.abs(final))).max(-1)
-        doubt = jnp.abs(combine(discrete.doubt[..., None]))[..., 0] / jnp.diff(edges) ** order
-        return jax.lax.stop_gradient(_SAFETY * jnp.abs(combine(final - check)).max(-1) + rounding + doubt)
+        rounding = jnp.abs(combine(64 * EPSILON * jnp.abs(final)))
+        return jnp.abs(combine(final)).max(-1), (_SAFETY * jnp.abs(combine(final - check)) + rounding).max(-1)
 
-    def curve(self, order: int = 0, combine: Callable[[Array], Any] = lambda y: y[0]) -> Callable[[Array], Estimate]:
+    def _errors(self, order: int, combine: Combine) -> Array:
+        sizes, errors = self._compare(0, combine)
+        # An error spreads to other elements. There both passes may be wrong alike by chance, which is allowed for.
+        spread = _POLLUTION * jnp.max(
+            errors[..., None] / jnp.maximum(sizes[..., None], sizes[..., None, :] + 1e-300), -2
+        )
+        if order:
+            sizes, errors = self._compare(order, combine)
+        doubt = jnp.abs(combine(self._final.discrete.doubt)) / jnp.diff(self.edges) ** order
+        return jax.lax.stop_gradient(errors + spread * sizes + doubt)
+
+    def curve(self, order: int = 0, combine: Combine = lambda y: y[0]) -> Callable[[Array], Estimate]:
         """A derivative of y, after a linear map that `combine`s the discounts. Build it outside any JAX loop."""
         errors, final = self._errors(order, combine), self._final
 

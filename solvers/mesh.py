@@ -8,6 +8,8 @@ from jax import Array
 
 # An edge sits just past its corner, so that the two stay in order when the corner is differentiated.
 _PAST = 1 + 1e-13
+_GRADATION = 0.5
+_CUTS = np.array([0.0, 0.03, 0.1, 0.25, 0.5, 0.75, 0.9])
 
 
 class Corners(NamedTuple):
@@ -28,8 +30,15 @@ def equidistribute(points: Array, shares: Array, knee: Array, top: Array, count:
     The last density continues up to `top`. Each edge then moves to the strongest corner within half an element.
     """
     known, end = stretched(points, knee), stretched(top, knee)
-    places = jnp.minimum(known, end).at[-1].set(end)
-    totals = jnp.append(0.0, jnp.cumsum(shares * jnp.diff(places) / jnp.diff(known)))
+    bounds = jnp.minimum(known, end).at[-1].set(end)
+    sizes = jnp.diff(known) / shares
+    sizes *= jnp.sum(jnp.diff(bounds) / sizes) / count
+    # Next to small elements a wide interval must start with small ones, whatever its share.
+    places = jnp.append(bounds[:-1, None] + jnp.diff(bounds)[:, None] * _CUTS, end)
+    middles = (places[:-1] + places[1:]) / 2
+    distances = jnp.maximum(jnp.maximum(bounds[:-1, None] - middles, middles - bounds[1:, None]), 0.0)
+    graded = jnp.min(sizes[:, None] + _GRADATION * distances, axis=0)
+    totals = jnp.append(0.0, jnp.cumsum(jnp.diff(places) / graded))
     totals *= count / totals[-1]
     inner = knee * jnp.expm1(_interpolate(np.arange(1.0, count), totals, places))
     if corners is not None:
@@ -42,6 +51,7 @@ def equidistribute(points: Array, shares: Array, knee: Array, top: Array, count:
 
 
 def _interpolate(x: Array | np.ndarray, points: Array, values: Array) -> Array:
-    left = jnp.clip(jnp.sum(points < x[:, None], axis=1) - 1, 0, points.size - 2)
+    method = "compare_all" if x.size <= 64 else "scan"
+    left = jnp.clip(jnp.searchsorted(points, x, method=method) - 1, 0, points.size - 2)
     share = (x - points[left]) / jnp.maximum(points[left + 1] - points[left], 1e-300)
     return values[left] + jnp.clip(share, 0, 1) * (values[left + 1] - values[left])

@@ -64,7 +64,7 @@ class RoughPart(NamedTuple):
 
 
 def _advance(residual: Array, layer: Array, distance: Array, place: Array) -> tuple[Array, Array]:
-    """What R and S gain over the first `distance` of a piece, which ends at `place`, and the share of S that is left."""
+    """What R and S gain over the first `distance` of a piece, which ends at `place`, and the share of S left."""
     nodes, weights = gauss_rule(CHECK_NODES)
     folds = distance / jnp.where(layer > 0, layer, 1.0)
     reach = jax.lax.stop_gradient(jnp.where(layer > 0, _MEMORY / jnp.maximum(folds, _MEMORY), 0.0))

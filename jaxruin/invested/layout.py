@@ -15,7 +15,8 @@ from jaxruin.solvers.integro_differential import Effort, Layout
 from jaxruin.solvers.mesh import Corners, stretched
 from jaxruin.solvers.resolution import Resolution
 
-_POINTS = 192
+_FEW_BREAKS = 8
+_POINTS = 160
 _FARTHEST = 1e26
 _MOST_UNKNOWNS = 3000
 _FOLDS_PER_ELEMENT = 4.0
@@ -23,8 +24,11 @@ _FOLDS_PER_ELEMENT = 4.0
 
 def effort_for(claims: ClaimLaw, resolution: Resolution, doublings: int = 0) -> Effort:
     """The cost grows with the cube of the elements, so they double only with every second refinement."""
-    degree, elements, passes = (8, 20, 3) if resolution.digits <= 6 else (10, 3 * resolution.digits, 4)
-    if claims.breaks is not None:
+    degree, elements, passes = (8, 16, 3) if resolution.digits <= 6 else (10, 3 * resolution.digits, 4)
+    if claims.breaks is not None and claims.breaks.size > _FEW_BREAKS:
+        # Among many jumps a high degree gains nothing, and an edge on each of the largest gains much.
+        degree, elements, passes = 6, 160 if resolution.digits <= 6 else 208, 6
+    elif claims.breaks is not None:
         elements, passes = elements * (3 if claims.breaks.size > 2 else 1.6), passes + 1
     elements = min(elements * 2 ** (resolution.refinement / 2 + doublings), _MOST_UNKNOWNS / (degree + 1))
     multiple = 4 if elements < 48 else 16
@@ -104,13 +108,13 @@ class Scales(NamedTuple):
 
         The domain ends where that power is all that is left, or where the surplus cannot get to at any discounted rate.
         """
-        digits = (resolution.digits + resolution.refinement / 2 + np.array([1.0, 3.0])) * math.log(10)
-        settled = jnp.maximum(self.bulk, reach) * jnp.exp(digits / jnp.clip(decay + 0.7, 0.7, 3))
+        digits = (resolution.digits + resolution.refinement / 2 + np.array([1.0, 2.0])) * math.log(10)
+        settled = jnp.maximum(self.bulk * jnp.exp(digits / jnp.clip(decay + 1, 1, 3)), reach * jnp.exp(digits / 6))
         tops = jnp.minimum(
             settled, jnp.maximum(self.after(reach, digits), (reach + self.knee) * np.array([1.01, 1.02]))
         )
         u = self.points[1:] / self.bulk
-        density = (1 + u / 8) ** (-jnp.clip(decay, 0.5, 6) / 6) * (1 + 2 * jnp.minimum(u, 1) / (1 + u / 30))
+        density = (1 + u / 16) ** (-jnp.clip(decay, 0.5, 4) / 6) * (1 + 2 * jnp.minimum(u, 1) / (1 + u / 30))
         return self._layout(density, self.uphill_folds, tops, elements)
 
     def rising(self, reach: Array, elements: int) -> Layout:

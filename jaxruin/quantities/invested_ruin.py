@@ -88,7 +88,7 @@ def _never_enough(model: Model, resolution: Resolution, probability: Array, poli
 def _has_mean(model: Model, returns: Returns, penalty: Penalty, discount: Array) -> Array:
     """Whether a penalty in money has a finite mean.
 
-    From a large surplus u it comes at a rate like u^(1 − tail index), which the growth of u and the discount must outrun.
+    From a large surplus u it accrues like u^(1 − tail index), which the discount or the growth of u must outrun.
     """
     if penalty not in ("deficit", "surplus"):
         return jnp.asarray(True)
