@@ -122,4 +122,4 @@ class PointRule:
 @cache
 def point_rule(digits: float, stretch: float = 1.0) -> PointRule:
     """A rule whose check is good to about `digits`. `stretch` multiplies its nodes and frequencies."""
-    return PointRule(_line(min(digits + 1.5, 14), stretch * (1.15 if digits > 12.5 else 1)), _line(digits, stretch))
+    return PointRule(_line(digits + 1.5, stretch), _line(digits, stretch))

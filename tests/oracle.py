@@ -36,7 +36,7 @@ class Oracle:
         ladder = [unit / 3]
         while ladder[-1] < top:
             ladder.append(ladder[-1] + min(0.5 * ladder[-1], widest))
-        sums = [sum(terms) for n in range(2, 5) for terms in itertools.combinations_with_replacement(claims.breaks, n)]
+        sums = [sum(terms) for n in range(2, 9) for terms in itertools.combinations_with_replacement(claims.breaks, n)]
         self.kernel_edges = np.unique(np.concatenate([[0.0], ladder, claims.breaks, *graded]))
         edges = np.unique(np.concatenate([self.kernel_edges, sums]))
         edges = edges[np.diff(edges, prepend=-1) > 1e-13 * edges]

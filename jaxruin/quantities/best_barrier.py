@@ -38,7 +38,10 @@ def _best_barrier(model: Model, resolution: Resolution, discount: Array, capital
     exponent = Exponent(model, discount)
     exists = exponent.growth.value > 0
     last = jax.lax.stop_gradient(jnp.where(exists, REACH / exponent.growth.value, 1 / exponent.first_rate))
-    solver = scale_solver(exponent, resolution, 1.01 * last, anywhere=True)
+    # Among thousands of atoms, W″ is a small difference between many jumps.
+    extra = 3 if model.claims.atoms is not None and resolution.digits <= 6 else 0
+    finer = Resolution(resolution.digits, resolution.refinement + extra)
+    solver = scale_solver(exponent, finer, 1.01 * last, anywhere=True)
     sketch, derivatives = solver.sketch, solver.derivatives
     count = 256 << min(resolution.refinement, 4) if model.claims.breaks is None else 2048 << resolution.refinement // 2
     points, drops = scan_points(solver, last, count)
@@ -67,4 +70,4 @@ def _best_barrier(model: Model, resolution: Resolution, discount: Array, capital
     rank = jnp.where(dips(points, log_slope.value), regret, jnp.inf)
     candidates = locate(model, resolution, probe, points, drops, rank)
     found = jax.lax.stop_gradient(losses(*candidates.findings)[1])
-    return Answer(choose(candidates, found, jnp.nanmin(scanned.value + scanned.error, axis=-1)), exists)
+    return Answer(choose(candidates, found, jnp.nanmin(scanned.value + 10 * scanned.error, axis=-1)), exists)

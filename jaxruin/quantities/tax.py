@@ -164,7 +164,7 @@ def _best_threshold(model: Model, resolution: Resolution, tax_rate: Array, disco
     scanned = jax.lax.stop_gradient(loss(points, integral.at_edges, integral.bends / setting.power))
     rank = jnp.where(dips(points, scanned.value) & (points * setting.growth <= REACH), scanned.value, jnp.inf)
     candidates = locate(model, resolution, probe, points, points == setting.least, rank)
-    best = choose(candidates, candidates.findings, jnp.nanmin(scanned.value + scanned.error))
+    best = choose(candidates, candidates.findings, jnp.nanmin(scanned.value + 10 * scanned.error))
     return Answer(
         select(best.value == setting.least, Estimate(0 * best.value, best.error + setting.least), best), setting.exists
     )

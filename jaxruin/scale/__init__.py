@@ -6,11 +6,12 @@ from jax.typing import ArrayLike
 
 from jaxruin.laws.light import GammaFamily
 from jaxruin.scale.base import Curve, ScaleSolver
+from jaxruin.scale.discrete import DiscreteClaimsSolver
 from jaxruin.scale.erlang import ErlangSolver
 from jaxruin.scale.exponent import Exponent
 from jaxruin.scale.origin import SHORTEST
 from jaxruin.scale.phase_type import PhaseTypeSolver
-from jaxruin.scale.rough import DiscreteClaimsSolver, RoughSolver
+from jaxruin.scale.rough import RoughSolver
 from jaxruin.scale.smooth import SmoothSolver
 from jaxruin.solvers.grid_inversion import Ladder
 from jaxruin.solvers.point_inversion import point_rule
@@ -21,6 +22,7 @@ __all__ = ["Curve", "Exponent", "ScaleSolver", "scale_solver"]
 # A smooth law that is still unresolved after this many doublings is narrow enough to treat as rough.
 _SMOOTH_REFINEMENTS = 2
 _WINDOWS = 6
+_LARGEST_GRID = 2**20
 
 
 def scale_solver(
@@ -37,11 +39,13 @@ def scale_solver(
     if (phases := claims.phases()) is not None:
         return PhaseTypeSolver(exponent, phases, doublings=32 + 4 * resolution.refinement)
     if claims.breaks is None and resolution.refinement <= _SMOOTH_REFINEMENTS:
-        digits = min(resolution.digits + 0.7 + 2 * resolution.refinement, 13)
+        # Dividends, tax and optima magnify the error of the curves they are made from.
+        margin = 3 if exponent.discount is not None else 0.7 if resolution.digits <= 6 else 2
+        digits = min(resolution.digits + margin + resolution.refinement, 12.5)
         return SmoothSolver(exponent, point_rule(digits, 2 ** (resolution.refinement / 2)))
 
     atoms = claims.atoms if model.volatility is None else None
-    ladder = _ladder(exponent, resolution, capitals, anywhere or (atoms is not None and exponent.discount is not None))
+    ladder = _ladder(exponent, resolution, capitals, anywhere)
     return RoughSolver(exponent, ladder) if atoms is None else DiscreteClaimsSolver(exponent, ladder, atoms)
 
 
@@ -57,4 +61,4 @@ def _ladder(exponent: Exponent, resolution: Resolution, capitals: tuple[ArrayLik
     if claims.breaks is None:
         size >>= _SMOOTH_REFINEMENTS + 1
     bottom, top = jax.lax.stop_gradient((jnp.minimum(bottom, top), top))
-    return Ladder(bottom, top, _WINDOWS, size)
+    return Ladder(bottom, top, _WINDOWS if anywhere or points.size > 1 else 1, min(size, _LARGEST_GRID))

@@ -1,7 +1,7 @@
 """The scale function of a law with atoms or kinks, tabulated by FFT.
 
 The roughest part of each curve is the effect of a single claim. It is taken out before the inversion and put back
-exactly, and for a discrete law the derivatives come from the integro-differential equation itself.
+exactly.
 """
 
 from collections.abc import Callable
@@ -11,15 +11,13 @@ import jax
 import jax.numpy as jnp
 from jax import Array
 
-from jaxruin.scale.base import Curve, Derivatives
+from jaxruin.scale.base import Curve
 from jaxruin.scale.exponent import Exponent
 from jaxruin.scale.inversion import Formula, InversionSolver, Line, sharper_curve
 from jaxruin.solvers.cell_moments import tilt_factor
-from jaxruin.solvers.estimate import Estimate, select, sharper
+from jaxruin.solvers.estimate import Estimate
 from jaxruin.solvers.grid_inversion import Ladder
 from jaxruin.solvers.special import reciprocal
-
-_PAIRS_AT_ONCE = 2**19
 
 
 class RoughSolver(InversionSolver):
@@ -85,41 +83,3 @@ class RoughSolver(InversionSolver):
             return self.growth.value * self._ladder_height(u) - density
 
         return self._restored(remainder, term, self.origin.renewal_slope)
-
-
-class DiscreteClaimsSolver(RoughSolver):
-    """Differentiates through c·f′(u) = (λ + q)·f(u) − λ·E f(u − X), which holds for W and for the renewal density."""
-
-    def __init__(self, exponent: Exponent, ladder: Ladder, atoms: tuple[Array, Array]) -> None:
-        super().__init__(exponent, ladder)
-        self._atoms = atoms
-
-    def _with_derivative(self, curve: Curve, u: Array, damping: Array | float = 0.0) -> tuple[Estimate, Estimate]:
-        """A curve and its derivative, both damped by e^(−damping·u), from one pass over the claims."""
-        values, probabilities = self._atoms
-        claim_rate, premium = self.model.claim_rate, self.exponent.premium
-        shifts = jnp.append(values, 0.0)
-        weights = jnp.append(-claim_rate * probabilities * jnp.exp(-damping * values), claim_rate + self.exponent.rate)
-
-        def at(u: Array) -> tuple[Estimate, Estimate]:
-            survives = shifts <= u
-            found = curve(jnp.where(survives, u - shifts, 0.0))
-            return found[-1], (select(survives, found, 0.0) * (weights / premium)).sum()
-
-        # Even batches, because a remainder would be compiled a second time.
-        batches = -(-u.size // max(1, _PAIRS_AT_ONCE // shifts.size))
-        points = jnp.pad(u.ravel(), (0, -u.size % batches)).reshape(batches, -1)
-        results = jax.lax.map(jax.vmap(at), points)
-        return jax.tree.map(lambda array: array.ravel()[: u.size].reshape(u.shape), results)
-
-    @cached_property
-    def derivatives(self) -> Callable[[Array], Derivatives]:
-        scale_curve, renewal_curve = self.scale, self.renewal
-
-        def at(u: Array) -> Derivatives:
-            scale, slope = self._with_derivative(scale_curve, u, self.growth.value)
-            renewal, renewal_slope = self._with_derivative(renewal_curve, u)
-            slope = sharper(slope, self.differentiated(scale, renewal, u))
-            return Derivatives(scale, slope, self.differentiated(slope, renewal_slope, u))
-
-        return at
