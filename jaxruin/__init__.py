@@ -26,5 +26,6 @@ def __getattr__(name: str) -> Any:
     if name in ("JobError", "load", "run"):
         return getattr(importlib.import_module("jaxruin.batch"), name)
     raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+from jaxruin.methods import FiniteDifferences as FiniteDifferences
 from jaxruin.methods import RungeKutta as RungeKutta
 from jaxruin.quantities import *  # noqa: F403

@@ -14,3 +14,9 @@ class RungeKutta(Method):
 
     job_name: ClassVar[str] = "runge_kutta"
     max_steps: int = parameter(COUNT, default=256)
+
+
+class FiniteDifferences(Method):
+    """Solve Delgado's equation for the distribution of the present value, without its characteristic function."""
+
+    job_name: ClassVar[str] = "finite_differences"

@@ -8,6 +8,15 @@ from jaxruin.quantities.capital import extra_capital, required_capital
 from jaxruin.quantities.evaluate import REFINEMENTS
 from jaxruin.quantities.gerber_shiu import gerber_shiu
 from jaxruin.quantities.lundberg import adjustment_coefficient, cramer_lundberg_approximation, lundberg_bound
+from jaxruin.quantities.present_value import (
+    paulsen_approximation,
+    paulsen_bound,
+    present_value_cdf,
+    present_value_cf,
+    present_value_mean,
+    present_value_pdf,
+    present_value_variance,
+)
 from jaxruin.quantities.routes import QUANTITIES, UnsupportedError, check_supported
 from jaxruin.quantities.ruin import ruin_probability
 from jaxruin.quantities.tax import optimal_tax_threshold, tax_revenue
@@ -26,6 +35,13 @@ __all__ = [
     "lundberg_bound",
     "optimal_barrier",
     "optimal_tax_threshold",
+    "paulsen_approximation",
+    "paulsen_bound",
+    "present_value_cdf",
+    "present_value_cf",
+    "present_value_mean",
+    "present_value_pdf",
+    "present_value_variance",
     "reach_probability",
     "required_capital",
     "ruin_probability",

@@ -53,7 +53,8 @@ def _solve(plan: _Plan, model: Any, traced: dict[str, Any], tolerance: Array) ->
     status = jnp.where(accurate, int(Status.OK), int(Status.INACCURATE))
     status = jnp.where(valid, jnp.where(answer.defined, status, int(Status.UNDEFINED)), int(Status.INVALID))
     exists = status <= int(Status.INACCURATE)
-    value, error = (jnp.where(exists, array, jnp.nan) for array in (value, error))
+    missing = complex(math.nan, math.nan) if jnp.iscomplexobj(value) else math.nan
+    value, error = jnp.where(exists, value, missing), jnp.where(exists, error, jnp.nan)
     return Result(value, error, status.astype(jnp.int8), answer.details)
 
 
