@@ -17,6 +17,7 @@ from jax.typing import ArrayLike
 
 from jaxruin.solvers.convolution import convolution_matrix
 from jaxruin.solvers.estimate import Estimate
+from jaxruin.solvers.krylov import blend_shifted
 from jaxruin.solvers.polynomials import coordinate, element, legendre_powers, locate, powers
 from jaxruin.solvers.quadrature import gauss_points
 
@@ -28,18 +29,30 @@ class Dilations(NamedTuple):
     ratios: Array
 
 
+class Blend(NamedTuple):
+    """The real part of a weighted sum of the solutions at complex `discounts`, from `steps` Krylov vectors.
+
+    Each row of `weights` sums to 1. The first is the one wanted, and the others are rivals that show its error.
+    """
+
+    discounts: Array
+    weights: Array
+    steps: int
+
+
 @dataclass(frozen=True)
 class Equation:
-    """a·y″ + b·y′ − q·y − (k∗y)′ + Σ wᵢ·(y(rᵢ·x) − y(x)) + f = 0 for x > 0, for each q of `discounts`.
+    """a·y″ + b·y′ − q·y − (k∗y)′ + Σ wᵢ·(y(rᵢ·x) − y(x)) + f = 0 for x > 0, where the `discount` q may be complex.
 
     a is the `diffusion`, b the `drift`, k the `kernel` and f the `source`. A Gauss rule of `nodes` points integrates
     k and f between `landmarks`; with `is_rough` they may jump there. Where a(0) > 0, y(0) is `at_zero`. Far out y
     falls like x^(−decay(x)). Without `decay` it is the solution that starts from a(0)·y′(0) + b(0)·y(0) = 1.
+    With a `blend`, q is real and lies among the blend's discounts.
     """
 
     diffusion: Callable[[Array], Array]
     drift: Callable[[Array], Array]
-    discounts: Array
+    discount: Array
     kernel: Callable[[Array], Array]
     source: Callable[[Array], Estimate]
     landmarks: Array
@@ -48,6 +61,7 @@ class Equation:
     at_zero: ArrayLike
     decay: Callable[[Array], Array] | None
     dilations: Dilations | None = None
+    blend: Blend | None = None
 
     @property
     def is_pinned(self) -> Array:
@@ -66,7 +80,7 @@ class Samples(NamedTuple):
 
 
 class Discrete(NamedTuple):
-    """The solutions on one mesh, with the discounts along the first axis.
+    """The solution on one mesh, and after it along the first axis its rivals in a blend.
 
     On each element `unknowns` holds y at the left edge and the Legendre coefficients of width·y′. `flux` is a·y′ at
     zero, and `doubt` is how far the error of the source moves y on each element.
@@ -172,13 +186,14 @@ def solve_on(equation: Equation, edges: Array, kept: Array, samples: Samples, di
     conditions = jnp.array([[jnp.where(equation.is_pinned, equation.at_zero, 0.0), equation.decay is None], [0.0, 0.0]])
     right = jnp.concatenate([jnp.pad(forcing, ((0, 0), (0, 0), (1, 0))).reshape(2, -1), conditions], axis=1).T
 
-    def at_discount(discount: Array) -> Discrete:
-        system = matrix - discount * mass
-        scale = jax.lax.stop_gradient(1 / jnp.abs(system).max(axis=1, keepdims=True))
-        solution, doubt = jnp.linalg.solve(system * scale, (right * scale).astype(system.dtype)).T
-        doubt = jax.lax.stop_gradient(jnp.abs(doubt[:-2]).reshape(count, -1).sum(-1))
-        return Discrete(solution[:-2].reshape(count, -1), solution[-2], solution[-1], doubt)
-
-    if equation.discounts.size == 1:
-        return jax.tree.map(lambda array: array[None], at_discount(equation.discounts[0]))
-    return jax.lax.map(at_discount, equation.discounts)
+    system, blend = matrix - equation.discount * mass, equation.blend
+    scale = jax.lax.stop_gradient(1 / jnp.abs(system).max(axis=1, keepdims=True))
+    right = right if blend is None else jnp.column_stack([right, mass])
+    solved = jnp.linalg.solve(system * scale, (right * scale).astype(system.dtype))
+    rows = solved[None, :, 0]
+    if blend is not None:
+        used = jnp.where(kept[-1], blend.steps, blend.steps * 7 // 8)
+        shifts = blend.discounts - equation.discount
+        rows = blend_shifted(solved[:, 2:], solved[:, 0], shifts, blend.weights, blend.steps, used)
+    doubt = jax.lax.stop_gradient(jnp.abs(solved[:-2, 1]).reshape(count, -1).sum(-1))
+    return Discrete(rows[:, :-2].reshape(-1, count, degree + 1), rows[:, -2], rows[:, -1], doubt)

@@ -24,9 +24,7 @@ from jaxruin.solvers.roots import with_slope
 from jaxruin.solvers.rough_part import RoughPart
 
 Importance = Callable[[Array, Array], Array]
-"""From the edges and the `Discrete.unknowns`, what an error in y counts for on each element, for each discount."""
-
-Combine = Callable[[Array], Array]
+"""From the edges and one row of `Discrete.unknowns`, what an error in y counts for on each element."""
 
 _SAFETY = 2.0
 _POLLUTION = 0.02
@@ -78,13 +76,13 @@ def solve(equation: Equation, layout: Layout, effort: Effort, importance: Import
         )
         samples = sample(equation, edges, kept)
         discrete, rough = solve_on(equation, edges, kept, samples, dilations), None
-        slopes = discrete.unknowns[..., 1:]
+        slopes = discrete.unknowns[0, :, 1:]
         left_out = _left_out(slopes)
         if equation.is_rough:
             build = jax.vmap(lambda unknowns, flux: RoughPart.build(equation, edges, kept, samples, unknowns, flux))
             rough = build(discrete.unknowns, discrete.flux)
             # The share of the jumps is recovered afterwards, and needs no elements.
-            forced = samples.projections[0] * discrete.unknowns[:, :1, :1] - samples.projections[1]
+            forced = samples.projections[0] * discrete.unknowns[0, 0, 0] - samples.projections[1]
             forced *= (jnp.diff(edges) / equation.drift((edges[:-1] + edges[1:]) / 2))[:, None]
             left_out = jnp.fmin(left_out, _left_out(slopes - forced))
         decay = jnp.zeros(()) if equation.decay is None else equation.decay(edges[-1])
@@ -92,14 +90,14 @@ def solve(equation: Equation, layout: Layout, effort: Effort, importance: Import
 
     def wanted(edges: Array, unknowns: Array, left_out: Array) -> Array:
         """Into how many elements each should be cut for their errors to be equal."""
-        errors = jnp.max(left_out * importance(edges, unknowns), axis=0)
+        errors = left_out * importance(edges, unknowns)
         shares = jnp.nan_to_num(errors, nan=1.0, posinf=1.0) ** (1 / degree) + 1e-30
         shares = jnp.maximum(shares / shares.mean(), _LEAST_SHARE)
         return jnp.maximum(shares, jnp.diff(jnp.interp(edges, layout.points, layout.needed)))
 
     def step(edges: Array, flags: tuple[Array, Array]) -> tuple[Array, _Pass]:
         found, left_out = run(edges, flags[0])
-        shares = wanted(edges, *jax.lax.stop_gradient((found.discrete.unknowns, left_out)))
+        shares = wanted(edges, *jax.lax.stop_gradient((found.discrete.unknowns[0], left_out)))
         top = jnp.where(flags[1], layout.tops[1], layout.tops[0])
         return jax.lax.stop_gradient(equidistribute(edges, shares, layout.knee, top, count, layout.corners)), found
 
@@ -109,7 +107,7 @@ def solve(equation: Equation, layout: Layout, effort: Effort, importance: Import
 
 
 def _curves(equation: Equation, found: _Pass, x: Array) -> tuple[Array, Array]:
-    """y and its right derivative, with the discounts along a new first axis."""
+    """y and its right derivative, with their rivals along a new first axis."""
     edges, unknowns = found.edges, found.discrete.unknowns
     degree, inside = unknowns.shape[-1] - 1, x < edges[-1]
     near, far = jnp.where(inside, x, 0.0), jnp.where(inside, edges[-1], x)
@@ -125,7 +123,7 @@ def _curves(equation: Equation, found: _Pass, x: Array) -> tuple[Array, Array]:
 
 @dataclass(frozen=True)
 class Solution:
-    """y and its right derivatives at any x ≥ 0, with the discounts along a new first axis."""
+    """y and its right derivatives at any x ≥ 0."""
 
     equation: Equation
     passes: _Pass
@@ -143,33 +141,32 @@ class Solution:
             return _curves(self.equation, found, x)[order]
         return with_slope(lambda x: _curves(self.equation, found, x)[1], x)[1]
 
-    def _compare(self, order: int, combine: Combine) -> tuple[Array, Array]:
-        """On each element, the size of a derivative and the largest distance between the last two passes."""
+    def _compare(self, order: int) -> tuple[Array, Array]:
+        """On each element, the size of a derivative and its largest distance from the pass before and from rivals."""
         edges = self.edges
         nodes = np.append(0.0, gauss_rule(self._final.discrete.unknowns.shape[-1] + 2)[0])
         x = edges[:-1, None] + jnp.diff(edges)[:, None] * nodes
         check, final = jax.vmap(lambda found: self._derivative(found, x, order))(self.passes)
-        rounding = jnp.abs(combine(64 * EPSILON * jnp.abs(final)))
-        return jnp.abs(combine(final)).max(-1), (_SAFETY * jnp.abs(combine(final - check)) + rounding).max(-1)
+        distances = _SAFETY * jnp.abs(final[0] - check[0]) + jnp.abs(final[1:] - final[0]).sum(0)
+        sizes = jnp.abs(final[0]).max(-1)
+        return sizes, distances.max(-1) + 64 * EPSILON * sizes
 
-    def _errors(self, order: int, combine: Combine) -> Array:
-        sizes, errors = self._compare(0, combine)
+    def _errors(self, order: int) -> Array:
+        sizes, errors = self._compare(0)
         # An error spreads to other elements. There both passes may be wrong alike by chance, which is allowed for.
-        spread = _POLLUTION * jnp.max(
-            errors[..., None] / jnp.maximum(sizes[..., None], sizes[..., None, :] + 1e-300), -2
-        )
+        spread = _POLLUTION * jnp.max(errors[:, None] / jnp.maximum(sizes[:, None], sizes + 1e-300), axis=0)
         if order:
-            sizes, errors = self._compare(order, combine)
-        doubt = jnp.abs(combine(self._final.discrete.doubt)) / jnp.diff(self.edges) ** order
+            sizes, errors = self._compare(order)
+        doubt = self._final.discrete.doubt / jnp.diff(self.edges) ** order
         return jax.lax.stop_gradient(errors + spread * sizes + doubt)
 
-    def curve(self, order: int = 0, combine: Combine = lambda y: y[0]) -> Callable[[Array], Estimate]:
-        """A derivative of y, after a linear map that `combine`s the discounts. Build it outside any JAX loop."""
-        errors, final = self._errors(order, combine), self._final
+    def curve(self, order: int = 0) -> Callable[[Array], Estimate]:
+        """y, or its first or second derivative. Build it outside any JAX loop that calls it."""
+        errors, final = self._errors(order), self._final
 
         def at(x: Array) -> Estimate:
-            value = combine(self._derivative(final, x, order))
-            error = errors[..., locate(final.edges, x)[0]]
+            value = self._derivative(final, x, order)[0]
+            error = errors[locate(final.edges, x)[0]]
             return Estimate(value, error + jnp.where(x < final.edges[-1], 0.0, jnp.abs(value)))
 
         return at

@@ -14,30 +14,32 @@ from jaxruin.invested.layout import Scales, effort_for
 from jaxruin.invested.returns import STEEPEST, Returns
 from jaxruin.models import Model
 from jaxruin.solvers.estimate import Estimate
-from jaxruin.solvers.galerkin import Equation
+from jaxruin.solvers.galerkin import Blend, Equation
 from jaxruin.solvers.integro_differential import Solution, solve
 from jaxruin.solvers.resolution import Resolution
 
 _MANY_ATOMS = 256
 _SMALLEST_RESOLVED = 1e-20
+_SMALLEST_INVERTED = 1e-4
 
 
 def _equation(
     model: Model,
     returns: Returns,
-    discounts: Array,
+    discount: Array,
     degree: int,
     source: Callable[[Array], Estimate],
     creeping: Array | float,
     decay: Callable[[Array], Array] | None,
     kinks: Array | None = None,
+    blend: Blend | None = None,
 ) -> Equation:
     claims, premium = model.claims.prepared(), model.premium_rate
     landmarks = claims.landmarks()
     return Equation(
         diffusion=lambda u: model.half_variance + returns.variance / 2 * u**2,
         drift=lambda u: premium + (returns.drift + returns.variance / 2) * u,
-        discounts=discounts,
+        discount=discount,
         kernel=lambda u: model.claim_rate * claims.tail(u),
         source=lambda u: source(u) * model.claim_rate,
         landmarks=landmarks if kinks is None else jnp.append(landmarks, kinks),
@@ -46,6 +48,7 @@ def _equation(
         at_zero=creeping,
         decay=decay,
         dilations=returns.dilations,
+        blend=blend,
     )
 
 
@@ -67,58 +70,67 @@ def penalty_solution(
     model: Model,
     returns: Returns,
     resolution: Resolution,
-    discounts: Array,
+    discount: Array,
     source: Callable[[Array], Estimate],
     creeping: Array | float,
     reach: Array | None,
     *,
     smallest: Array | None = None,
     kinks: Array | None = None,
-    doublings: int = 0,
+    blend: Blend | None = None,
+    is_bounded: bool = False,
 ) -> Solution:
-    """φ for each discount, which may be complex.
+    """φ for a discount that may be complex, or a `blend` of several.
 
     It is accurate up to the capital `reach` or, without one, relative to its size down to the value `smallest`.
+    With `is_bounded` it is some solution of the equation up to `reach`, and its derivative is accurate too.
     """
-    effort, scales = effort_for(model.claims, resolution, doublings), Scales.of(model, returns, discounts, resolution)
-    discount = discounts.real.min()
-    if reach is None:
-        guess = _far_power(model, returns, discount, source, 1e6 * scales.bulk)
-        wanted = scales.bulk * jnp.minimum(10 * jnp.asarray(smallest) ** (-1 / jnp.maximum(guess, 1e-3)), 1e12)
-        decay = guess
-    else:
-        wanted = reach
-        decay = _far_power(model, returns, discount, source, 1e6 * jnp.maximum(scales.bulk, reach))
-    wanted = jax.lax.stop_gradient(wanted)
+    slowest = jnp.real(discount if blend is None else blend.discounts.real.min())
+    effort = effort_for(model.claims, resolution, 0.5 * (reach is None or is_bounded))
+    scales = Scales.of(model, returns, discount if blend is None else slowest, resolution)
+
+    def far_power(top: Array) -> Array:
+        return _far_power(model, returns, slowest, source, top)
+
+    decay = far_power(1e6 * jnp.maximum(scales.bulk, 0.0 if reach is None else jax.lax.stop_gradient(reach)))
+    wanted = jax.lax.stop_gradient(scales.capital_for(jnp.asarray(smallest), decay) if reach is None else reach)
 
     def importance(edges: Array, unknowns: Array) -> Array:
-        sizes = jax.lax.cummax(jnp.abs(unknowns[..., 0]) + jnp.abs(unknowns[..., 1]), axis=1, reverse=True)
+        sizes = jax.lax.cummax(jnp.abs(unknowns[:, 0]) + jnp.abs(unknowns[:, 1]), reverse=True)
+        if is_bounded:
+            return (
+                jnp.where(edges[:-1] <= wanted, 1.0, 0.03) / (sizes + 1e-300) / jnp.diff(jnp.log(edges + scales.knee))
+            )
         if smallest is not None:
             return 1 / jnp.maximum(sizes, jax.lax.stop_gradient(smallest))
         # Halfway between absolute and relative errors. Past the capitals only the far smaller errors at edges count.
         within = edges[:-1] <= wanted
-        least = jnp.min(jnp.where(within, sizes, jnp.inf), axis=1, keepdims=True)
-        floor = jnp.maximum(least, _SMALLEST_RESOLVED * sizes[:, :1]) + 1e-300
-        return jnp.where(within, 1.0, 0.03) * jnp.sqrt(sizes[:, :1] / jnp.maximum(sizes, floor))
+        resolved = _SMALLEST_RESOLVED if blend is None else _SMALLEST_INVERTED
+        floor = jnp.maximum(jnp.min(jnp.where(within, sizes, jnp.inf)), resolved * sizes[0]) + 1e-300
+        return jnp.where(within, 1.0, 0.03) * jnp.sqrt(sizes[0] / jnp.maximum(sizes, floor))
 
-    def far_power(top: Array) -> Array:
-        return _far_power(model, returns, discount, source, top)
-
-    equation = _equation(model, returns, discounts, effort.degree, source, creeping, far_power, kinks)
+    equation = _equation(model, returns, discount, effort.degree, source, creeping, far_power, kinks, blend)
     return solve(equation, scales.falling(wanted, decay, resolution, effort.elements), effort, importance)
 
 
 def scale_solution(
-    model: Model, returns: Returns, resolution: Resolution, discount: Array, scales: Scales, reach: Array
+    model: Model,
+    returns: Returns,
+    resolution: Resolution,
+    discount: Array,
+    scales: Scales,
+    reach: Array,
+    doublings: float,
 ) -> Solution:
     """h up to `reach`, with a derivative of relative accuracy. It starts as W_q does: c·h(0) + σ²·h′(0)/2 = 1."""
-    effort = effort_for(model.claims, resolution)
+    effort = effort_for(model.claims, resolution, doublings)
 
     def importance(edges: Array, unknowns: Array) -> Array:
-        return 1 / (jnp.abs(unknowns[..., 1]) + _SMALLEST_RESOLVED * jnp.abs(unknowns[..., 0]))
+        # Where h′ has all but died, as it does without discount, only h still matters.
+        return 1 / (jnp.abs(unknowns[:, 1]) + 1e-12 * jnp.abs(unknowns[:, 0]))
 
     def no_source(u: Array) -> Estimate:
         return Estimate.of(jnp.zeros_like(u))
 
-    equation = _equation(model, returns, jnp.reshape(discount, 1), effort.degree, no_source, 0.0, None)
-    return solve(equation, scales.rising(reach, effort.elements), effort, importance)
+    equation = _equation(model, returns, discount, effort.degree, no_source, 0.0, None)
+    return solve(equation, scales.rising(jax.lax.stop_gradient(reach), effort.elements), effort, importance)

@@ -22,17 +22,17 @@ _MOST_UNKNOWNS = 3000
 _FOLDS_PER_ELEMENT = 4.0
 
 
-def effort_for(claims: ClaimLaw, resolution: Resolution, doublings: int = 0) -> Effort:
+def effort_for(claims: ClaimLaw, resolution: Resolution, doublings: float = 0) -> Effort:
     """The cost grows with the cube of the elements, so they double only with every second refinement."""
     degree, elements, passes = (8, 16, 3) if resolution.digits <= 6 else (10, 3 * resolution.digits, 4)
     if claims.breaks is not None and claims.breaks.size > _FEW_BREAKS:
         # Among many jumps a high degree gains nothing, and an edge on each of the largest gains much.
-        degree, elements, passes = 6, 160 if resolution.digits <= 6 else 208, 6
+        degree, elements, passes, doublings = 6, 160 if resolution.digits <= 6 else 208, 6, 0
     elif claims.breaks is not None:
-        elements, passes = elements * (3 if claims.breaks.size > 2 else 1.6), passes + 1
-    elements = min(elements * 2 ** (resolution.refinement / 2 + doublings), _MOST_UNKNOWNS / (degree + 1))
-    multiple = 4 if elements < 48 else 16
-    return Effort(multiple * round(elements / multiple), degree, passes + min(resolution.refinement, 4) // 2)
+        elements, passes = elements * (3 if claims.breaks.size > 2 else 2), passes + 1
+    count = min(elements * 2 ** (resolution.refinement / 2 + doublings), _MOST_UNKNOWNS / (degree + 1))
+    multiple = 4 if count < 48 else 16
+    return Effort(multiple * round(count / multiple), degree, passes + min(resolution.refinement, 4) // 2)
 
 
 def _corners(claims: ClaimLaw) -> Corners | None:
@@ -51,20 +51,23 @@ def _corners(claims: ClaimLaw) -> Corners | None:
 class Scales(NamedTuple):
     """At each of `points`, how many e-folds the rising solution has grown: in all, and against a negative drift.
 
-    `bulk` is the capital past which ruin becomes unlikely, and `knee` the finest scale near zero.
+    `one_claim` is a generous chance of ruin by a single claim. `bulk` is the capital past which ruin becomes unlikely,
+    `knee` the finest scale of the mesh, and `first_rate` the rate at which solutions bend at zero.
     """
 
     points: Array
     folds: Array
     uphill_folds: Array
+    one_claim: Array
     bulk: Array
     knee: Array
+    first_rate: Array
     corners: Corners | None
 
     @staticmethod
-    def of(model: Model, returns: Returns, discounts: Array, resolution: Resolution) -> "Scales":
+    def of(model: Model, returns: Returns, discount: Array, resolution: Resolution) -> "Scales":
         claims, rate, premium, unit = model.claims.prepared(), model.claim_rate, model.premium_rate, model.units[0]
-        slowest, fastest = discounts.real.min(), jnp.abs(discounts).max()
+        slowest, fastest = jnp.real(discount), jnp.abs(discount)
         turnover = jnp.abs(returns.growth) + returns.spread / 2
 
         # The first element may ignore how the tail starts, if the claims within it hardly move the solution.
@@ -74,6 +77,7 @@ class Scales(NamedTuple):
             jnp.where(moved < 10.0 ** (3 - resolution.digits - resolution.refinement / 2), sizes, sizes[-1])
         )
         layer = model.half_variance / (premium + jnp.sqrt(model.half_variance * (rate + fastest + turnover)))
+        first_rate = jnp.where(layer > 0, 1 / layer, (rate + fastest + turnover) / premium)
         knee = jnp.minimum(quiet, premium / (rate + fastest + turnover))
         knee = jnp.where(layer > 0, jnp.clip(2 * layer, 1e-10 * knee, knee), knee)
 
@@ -91,7 +95,15 @@ class Scales(NamedTuple):
         root = jnp.sqrt(drift**2 + 4 * diffusion * slowest)
         rising = widths * jnp.where(drift > 0, 2 * slowest / (root + drift), (root - drift) / (2 * diffusion))
         folds = jnp.pad(jnp.cumsum(jnp.stack([rising, jnp.where(drift < 0, rising, 0.0)]), axis=1), ((0, 0), (1, 0)))
-        return jax.lax.stop_gradient(Scales(points, folds[0], folds[1], bulk, knee, _corners(claims)))
+        one_claim = jnp.append(10 * outflow / widths / (jnp.abs(profit) / u + turnover + slowest / 10), 0.0)
+        scales = Scales(points, folds[0], folds[1], one_claim, bulk, knee, first_rate, _corners(claims))
+        return jax.lax.stop_gradient(scales)
+
+    def capital_for(self, probability: Array, decay: Array) -> Array:
+        """A guess at the capital with that ruin probability, for a tail that falls like the power `decay`."""
+        by_many = 10 * self.bulk * probability ** (-1 / jnp.maximum(decay, 1e-3))
+        by_one = 2 * jnp.max(jnp.where(self.one_claim > probability, self.points, 0.0))
+        return jnp.minimum(jnp.maximum(by_many, by_one), 1e15 * self.bulk)
 
     def after(self, start: Array, folds: Array | np.ndarray) -> Array:
         """The capital at which the rising solution has grown by `folds` since `start`."""

@@ -6,7 +6,7 @@ import jax
 import jax.numpy as jnp
 from jax import Array
 
-from jaxruin.invested import Returns, penalty_solution
+from jaxruin.invested import InterestOutlook, Returns, inversion_at, penalty_solution
 from jaxruin.models import Barrier, Model, Tax
 from jaxruin.quantities.capital import capital_for, required_capital
 from jaxruin.quantities.gerber_shiu import gerber_shiu
@@ -24,22 +24,13 @@ def solve_penalty(
     returns: Returns,
     resolution: Resolution,
     source: Source,
-    discounts: Array,
+    discount: Array,
     reach: Array | None,
     **options: Any,
 ) -> Solution:
     return penalty_solution(
-        model, returns, resolution, discounts, source, source.creeping, reach, kinks=source.kinks, **options
+        model, returns, resolution, discount, source, source.creeping, reach, kinks=source.kinks, **options
     )
-
-
-def _ruin_solution(
-    model: Model, resolution: Resolution, reach: Array | None, smallest: Array | None = None
-) -> tuple[Solution, Array]:
-    """ψ, and whether ruin is certain, in which case the solution is of no use."""
-    returns, source = Returns.of(model, resolution), source_of(model.claims.prepared(), "one")
-    solution = solve_penalty(model, returns, resolution, source, jnp.zeros(1), reach, smallest=smallest)
-    return solution, returns.ruin_is_certain(model)
 
 
 def starting_at(curve: Curve, model: Model, creeping: Array | float) -> Curve:
@@ -53,26 +44,49 @@ def starting_at(curve: Curve, model: Model, creeping: Array | float) -> Curve:
     return curve if model.volatility is None else pinned
 
 
-def _ruin_curve(model: Model, solution: Solution, policy: Tax | None) -> Curve:
-    ruin = starting_at(solution.curve(), model, 1.0)
-    return ruin if policy is None else under_tax(ruin, policy)
+def _ruin_curve(
+    model: Model, resolution: Resolution, horizon: Array | None, reach: Array | None, smallest: Array | None = None
+) -> tuple[Curve, Array]:
+    """ψ within a horizon or for ever, and the capital at which its domain ends."""
+    returns, source = Returns.of(model, resolution), source_of(model.claims.prepared(), "one")
+    discount, blend = jnp.zeros(()), None
+    if horizon is not None:
+        discount, blend = inversion_at(jnp.where(horizon > 0, horizon, model.units[1]), resolution)
+    solution = solve_penalty(model, returns, resolution, source, discount, reach, smallest=smallest, blend=blend)
+    curve = solution.curve()
+    ruin = curve if horizon is None else lambda capital: select(horizon > 0, curve(capital), 0.0)
+    return starting_at(ruin, model, 1.0), solution.edges[-1]
 
 
 @solves(ruin_probability, "interest", "market")
 @solves(ruin_probability, "interest", policy=Tax)
 def _ultimate(model: Model, resolution: Resolution, capital: Array, policy: Tax | None = None) -> Answer:
     reach = jnp.max(capital) if policy is None else jnp.maximum(jnp.max(capital), policy.threshold)
-    solution, certain = _ruin_solution(model, resolution, reach)
-    return Answer(select(certain, 1.0, _ruin_curve(model, solution, policy)(capital).clip(0, 1)))
+    ruin, _ = _ruin_curve(model, resolution, None, reach)
+    found = (ruin if policy is None else under_tax(ruin, policy))(capital)
+    return Answer(select(Returns.of(model, resolution).ruin_is_certain(model), 1.0, found.clip(0, 1)))
 
 
 @solves(required_capital, "interest", "market")
 @solves(required_capital, "interest", policy=Tax)
 def _required(model: Model, resolution: Resolution, probability: Array, policy: Tax | None = None) -> Answer:
     smallest = jnp.min(probability) * (1.0 if policy is None else 1 - policy.rate)
-    solution, certain = _ruin_solution(model, resolution, None, smallest)
-    capital = capital_for(_ruin_curve(model, solution, policy), probability, solution.edges[-1], model.units[0])
+    ruin, top = _ruin_curve(model, resolution, None, None, smallest)
+    capital = capital_for(ruin if policy is None else under_tax(ruin, policy), probability, top, model.units[0])
+    certain = Returns.of(model, resolution).ruin_is_certain(model)
     return Answer(select(probability == 1, 0.0, capital), ~certain | (probability == 1))
+
+
+@solves(ruin_probability, "interest", "market", tolerance=1e-5)
+def _within(model: Model, resolution: Resolution, capital: Array, horizon: Array) -> Answer:
+    return Answer(_ruin_curve(model, resolution, horizon, jnp.max(capital))[0](capital).clip(0, 1))
+
+
+@solves(required_capital, "interest", "market", tolerance=1e-5)
+def _required_within(model: Model, resolution: Resolution, probability: Array, horizon: Array) -> Answer:
+    ruin, top = _ruin_curve(model, resolution, horizon, None, jnp.min(probability))
+    capital = capital_for(ruin, probability, top, model.units[0])
+    return Answer(select((probability == 1) | (horizon == 0), 0.0, capital))
 
 
 @solves(ruin_probability, "interest", policy=Barrier)
@@ -102,14 +116,31 @@ def _has_mean(model: Model, returns: Returns, penalty: Penalty, discount: Array)
     return (model.claim_rate == 0) | (exists & (~lingers | jnp.isfinite(claims.moment(2))))
 
 
+def _within_range(found: Estimate, penalty: Penalty, is_certain: Array) -> Estimate:
+    """`is_certain` says that ruin is certain and not discounted."""
+    if penalty == "one":
+        return found.clip(1.0 * is_certain, 1)
+    return found.clip(0, jnp.inf) if isinstance(penalty, str) else found
+
+
 @solves(gerber_shiu, "interest", "market")
 def _penalty(model: Model, resolution: Resolution, capital: Array, discount: Array, penalty: Penalty) -> Answer:
     returns, source = Returns.of(model, resolution), source_of(model.claims.prepared(), penalty)
-    solution = solve_penalty(model, returns, resolution, source, jnp.reshape(discount, 1), jnp.max(capital))
+    solution = solve_penalty(model, returns, resolution, source, discount, jnp.max(capital))
     found = starting_at(solution.curve(), model, source.creeping)(capital)
-    if penalty == "one":
-        certain = (discount == 0) & returns.ruin_is_certain(model)
-        found = select(certain, found.clip(1, 1), found.clip(0, 1))
-    elif isinstance(penalty, str):
-        found = found.clip(0, jnp.inf)
+    found = _within_range(found, penalty, (discount == 0) & returns.ruin_is_certain(model))
     return Answer(found, _has_mean(model, returns, penalty, discount))
+
+
+@solves(gerber_shiu, "interest", policy=Barrier)
+def _penalty_under_barrier(
+    model: Model, resolution: Resolution, capital: Array, discount: Array, penalty: Penalty, policy: Barrier
+) -> Answer:
+    """φ_b(u) = φ(u) − φ′(b)·h(u)/h′(b), which holds for any solution φ."""
+    outlook, level = InterestOutlook(model, resolution, discount), policy.level
+    source, kept = source_of(model.claims.prepared(), penalty), jnp.where(capital <= level, capital, level)
+    free = solve_penalty(model, outlook.returns, resolution, source, discount, level, is_bounded=True)
+    scale, slope = outlook.solver(level).sketch(jnp.append(kept, level))
+    found = starting_at(free.curve(), model, source.creeping)(kept) - free.curve(1)(level) * scale[:-1] / slope[-1]
+    exists = (penalty != "deficit") | (model.claim_rate == 0) | jnp.isfinite(model.claims.mean)
+    return Answer(_within_range(found, penalty, discount == 0), exists)

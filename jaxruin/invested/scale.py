@@ -1,0 +1,90 @@
+"""The scale function h of a surplus that earns interest, in the form that the barrier and tax formulas take."""
+
+from collections.abc import Callable
+from functools import cached_property
+
+import jax
+import jax.numpy as jnp
+from jax import Array
+
+from jaxruin.invested.functions import scale_solution
+from jaxruin.invested.layout import Scales
+from jaxruin.invested.returns import Returns
+from jaxruin.models import Model
+from jaxruin.scale.base import Curve, Derivatives
+from jaxruin.solvers.estimate import Estimate, select
+from jaxruin.solvers.resolution import Resolution
+
+_FOLDS_TO_OPTIMUM = 4.0
+
+
+class InterestOutlook:
+    """What is known of h for one model and discount before it is solved for."""
+
+    def __init__(self, model: Model, resolution: Resolution, discount: Array) -> None:
+        self.model, self.resolution, self.discount = model, resolution, discount
+        self.returns = Returns.of(model, resolution)
+        self.force = self.returns.drift
+        self.scales = Scales.of(model, self.returns, discount, resolution)
+
+    def outgrows(self, share: Array | float) -> Array:
+        """Whether h, which ends up like u^(q/δ), grows faster than u^share."""
+        return (self.discount > share * self.force) | (self.returns.is_idle & (self.model.net_profit < 0))
+
+    @property
+    def farthest_optimum(self) -> Array:
+        """A barrier b pays at least b only if (q − δ)·b ≤ c; nor can it be best once h′ has grown manyfold."""
+        margin = jnp.maximum(self.discount - self.force, 0.0)
+        folds = _FOLDS_TO_OPTIMUM * jnp.where(self.force > 0, self.discount / (margin + 1e-300), 1.0)
+        bound = jnp.minimum(self.model.premium_rate / margin, self.scales.after(jnp.zeros(()), folds))
+        bound = jnp.minimum(bound, 1e9 * self.scales.bulk)
+        return jax.lax.stop_gradient(jnp.where(self.outgrows(1.0), bound, 30 * self.scales.bulk))
+
+    def solver(self, reach: Array, doublings: float = 0) -> "InterestScale":
+        return InterestScale(self, reach, doublings)
+
+
+class InterestScale:
+    """h, h′ and h″ up to `reach`. h grows only like a power in the end, so nothing is divided out of it."""
+
+    is_costly = False
+
+    def __init__(self, outlook: InterestOutlook, reach: Array, doublings: float) -> None:
+        self.model, self.growth, self.first_rate = outlook.model, Estimate.of(0.0), outlook.scales.first_rate
+        self._solution = scale_solution(
+            self.model, outlook.returns, outlook.resolution, outlook.discount, outlook.scales, reach, doublings
+        )
+
+    def grown(self, distance: Array) -> Estimate:
+        return Estimate.of(jnp.ones_like(distance))
+
+    @cached_property
+    def _slope(self) -> Curve:
+        return self._solution.curve(1)
+
+    @cached_property
+    def scale(self) -> Curve:
+        curve = self._solution.curve()
+        if self.model.volatility is None:
+            return curve
+        slope, first_edge = self._slope, self._solution.edges[1]
+
+        def from_zero(u: Array) -> Estimate:
+            """With a Brownian part h(0) = 0, and close by h keeps the relative accuracy of its slope."""
+            found, rising = curve(u), slope(u / 2) * u
+            rising = rising.widened(jnp.abs(rising.value) * (u * self.first_rate) ** 2)
+            return select(
+                (self.model.half_variance > 0) & (u < first_edge) & (rising.error < found.error), rising, found
+            )
+
+        return from_zero
+
+    @cached_property
+    def sketch(self) -> Callable[[Array], tuple[Estimate, Estimate]]:
+        scale, slope = self.scale, self._slope
+        return lambda u: (scale(u), slope(u))
+
+    @cached_property
+    def derivatives(self) -> Callable[[Array], Derivatives]:
+        sketch, curvature = self.sketch, self._solution.curve(2)
+        return lambda u: Derivatives(*sketch(u), curvature(u))
