@@ -10,7 +10,11 @@ if "JAX_ENABLE_X64" not in os.environ:
     jax.config.update("jax_enable_x64", True)
 
 from jaxruin.laws import *  # noqa: F403
+from jaxruin.methods import FiniteDifferences as FiniteDifferences
+from jaxruin.methods import RungeKutta as RungeKutta
+from jaxruin.methods import SuccessiveApproximation as SuccessiveApproximation
 from jaxruin.models import *  # noqa: F403
+from jaxruin.quantities import *  # noqa: F403
 from jaxruin.result import Result as Result
 from jaxruin.result import ResultWarning as ResultWarning
 from jaxruin.result import Status as Status
@@ -26,6 +30,3 @@ def __getattr__(name: str) -> Any:
     if name in ("JobError", "load", "run"):
         return getattr(importlib.import_module("jaxruin.batch"), name)
     raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
-from jaxruin.methods import FiniteDifferences as FiniteDifferences
-from jaxruin.methods import RungeKutta as RungeKutta
-from jaxruin.quantities import *  # noqa: F403

@@ -9,6 +9,13 @@ class Method(Parameters):
     """The base of what `method=` takes."""
 
 
+class SuccessiveApproximation(Method):
+    """Solve the Volterra equation of the Gerber–Shiu function by iteration, as Mejía, Flores and Rodríguez do."""
+
+    job_name: ClassVar[str] = "successive_approximation"
+    iterations: int = parameter(COUNT, default=160)
+
+
 class RungeKutta(Method):
     """Integrate Ortiz's differential equation for the tax revenue with diffrax, downwards from a large capital."""
 

@@ -19,7 +19,7 @@ Exponent = Callable[[Array], Estimate]
 
 @dataclass(frozen=True)
 class DecayIntegral:
-    """The integral for g(t) = rate·t + bend(t), where `bend` is increasing, and smooth and not convex between sorted `edges`."""
+    """The integral for g(t) = rate·t + bend(t), where `bend` increases, and is nearly linear between `edges`."""
 
     bend: Exponent
     rate: Array

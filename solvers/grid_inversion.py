@@ -5,9 +5,10 @@ small fraction of the point. A function enters through its cell moments, spread 
 Kinks cost accuracy only within a few steps of themselves.
 """
 
+import functools
 import math
 from dataclasses import dataclass
-from functools import cache
+from typing import Any
 
 import jax
 import jax.numpy as jnp
@@ -17,6 +18,7 @@ from jax import Array
 from jaxruin.solvers.cell_moments import MOMENTS
 from jaxruin.solvers.estimate import EPSILON, Estimate
 from jaxruin.solvers.filters import taper
+from jaxruin.solvers.waves import exp
 
 _PERIOD = 3.2
 _DAMPING = 30.0
@@ -25,9 +27,9 @@ _STENCIL = 8
 _BLOCK = 16
 
 
-@cache
+@functools.cache
 def _spline_pieces() -> np.ndarray:
-    """Entry [m, j] is the coefficient of ξ^m in the share that position ξ of a cell gives to grid point cell + j − 3."""
+    """Entry [m, j] is the coefficient of ξ^m in the share of position ξ in a cell for grid point cell + j − 3."""
     pieces = np.zeros((MOMENTS, MOMENTS))
     for j, m in np.ndindex(pieces.shape):
         start = MOMENTS - 1 - j
@@ -36,13 +38,11 @@ def _spline_pieces() -> np.ndarray:
     return pieces
 
 
-def _unspread(z: Array | np.ndarray) -> Array | np.ndarray:
+def _unspread(z: Any) -> Any:
     """Undo the B-spline, and its shift of three grid points, at z = frequency·step."""
-    library = np if isinstance(z, np.ndarray) else jnp
-    tiny = abs(z) < 1e-2
-    half = library.where(tiny, 1.0, z / 2)
-    ratio = library.where(tiny, 1 + z**2 / 24 + z**4 / 1920, library.sinh(half) / half)
-    return library.exp(3 * z) / ratio**MOMENTS
+    ratio = functools.reduce(lambda total, k: 1 + total * z * z / (8 * k * (2 * k + 1)), range(10, 0, -1), 1.0)
+    square = ratio * ratio
+    return (np.exp if isinstance(z, np.ndarray) else exp)(3 * z) / ((square * square) * (square * square))
 
 
 @dataclass(frozen=True)
@@ -105,9 +105,9 @@ class Ladder:
         return np.exp(-_DAMPING * cells / self.size - 2j * np.pi * turns)
 
     def transform_at(self, masses: Array, rate: Array) -> Array:
-        """The transform at one real frequency per grid, which must be well below 1/step."""
+        """The transform at one frequency per grid, which must be at most 1/step in size."""
         z = rate * self.steps
-        return jnp.sum(masses * jnp.exp(-z[:, None] * np.arange(masses.shape[-1])), axis=-1) * _unspread(z)
+        return jnp.sum(masses * exp(-z[:, None] * np.arange(masses.shape[-1])), axis=-1) * _unspread(z)
 
     def invert(self, transform: Array, shift: Array) -> "LadderTable":
         """Tabulate a function from its transform at frequencies + shift."""

@@ -100,7 +100,8 @@ class PointRule:
     def total(self, function: Callable[[Array], Array], point: Array) -> Array:
         """The second result of `shortfall` alone."""
         main, check = (
-            function(point[..., None] * line.nodes) @ line.weights * point for line in (self.main, self.check)
+            jnp.sum(function(point[..., None] * line.nodes) * line.weights, axis=-1) * point
+            for line in (self.main, self.check)
         )
         return jnp.where(self.is_check, check[..., None], main[..., None])
 
@@ -117,6 +118,22 @@ class PointRule:
         sums = parts @ np.concatenate([columns.real, -columns.imag])
         rounding = jnp.abs(parts) @ np.tile(EPSILON * np.abs(weights), 2)
         return Estimate(sums[..., 0] / point, (jnp.abs(sums[..., 1]) + jnp.abs(sums[..., 2]) + rounding) / point)
+
+
+@cache
+def open_line(digits: float, stretch: float) -> tuple[np.ndarray, np.ndarray, float]:
+    """One line for a transform that is costly and may come from a function with kinks.
+
+    Gives its frequencies, three rows of weights (the best, and two that cut off sooner) and the relative aliasing.
+    With both divided by the point, the function there is Re Σ weight·transform(frequency).
+    """
+    decay, period = (digits + 1.5) * math.log(10), 3.0 if digits < 9 else 4.0
+    top_frequency = 4.6 * decay * stretch
+    angles = 2 * np.pi * (np.arange(math.ceil(top_frequency * period / (2 * np.pi))) + 0.5) / period
+    frequencies = decay / period + 1j * angles
+    shares = (1, 0.85, 0.92) if stretch == 1 else (1, 0.5, 0.75)
+    filters = [taper(angles / (top_frequency * share), 0.3, 1.4 * decay * max(share, 0.85)) for share in shares]
+    return frequencies, 2 / period * np.exp(frequencies) * np.array(filters), math.exp(-decay)
 
 
 @cache

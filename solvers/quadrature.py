@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from functools import cache
+from typing import NamedTuple
 
 import jax
 import jax.numpy as jnp
@@ -10,9 +11,17 @@ from jax import Array
 from jax.typing import ArrayLike
 
 from jaxruin.solvers.estimate import Estimate
+from jaxruin.solvers.waves import exp
 
 # Twenty nodes integrate e^(−t) over 30 e-folds to rounding; fourteen reach 1e-9, which makes them the check.
 NODES, CHECK_NODES, E_FOLDS = 20, 14, 30.0
+
+
+class Band(NamedTuple):
+    """Complex rates with real parts from `least_rate` up, whose waves `panels` Gauss rules resolve to the end."""
+
+    least_rate: Array
+    panels: int
 
 
 @cache
@@ -71,26 +80,33 @@ def suffix_recurrence(factors: Array, terms: Array) -> Array:
 
 
 def discounted_integral(
-    function: Callable[[Array], Array], edges: Array, rate: ArrayLike, beyond: Callable[[Array], Array]
+    function: Callable[[Array], Array],
+    edges: Array,
+    rate: ArrayLike,
+    beyond: Callable[[Array], Array],
+    band: Band | None = None,
 ) -> Callable[[Array], Array]:
     """Tabulate x ↦ ∫ₓ^∞ e^(−rate·(y − x)) function(y) dy.
 
     `function` is smooth between `edges`, and `beyond(x)` is the same integral for x at or past the last edge.
+    A complex rate needs the `band` that it lies in.
     """
-    reach = jax.lax.stop_gradient(1.2 * E_FOLDS / jnp.maximum(rate, 1e-300))
+    reach = jax.lax.stop_gradient(1.2 * E_FOLDS / jnp.maximum(rate if band is None else band.least_rate, 1e-300))
+    if band is not None:
+        edges = jnp.sort(jnp.append(edges, reach * np.linspace(0, 1, band.panels + 1)[1:]))
 
     def piece(low: Array, high: Array) -> Array:
         nodes, weights = gauss_points(low, jnp.where(high - low < reach, high, low + reach))
-        return jnp.sum(weights * function(nodes) * jnp.exp(-rate * (nodes - low[..., None])), axis=-1)
+        return jnp.sum(weights * function(nodes) * exp(-rate * (nodes - low[..., None])), axis=-1)
 
     pieces = jnp.append(piece(edges[:-1], edges[1:]), beyond(edges[-1]))
-    table = suffix_recurrence(jnp.append(jnp.exp(-rate * jnp.diff(edges)), 0.0), pieces)
+    table = suffix_recurrence(jnp.append(exp(-rate * jnp.diff(edges)), 0.0), pieces)
 
     def integral(x: Array) -> Array:
         inside = x < edges[-1]
         start = jnp.where(inside, x, edges[-1])
         index = jnp.minimum(count_up_to(edges, start), edges.size - 1)
-        near = piece(start, edges[index]) + jnp.exp(-rate * (edges[index] - start)) * table[index]
+        near = piece(start, edges[index]) + exp(-rate * (edges[index] - start)) * table[index]
         return jnp.where(inside, near, beyond(jnp.where(inside, edges[-1], x)))
 
     return integral

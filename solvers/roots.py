@@ -52,6 +52,28 @@ def convex_root(function: Function, start: Array) -> Array:
     return jax.lax.while_loop(lambda state: state[1].any() & (state[2] < MAX_STEPS), step, initial)[0]
 
 
+def complex_root(function: Function, least: Array) -> tuple[Array, Array]:
+    """A root of an analytic function with a real part of at least `least`, and whether it was found.
+
+    Newton's method, from `least` itself. The root has implicit gradients.
+    """
+    start = jax.lax.stop_gradient(least) + 0j
+    fixed = frozen(function, start)
+
+    def step(state: tuple[Array, Array, int]) -> tuple[Array, Array, int]:
+        z, _, count = state
+        value, slope = with_slope(fixed, z)
+        moved = z - value / slope
+        return (
+            jax.lax.complex(jnp.maximum(moved.real, start.real), moved.imag),
+            jnp.abs(moved - z) > 1e-8 * jnp.abs(z),
+            count + 1,
+        )
+
+    root, active, _ = jax.lax.while_loop(lambda state: state[1] & (state[2] < 40), step, (start, jnp.asarray(True), 0))
+    return implicit(function, root), ~active & jnp.isfinite(root)
+
+
 class _Bracket(NamedTuple):
     newest: Array
     newest_value: Array

@@ -9,27 +9,23 @@ from jax.scipy.special import erfc, gammaln
 from jax.typing import ArrayLike
 
 from jaxruin.solvers.quadrature import gauss_rule
-
-
-def _horner(coefficients: list[float], x: Array) -> Array:
-    total = jnp.full_like(x, coefficients[-1])
-    for coefficient in reversed(coefficients[:-1]):
-        total = total * x + coefficient
-    return total
+from jaxruin.solvers.waves import cos_sin as cos_sin
+from jaxruin.solvers.waves import expm1, horner
+from jaxruin.solvers.waves import reciprocal as reciprocal
 
 
 def expm1_ratio(x: ArrayLike) -> Array:
     """(e^x − 1)/x, with the right derivatives at zero too."""
     small = jnp.abs(x) < 0.05
     near, far = jnp.where(small, x, 0.0), jnp.where(small, 1.0, x)
-    return jnp.where(small, _horner([1 / math.factorial(k + 1) for k in range(10)], near), jnp.expm1(far) / far)
+    return jnp.where(small, horner([1 / math.factorial(k + 1) for k in range(10)], near), expm1(far) / far)
 
 
 def log1p_ratio(x: ArrayLike) -> Array:
     """log(1 + x)/x, with the right derivatives at zero too."""
     small = jnp.abs(x) < 0.02
     near, far = jnp.where(small, x, 0.0), jnp.where(small, 1.0, x)
-    return jnp.where(small, _horner([(-1) ** k / (k + 1) for k in range(12)], near), jnp.log1p(far) / far)
+    return jnp.where(small, horner([(-1) ** k / (k + 1) for k in range(12)], near), jnp.log1p(far) / far)
 
 
 def decayed_length(length: ArrayLike, rate: ArrayLike) -> Array:
@@ -37,24 +33,8 @@ def decayed_length(length: ArrayLike, rate: ArrayLike) -> Array:
     return length * expm1_ratio(-jnp.multiply(rate, length))
 
 
-def reciprocal(z: Array) -> Array:
-    """1/z for complex z between 1e-150 and 1e150. XLA's division guards against more, and does not vectorise."""
-    inverse = 1 / (z.real**2 + z.imag**2)
-    return jax.lax.complex(z.real * inverse, -z.imag * inverse)
-
-
 def normal_tail(z: ArrayLike) -> Array:
     return 0.5 * erfc(jnp.multiply(z, math.sqrt(0.5)))
-
-
-def cos_sin(angle: Array) -> tuple[Array, Array]:
-    """Cosine and sine as polynomials, which XLA vectorises; its own float64 versions are ten times slower on a CPU."""
-    turns = angle * (0.5 / math.pi)
-    half = math.pi * (turns - jnp.round(turns))
-    square = half * half
-    sine = half * _horner([(-1) ** k / math.factorial(2 * k + 1) for k in range(11)], square)
-    cosine = _horner([(-1) ** k / math.factorial(2 * k) for k in range(11)], square)
-    return (cosine - sine) * (cosine + sine), 2 * sine * cosine
 
 
 def gamma_tail(shape: ArrayLike, x: ArrayLike) -> Array:

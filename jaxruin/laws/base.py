@@ -13,8 +13,9 @@ from jax.typing import ArrayLike
 
 from jaxruin.parameters import Parameters
 from jaxruin.solvers import cell_moments
+from jaxruin.solvers.batching import map_in_batches
 from jaxruin.solvers.estimate import Estimate
-from jaxruin.solvers.quadrature import discounted_integral, gauss_points, integrate
+from jaxruin.solvers.quadrature import Band, discounted_integral, gauss_points, integrate
 from jaxruin.solvers.roots import bracketed_root, implicit, with_slope
 
 _BODY = np.array([1e-13, 1e-9, 1e-6, 1e-4, 3e-3, 0.03, 0.2])
@@ -69,6 +70,10 @@ class ClaimLaw(Parameters):
     def is_smooth(self) -> bool:
         """Whether the law has no `breaks`, told without computing them."""
         return type(self).breaks is ClaimLaw.breaks
+
+    @property
+    def has_atoms(self) -> bool:
+        return type(self).atoms is not ClaimLaw.atoms
 
     @property
     def atoms(self) -> tuple[Array, Array] | None:
@@ -185,9 +190,9 @@ class ClaimLaw(Parameters):
         rate = jnp.where(s < 0, 0.0, s)
         return body + Estimate(self._remainder(edges[-1], rate), doubt) * jnp.exp(-rate * edges[-1])
 
-    def discounted_tail(self, rate: ArrayLike) -> Callable[[Array], Array]:
-        """The function x ↦ ∫ₓ^∞ e^(−rate·(y − x)) P(X > y) dy, for a rate of 0 or more."""
-        return discounted_integral(self.tail, self.landmarks(), rate, lambda x: self._remainder(x, rate))
+    def discounted_tail(self, rate: ArrayLike, band: Band | None = None) -> Callable[[Array], Array]:
+        """The function x ↦ ∫ₓ^∞ e^(−rate·(y − x)) P(X > y) dy, for a rate of 0 or more, or a complex one in `band`."""
+        return discounted_integral(self.tail, self.landmarks(), rate, lambda x: self._remainder(x, rate), band)
 
     def finite_stop_loss(self) -> Callable[[Array], Array]:
         """The stop-loss premium as a function that is cheap to call often. Without a mean it is finite and no use."""
@@ -197,13 +202,17 @@ class ClaimLaw(Parameters):
 
     def expect_above(self, level: Array, function: Callable[[Array, Array], Array]) -> Estimate:
         """E[function(level, X − level); X > level], elementwise in `level`."""
-        start = level[..., None]
         landmarks = self.landmarks()
-        edges = jnp.where(landmarks > start, landmarks, start)
-        rows = start[..., None]
-        panels = integrate(lambda x: function(rows, x - rows) * self.density(x), edges[..., :-1], edges[..., 1:])
-        # What the last panel still holds is the sign of an integral that has not converged.
-        return panels.sum().widened(30 * jnp.abs(panels.value[..., -1]))
+
+        def above(start: Array) -> Estimate:
+            # The function may change on the scale of the excess, the density on that of the claim.
+            own = landmarks - self.smallest
+            edges = jnp.sort(jnp.maximum(jnp.concatenate([landmarks - start, jax.lax.stop_gradient(own)]), 0.0))
+            panels = integrate(lambda over: function(start, over) * self.density(start + over), edges[:-1], edges[1:])
+            # What the far panels still hold is the sign of an integral that has not converged.
+            return panels.sum().widened(30 * jnp.abs(panels.value[-2:]).sum())
+
+        return map_in_batches(jax.checkpoint(above), 64, level)
 
     def tail_cell_moments(self, step: Array, cells: int, tilt: Array) -> Array:
         return cell_moments.of_function(self.tail, self.landmarks(), step, cells, tilt)

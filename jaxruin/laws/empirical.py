@@ -13,9 +13,14 @@ from jax.typing import ArrayLike
 from jaxruin.laws.base import ClaimLaw
 from jaxruin.parameters import NON_NEGATIVE, parameter
 from jaxruin.solvers import cell_moments
+from jaxruin.solvers.batching import map_in_batches
 from jaxruin.solvers.estimate import Estimate
-from jaxruin.solvers.quadrature import count_up_to, suffix_recurrence
+from jaxruin.solvers.quadrature import Band, count_up_to, suffix_recurrence
 from jaxruin.solvers.special import decayed_length
+from jaxruin.solvers.waves import exp
+
+PAIRS_AT_ONCE = 2**19
+"""How many pairs of a claim and a point are held in memory together."""
 
 
 class Empirical(ClaimLaw):
@@ -89,24 +94,27 @@ class Empirical(ClaimLaw):
         lengths = decayed_length(jnp.where((probabilities > 0) | (s >= 0), values, 0.0), s)
         return Estimate.rounded(jnp.sum(probabilities * lengths, axis=-1), 8 + np.sqrt(values.size) / 4)
 
-    def discounted_tail(self, rate: ArrayLike) -> Callable[[Array], Array]:
+    def discounted_tail(self, rate: ArrayLike, band: Band | None = None) -> Callable[[Array], Array]:
         table = self.prepared()
         gaps = jnp.diff(table.values, append=table.values[-1])
-        at_values = suffix_recurrence(jnp.exp(-rate * gaps), table.at_least[1:] * decayed_length(gaps, rate))
+        at_values = suffix_recurrence(exp(-rate * gaps), table.at_least[1:] * decayed_length(gaps, rate))
 
         def integral(x: Array) -> Array:
             index = count_up_to(table.values, x)
             inside, following = index < gaps.size, jnp.minimum(index, gaps.size - 1)
             gap = jnp.where(inside, table.values[following] - x, 0.0)
-            return table.at_least[index] * decayed_length(gap, rate) + jnp.exp(-rate * gap) * at_values[following]
+            return table.at_least[index] * decayed_length(gap, rate) + exp(-rate * gap) * at_values[following]
 
         return integral
 
     def expect_above(self, level: Array, function: Callable[[Array, Array], Array]) -> Estimate:
-        (values, probabilities), start = self.atoms, level[..., None]
-        above = values > start
-        terms = function(start, jnp.where(above, values - start, values))
-        return Estimate.rounded(jnp.where(above, probabilities * terms, 0.0)).sum()
+        values, probabilities = self.atoms
+
+        def above(start: Array) -> Estimate:
+            terms = function(start, jnp.where(values > start, values - start, values))
+            return Estimate.rounded(jnp.where(values > start, probabilities * terms, 0.0)).sum()
+
+        return map_in_batches(jax.checkpoint(above), PAIRS_AT_ONCE // values.size, level)
 
     def tail_cell_moments(self, step: Array, cells: int, tilt: Array) -> Array:
         return cell_moments.of_steps(*self.atoms, step, cells, tilt)

@@ -40,6 +40,13 @@ class GammaFamily(ClaimLaw):
     def tail(self, x: ArrayLike) -> Array:
         return on_support(x, 0.0, lambda x: gamma_tail(self.stages, self.decay_rate * x))
 
+    def density(self, x: ArrayLike) -> Array:
+        def positive(x: Array) -> Array:
+            scaled = self.decay_rate * x
+            return self.decay_rate * jnp.exp((self.stages - 1) * jnp.log(scaled) - scaled - gammaln(1.0 * self.stages))
+
+        return on_support(x, 0.0, positive, 0.0)
+
     def moment(self, order: int) -> Array:
         return jnp.asarray(math.prod((self.stages + k) / self.decay_rate for k in range(order)))
 

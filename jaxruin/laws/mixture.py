@@ -16,6 +16,7 @@ from jax.typing import ArrayLike
 from jaxruin.laws.base import ClaimLaw, sums_to_one
 from jaxruin.parameters import NON_NEGATIVE, parameter
 from jaxruin.solvers.estimate import Estimate
+from jaxruin.solvers.quadrature import Band
 
 
 class Mixture(ClaimLaw):
@@ -80,6 +81,10 @@ class Mixture(ClaimLaw):
         return all(law.is_smooth for law in self.components)
 
     @property
+    def has_atoms(self) -> bool:
+        return any(law.has_atoms for law in self.components)
+
+    @property
     def atoms(self) -> tuple[Array, Array] | None:
         parts = [part for law in self.components if (part := law.atoms) is not None]
         if len(parts) < len(self.components):
@@ -116,8 +121,8 @@ class Mixture(ClaimLaw):
     def _blend_estimates(self, parts: list[Estimate]) -> Estimate:
         return Estimate(self._blend(part.value for part in parts), self._blend(part.error for part in parts))
 
-    def discounted_tail(self, rate: ArrayLike) -> Callable[[Array], Array]:
-        parts = [law.discounted_tail(rate) for law in self.components]
+    def discounted_tail(self, rate: ArrayLike, band: Band | None = None) -> Callable[[Array], Array]:
+        parts = [law.discounted_tail(rate, band) for law in self.components]
         return lambda x: self._blend(part(x) for part in parts)
 
     def tail_cell_moments(self, step: Array, cells: int, tilt: Array) -> Array:

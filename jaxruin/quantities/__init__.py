@@ -1,6 +1,11 @@
 """The quantities: each module holds a subject's public functions and the kernels that answer them."""
 
-from jaxruin.quantities import invested_ruin  # noqa: F401
+from jaxruin.quantities import (  # noqa: F401
+    classical_penalty,
+    finite_time,
+    invested_ruin,
+    successive,
+)
 from jaxruin.quantities.arguments import ARGUMENTS
 from jaxruin.quantities.barrier import dividends, reach_probability, scale_function
 from jaxruin.quantities.best_barrier import optimal_barrier
@@ -19,6 +24,21 @@ from jaxruin.quantities.present_value import (
 )
 from jaxruin.quantities.routes import QUANTITIES, UnsupportedError, check_supported
 from jaxruin.quantities.ruin import ruin_probability
+from jaxruin.quantities.ruin_time import (
+    ruin_time_coefficient_of_variation,
+    ruin_time_density,
+    ruin_time_moment,
+    ruin_time_standard_deviation,
+    ruin_time_transform,
+    ruin_time_variance,
+)
+from jaxruin.quantities.severity import (
+    deficit_cdf,
+    deficit_quantile,
+    surplus_before_ruin_cdf,
+    surplus_before_ruin_quantile,
+    surplus_deficit_density,
+)
 from jaxruin.quantities.tax import optimal_tax_threshold, tax_revenue
 
 __all__ = [
@@ -29,6 +49,8 @@ __all__ = [
     "adjustment_coefficient",
     "check_supported",
     "cramer_lundberg_approximation",
+    "deficit_cdf",
+    "deficit_quantile",
     "dividends",
     "extra_capital",
     "gerber_shiu",
@@ -45,6 +67,15 @@ __all__ = [
     "reach_probability",
     "required_capital",
     "ruin_probability",
+    "ruin_time_coefficient_of_variation",
+    "ruin_time_density",
+    "ruin_time_moment",
+    "ruin_time_standard_deviation",
+    "ruin_time_transform",
+    "ruin_time_variance",
     "scale_function",
+    "surplus_before_ruin_cdf",
+    "surplus_before_ruin_quantile",
+    "surplus_deficit_density",
     "tax_revenue",
 ]

@@ -22,6 +22,8 @@ class Argument:
 
     domain: Domain
     array: bool = False
+    costly: bool = False
+    """Each value needs a solve of its own, so a single one is not broadcast."""
 
     @property
     def static(self) -> bool:
@@ -66,7 +68,9 @@ ARGUMENTS: dict[str, Any] = {
     "probability": Argument(Domain(0, 1, includes_high=True), array=True),
     "amount": Argument(REAL, array=True),
     "frequency": Argument(REAL, array=True),
-    "time": Argument(NON_NEGATIVE, array=True),
+    "time": Argument(NON_NEGATIVE, array=True, costly=True),
+    "surplus": Argument(NON_NEGATIVE, array=True),
+    "deficit": Argument(NON_NEGATIVE, array=True),
     "horizon": Argument(NON_NEGATIVE),
     "order": Argument(COUNT),
     "penalty": Choice(NAMED_PENALTIES),

@@ -22,12 +22,18 @@ def required_capital(
     model: Model,
     probability: ArrayLike,
     policy: Policy | None = None,
+    horizon: ArrayLike | None = None,
     *,
     tolerance: float | None = None,
     refinement: int = 0,
 ) -> Result:
-    """The least capital whose ruin probability is at most `probability`. It is undefined where ruin is certain."""
-    return evaluate("required_capital", model, tolerance, refinement, probability=probability, policy=policy)
+    """The least capital whose ruin probability, ever or within `horizon`, is at most `probability`.
+
+    It is undefined where ruin is certain.
+    """
+    return evaluate(
+        "required_capital", model, tolerance, refinement, probability=probability, policy=policy, horizon=horizon
+    )
 
 
 @quantity(in_money)

@@ -120,7 +120,12 @@ class _Points(NamedTuple):
                 return np.ones(max(self.size, 1))
             return library.pad(array, (0, self.size - array.size), mode="edge") if array.size < self.size else array
 
-        return arguments | {name: flat(arguments[name]) for name in self.names}
+        return arguments | {
+            name: arguments[name].ravel()
+            if ARGUMENTS[name].costly and arguments[name].size == 1
+            else flat(arguments[name])
+            for name in self.names
+        }
 
     def unpack(self, result: Result) -> Result:
         def shaped(array: Any) -> Any:
@@ -133,7 +138,7 @@ class _Points(NamedTuple):
 
 
 def _refine(best: Result, start: int, solve: Any) -> tuple[int, Result]:
-    """Refine while any point is inaccurate and refining helps. Gives the last level that helped, and the best of all."""
+    """Refine while any point is inaccurate and refining helps. Gives the last helpful level and the best result."""
     helpful, failures = start, 0
     for level in (level for level in REFINEMENTS if level > start):
         missed = best.status == Status.INACCURATE

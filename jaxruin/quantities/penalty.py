@@ -32,6 +32,8 @@ class Source:
 
 
 def source_of(claims: ClaimLaw, penalty: Any) -> Source:
+    if isinstance(penalty, Source):
+        return penalty
     if penalty == "one":
         return Source(lambda y: Estimate.rounded(claims.tail(y)), 1.0, 0)
     if penalty == "surplus":

@@ -30,7 +30,7 @@ class Answer:
 
 @dataclass(frozen=True)
 class Route:
-    """`kernel(model, resolution, **arguments)` gets the arguments that are not None, its arrays flat and of one size."""
+    """`kernel(model, resolution, **arguments)` gets the arguments that are not None, arrays flat and of one size."""
 
     quantity: str
     kernel: Callable[..., Answer]
@@ -115,6 +115,12 @@ def find_route(name: str, model: Any, arguments: Mapping[str, Any]) -> Route:
         f"no solver covers {name} in the {model.dynamics} model with {', '.join(asked) or 'no arguments'}. "
         "These work:" + "".join(f"\n  {route}" for route in routes)
     )
+
+
+def delegate(name: str, model: Any, resolution: Any, **arguments: Any) -> Answer:
+    """From within a kernel, run whichever kernel answers another quantity."""
+    given = {key: value for key, value in arguments.items() if value is not None}
+    return find_route(name, model, given).kernel(model, resolution, **given)
 
 
 def check_supported(name: str, model: Any, **arguments: Any) -> None:

@@ -19,16 +19,17 @@ def ruin_probability(
     model: Model,
     capital: ArrayLike,
     policy: Policy | None = None,
+    horizon: ArrayLike | None = None,
     *,
     tolerance: float | None = None,
     refinement: int = 0,
 ) -> Result:
-    """ψ(u), the probability that the surplus ever falls below zero from `capital`.
+    """ψ(u), the probability that the surplus falls below zero from `capital`: ever, or within `horizon`.
 
-    It is 1 without net profit and under a `Barrier`. Under `Tax`, with m = max(u, M) (Ortiz),
+    With no horizon it is 1 without net profit and under a `Barrier`. Under `Tax`, with m = max(u, M) (Ortiz),
     1 − ψ_γ(u) = (1 − ψ(u))·(1 − ψ(m))^(γ/(1−γ)).
     """
-    return evaluate("ruin_probability", model, tolerance, refinement, capital=capital, policy=policy)
+    return evaluate("ruin_probability", model, tolerance, refinement, capital=capital, policy=policy, horizon=horizon)
 
 
 def taxed_from(capital: Array, policy: Tax) -> Array:

@@ -9,6 +9,7 @@ from jaxruin.scale.base import Curve, ScaleSolver
 from jaxruin.scale.discrete import DiscreteClaimsSolver
 from jaxruin.scale.erlang import ErlangSolver
 from jaxruin.scale.exponent import Exponent
+from jaxruin.scale.inversion import InversionSolver
 from jaxruin.scale.origin import SHORTEST
 from jaxruin.scale.phase_type import PhaseTypeSolver
 from jaxruin.scale.rough import RoughSolver
@@ -17,7 +18,7 @@ from jaxruin.solvers.grid_inversion import Ladder
 from jaxruin.solvers.point_inversion import point_rule
 from jaxruin.solvers.resolution import Resolution
 
-__all__ = ["Curve", "Exponent", "ScaleSolver", "scale_solver"]
+__all__ = ["Curve", "Exponent", "ScaleSolver", "inversion_solver", "scale_solver"]
 
 # A smooth law that is still unresolved after this many doublings is narrow enough to treat as rough.
 _SMOOTH_REFINEMENTS = 2
@@ -38,27 +39,43 @@ def scale_solver(
         return ErlangSolver(exponent, claims.stages, claims.decay_rate)
     if (phases := claims.phases()) is not None:
         return PhaseTypeSolver(exponent, phases, doublings=32 + 4 * resolution.refinement)
-    if claims.breaks is None and resolution.refinement <= _SMOOTH_REFINEMENTS:
-        # Dividends, tax and optima magnify the error of the curves they are made from.
-        margin = 3 if exponent.discount is not None else 0.7 if resolution.digits <= 6 else 2
+    return inversion_solver(exponent, resolution, *capitals, anywhere=anywhere, exact_start=True)
+
+
+def inversion_solver(
+    exponent: Exponent,
+    resolution: Resolution,
+    *capitals: ArrayLike,
+    anywhere: bool = False,
+    rough: bool = False,
+    exact_start: bool = False,
+    margin: float | None = None,
+) -> InversionSolver:
+    """A solver that inverts any transform built on the claim law.
+
+    `rough` asks for one that copes with kinks, whatever the law. `exact_start` says that only its own curves are
+    wanted, which are exact below the smallest claim. `margin` is how many digits to spare.
+    """
+    model, claims = exponent.model, exponent.model.claims
+    if claims.is_smooth and not rough and resolution.refinement <= _SMOOTH_REFINEMENTS:
+        if margin is None:
+            # Dividends, tax and optima magnify the error of the curves they are made from.
+            margin = 3 if exponent.discount is not None else 0.7 if resolution.digits <= 6 else 2
         digits = min(resolution.digits + margin + resolution.refinement, 12.5)
         return SmoothSolver(exponent, point_rule(digits, 2 ** (resolution.refinement / 2)))
 
-    atoms = claims.atoms if model.volatility is None else None
-    ladder = _ladder(exponent, resolution, capitals, anywhere)
-    return RoughSolver(exponent, ladder) if atoms is None else DiscreteClaimsSolver(exponent, ladder, atoms)
-
-
-def _ladder(exponent: Exponent, resolution: Resolution, capitals: tuple[ArrayLike, ...], anywhere: bool) -> Ladder:
-    claims, unit = exponent.model.claims, 1 / exponent.first_rate
+    unit = 1 / exponent.first_rate
     points = jnp.concatenate([jnp.ravel(capital) for capital in capitals])
-    # Below `floor`, the expansion at the origin is exact or nearly so.
-    exact = jnp.where(exponent.diffuses, 0.0, jnp.minimum(claims.smallest, unit)) * (1 - 1e-9)
-    floor = jnp.maximum(exact, unit * SHORTEST / 2**resolution.refinement)
+    # Below `floor`, the expansion at the origin takes over.
+    floor = unit * (SHORTEST if anywhere or exact_start else SHORTEST**2) / 2**resolution.refinement
+    if exact_start:
+        floor = jnp.maximum(jnp.where(exponent.diffuses, 0.0, jnp.minimum(claims.smallest, unit)) * (1 - 1e-9), floor)
     bottom = floor if anywhere else jnp.min(jnp.where(points > floor, points, jnp.inf))
     top = jnp.maximum(jnp.max(jnp.where(jnp.isfinite(points), points, 0.0)), floor)
-    size = resolution.scaled(2048 if resolution.digits <= 6 else 8192)
-    if claims.breaks is None:
-        size >>= _SMOOTH_REFINEMENTS + 1
     bottom, top = jax.lax.stop_gradient((jnp.minimum(bottom, top), top))
-    return Ladder(bottom, top, _WINDOWS if anywhere or points.size > 1 else 1, min(size, _LARGEST_GRID))
+    size = resolution.scaled(2048 if resolution.digits <= 6 else 8192)
+    if claims.is_smooth and not rough:
+        size >>= _SMOOTH_REFINEMENTS + 1
+    ladder = Ladder(bottom, top, _WINDOWS if anywhere or points.size > 1 else 1, min(size, _LARGEST_GRID))
+    atoms = claims.atoms if model.volatility is None else None
+    return RoughSolver(exponent, ladder) if atoms is None else DiscreteClaimsSolver(exponent, ladder, atoms)

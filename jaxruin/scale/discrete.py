@@ -8,18 +8,17 @@ from collections.abc import Callable
 from functools import cached_property
 from typing import NamedTuple
 
-import jax
 import jax.numpy as jnp
 from jax import Array
 
+from jaxruin.laws.empirical import PAIRS_AT_ONCE
 from jaxruin.scale.base import Derivatives
 from jaxruin.scale.exponent import Exponent
 from jaxruin.scale.inversion import Line
 from jaxruin.scale.rough import RoughSolver
+from jaxruin.solvers.batching import map_in_batches
 from jaxruin.solvers.estimate import Estimate, sharper
 from jaxruin.solvers.grid_inversion import Ladder
-
-_PAIRS_AT_ONCE = 2**19
 
 
 class _Terms(NamedTuple):
@@ -50,10 +49,8 @@ class DiscreteClaimsSolver(RoughSolver):
             left, weights = jnp.where(values <= u, u - values, 0.0), jnp.where(values <= u, probabilities, 0.0)
             return claims.tail(left) @ weights, excess(left) @ weights
 
-        # Even batches, because a remainder would be compiled a second time.
-        batches = -(-u.size // max(1, _PAIRS_AT_ONCE // values.size))
-        sums = jax.lax.map(jax.vmap(after_claim), jnp.pad(u.ravel(), (0, -u.size % batches)).reshape(batches, -1))
-        return _Terms(claims.tail(u), excess(u), *(array.ravel()[: u.size].reshape(u.shape) for array in sums))
+        later = map_in_batches(after_claim, PAIRS_AT_ONCE // values.size, u)
+        return _Terms(claims.tail(u), excess(u), *later)
 
     @cached_property
     def derivatives(self) -> Callable[[Array], Derivatives]:

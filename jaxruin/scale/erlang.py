@@ -14,7 +14,8 @@ from jax import Array
 from jaxruin.scale.base import Curve, ScaleSolver
 from jaxruin.scale.exponent import Exponent
 from jaxruin.solvers.estimate import EPSILON, Estimate
-from jaxruin.solvers.special import cos_sin, decayed_length
+from jaxruin.solvers.special import decayed_length
+from jaxruin.solvers.waves import cos_sin
 
 
 class ErlangSolver(ScaleSolver):

@@ -4,6 +4,7 @@ The roughest part of each curve is the effect of a single claim. It is taken out
 exactly.
 """
 
+import functools
 from collections.abc import Callable
 from functools import cached_property
 
@@ -13,57 +14,76 @@ from jax import Array
 
 from jaxruin.scale.base import Curve
 from jaxruin.scale.exponent import Exponent
-from jaxruin.scale.inversion import Formula, InversionSolver, Line, sharper_curve
+from jaxruin.scale.inversion import Factor, Factorise, Formula, Function, InversionSolver, Line, sharper_curve
+from jaxruin.solvers import cell_moments
 from jaxruin.solvers.cell_moments import tilt_factor
 from jaxruin.solvers.estimate import Estimate
 from jaxruin.solvers.grid_inversion import Ladder
-from jaxruin.solvers.special import reciprocal
+from jaxruin.solvers.roots import with_slope
+from jaxruin.solvers.waves import exp, reciprocal
 
 
 class RoughSolver(InversionSolver):
     def __init__(self, exponent: Exponent, ladder: Ladder) -> None:
         super().__init__(exponent)
         self.ladder = ladder
-        # A Brownian part smooths the single-claim terms away.
-        self._intensity = jnp.where(exponent.diffuses, 0.0, self.model.claim_rate / exponent.premium)
 
     def invert(self, formula: Formula, tilt: Array | float) -> Curve:
-        ladder, growth = self.ladder, self.growth.value
-        shift = jax.lax.stop_gradient(ladder.shift_from(growth - tilt))
+        ladder = self.ladder
+        shift = jax.lax.stop_gradient(ladder.shift_from(self.growth.value - tilt))
         tilts, steps = tilt + shift, ladder.steps
-        masses = ladder.spread(jax.vmap(lambda h, t: self.claims.tail_cell_moments(h, ladder.cells, t))(steps, tilts))
-        cut = steps * ladder.cells
-        last = self.excess(cut) * tilt_factor(cut, tilts)
-        z = ladder.frequencies
-        tail = ladder.transform(masses) + last[:, None] * ladder.delay(ladder.cells)
-        # Near the line, b(0) must come from the very same masses, or the pole at Φ does not cancel.
-        near = (growth - tilts) * steps < 0.1
-        rate = jnp.where(near, growth - tilts, 0.0)
-        own = ladder.transform_at(masses, rate) + last * jnp.exp(-rate * cut)
-        total = jnp.where(near, own, self.excess(jnp.zeros(())))
-        per_gap = reciprocal(z + (tilts - growth)[:, None])
-        line = Line(z + tilts[:, None], per_gap, tail, (total[:, None] - tail) * per_gap, ladder.is_check[:, None])
-        return ladder.invert(formula(line), shift)
+        s, cut = ladder.frequencies + tilts[:, None], steps * ladder.cells
+
+        def from_moments(moments: Callable[[Array, int, Array], Array]) -> Factorise:
+            masses = ladder.spread(jax.vmap(lambda step, tilt: moments(step, ladder.cells, tilt))(steps, tilts))
+            body = ladder.transform(masses)
+
+            def factorise(growth: Array, excess: Function, largest: Array | None = None) -> Factor:
+                # What the function holds past the cut sits on the cut.
+                last = excess(cut) * tilt_factor(cut, tilts)
+                tail = body + last[:, None] * ladder.delay(ladder.cells)
+                # Near the line, the transform at Φ must come from the very same masses, or its pole does not cancel.
+                near = (self.growth.value - tilts) * steps < 0.1 if largest is None else largest * steps < 1
+                rate = jnp.where(near, growth - tilts, 0.0)
+
+                def own(rate: Array) -> Array:
+                    return ladder.transform_at(masses, rate) + last * exp(-rate * cut)
+
+                total = jnp.where(near, own(rate), excess(jnp.zeros(())))[:, None]
+                per_gap = reciprocal(ladder.frequencies + (tilts - growth)[:, None])
+                return Factor(
+                    per_gap,
+                    tail,
+                    (total - tail) * per_gap,
+                    lambda true: jnp.where(near, -with_slope(own, rate)[1], true)[:, None],
+                )
+
+            return factorise
+
+        def sample(function: Function, edges: Array) -> Factorise:
+            return from_moments(functools.partial(cell_moments.of_function, function, edges))
+
+        factorise = from_moments(self.claims.tail_cell_moments)
+        parts = factorise(self.growth.value, self.excess)[:3]
+        return ladder.invert(formula(Line(s, ladder.is_check[:, None], *parts, factorise, sample)), shift)
+
+    def peeled(self, invert: Callable[[Formula], Curve], formula: Formula, transform: Formula, term: Function) -> Curve:
+        remainder = invert(lambda line: formula(line) - transform(line))
+        return lambda u: remainder(u) + Estimate.rounded(term(u), 256)
 
     def _restored(self, remainder: Curve, term: Callable[[Array], Array], near_zero: Curve) -> Curve:
         return sharper_curve(lambda u: remainder(u) + Estimate.rounded(term(u), 256), near_zero)
 
     @cached_property
-    def ruin(self) -> Curve:
-        weight, excess = self._intensity * (1 - self.origin.ruin_at_zero.value), self.excess
-        remainder = self.decaying(lambda line: self.ruin_transform(line) - weight * line.excess)
-        return self._restored(remainder, lambda u: weight * excess(u), self.origin.ruin)
-
-    @cached_property
     def scale(self) -> Curve:
-        weight, excess = self._intensity / self.exponent.premium, self.excess
+        weight, excess = self.intensity / self.exponent.premium, self.excess
         remainder = self.growing(lambda line: self.scale_transform(line) + weight * line.excess)
         return self._restored(
             remainder, lambda u: -weight * excess(u) * jnp.exp(-self.growth.value * u), self.origin.scale
         )
 
     def _ladder_height(self, u: Array) -> Array:
-        return self._intensity * (self.claims.tail(u) - self.growth.value * self.excess(u)) / self.exponent.premium
+        return self.intensity * (self.claims.tail(u) - self.growth.value * self.excess(u)) / self.exponent.premium
 
     def _later_ladder_heights(self, line: Line) -> Array:
         """The renewal transform from the second ladder height on."""
@@ -79,7 +99,7 @@ class RoughSolver(InversionSolver):
         remainder = self.decaying(lambda line: line.s * self._later_ladder_heights(line) - start)
 
         def term(u: Array) -> Array:
-            density = self._intensity * self.claims.density(u) / self.exponent.premium
+            density = self.intensity * self.claims.density(u) / self.exponent.premium
             return self.growth.value * self._ladder_height(u) - density
 
         return self._restored(remainder, term, self.origin.renewal_slope)

@@ -6,44 +6,62 @@ from jax import Array
 
 from jaxruin.scale.base import Curve
 from jaxruin.scale.exponent import Exponent
-from jaxruin.scale.inversion import Formula, InversionSolver, Line
+from jaxruin.scale.inversion import Factor, Factorise, Formula, Function, InversionSolver, Line
 from jaxruin.solvers.cell_moments import tilt_factor
 from jaxruin.solvers.estimate import Estimate
 from jaxruin.solvers.point_inversion import CUT, PointRule
-from jaxruin.solvers.special import reciprocal
+from jaxruin.solvers.waves import exp, expm1, reciprocal
 
 
 class SmoothSolver(InversionSolver):
     is_costly = True
 
     def __init__(self, exponent: Exponent, rule: PointRule) -> None:
-        super().__init__(exponent)
+        super().__init__(exponent, needs_excess=not exponent.claims.has_complex_transform)
         self.rule = rule
 
-    def invert(self, formula: Formula, tilt: Array | float) -> Curve:
-        rule, claims, growth = self.rule, self.claims, self.growth.value
-        excess = None if claims.has_complex_transform else self.excess
-        # For the ruin probability under a heavy tail, the line sits at Φ = 0 and nothing needs tilting.
-        is_flat = self.exponent.discount is None and isinstance(tilt, float)
+    def _closed_form(self, s: Array, z: Array, tilt: Array | float) -> Factorise:
+        tail = self.claims.tail_transform(s).value
 
-        def tilted_tail(x: Array) -> Array:
-            return claims.tail(x) if is_flat else claims.tail(x) * tilt_factor(x, tilt)
+        def factorise(growth: Array, excess: Function, largest: Array | None = None) -> Factor:
+            per_gap = reciprocal(z + (tilt - growth))
+            return Factor(per_gap, tail, (excess(jnp.zeros(())) - tail) * per_gap, lambda true: true)
+
+        return factorise
+
+    def _sampled(self, function: Function, u: Array, z: Array, tilt: Array | float) -> Factorise:
+        rule, cut = self.rule, CUT * u[..., None]
+
+        def tilted(x: Array) -> Array:
+            return function(x) if isinstance(tilt, float) else function(x) * tilt_factor(x, tilt)
+
+        body, total = rule.shortfall(tilted, u)
+
+        def factorise(growth: Array, excess: Function, largest: Array | None = None) -> Factor:
+            # What the function holds past the cut sits on the cut.
+            last, rate = excess(cut) * tilt_factor(cut, tilt), growth - tilt
+            difference = shortfall = body - last * np.expm1(-CUT * rule.frequencies)
+            # For the ruin probability under a heavy tail, the line sits at Φ = 0.
+            if self.exponent.discount is not None or not isinstance(tilt, float):
+                difference += rule.total(lambda x: tilted(x) * expm1(-rate * x), u) + last * expm1(-rate * cut)
+
+            def at_root(true: Array) -> Array:
+                return rule.total(lambda x: tilted(x) * x * exp(-rate * x), u) + last * cut * exp(-rate * cut)
+
+            per_gap = reciprocal(z - rate)
+            return Factor(per_gap, total + last - shortfall, difference * per_gap, at_root)
+
+        return factorise
+
+    def invert(self, formula: Formula, tilt: Array | float) -> Curve:
+        rule, claims, growth, excess = self.rule, self.claims, self.growth.value, self.excess
 
         def line_at(u: Array) -> Line:
             z = rule.frequencies * (1 / u)[..., None]
-            s, per_gap = z + tilt, reciprocal(z + (tilt - growth))
-            if excess is None:
-                tail = claims.tail_transform(s).value
-                return Line(s, per_gap, tail, (claims.tail_transform(growth).value - tail) * per_gap, rule.is_check)
-            # What the tail holds past the cut sits on the cut.
-            cut = CUT * u[..., None]
-            last = excess(cut) * tilt_factor(cut, tilt)
-            shortfall, total = rule.shortfall(tilted_tail, u)
-            difference = shortfall = shortfall - last * np.expm1(-CUT * rule.frequencies)
-            if not is_flat:
-                to_growth = rule.total(lambda x: tilted_tail(x) * jnp.expm1((tilt - growth) * x), u)
-                difference = shortfall + (to_growth + last * jnp.expm1((tilt - growth) * cut))
-            return Line(s, per_gap, total + last - shortfall, difference * per_gap, rule.is_check)
+            s = z + tilt
+            factorise = self._sampled(claims.tail, u, z, tilt) if self.needs_excess else self._closed_form(s, z, tilt)
+            parts = factorise(growth, excess)[:3]
+            return Line(s, rule.is_check, *parts, factorise, lambda function, _: self._sampled(function, u, z, tilt))
 
         def curve(u: Array) -> Estimate:
             # This test leaves the model out, so that under vmap the nodes are shared.

@@ -1,0 +1,179 @@
+"""The law of the time of ruin, by inverting E e^(−qT) along a line of complex discounts.
+
+Without a barrier the sum over that line is taken in the transform in capital, so that one inversion gives the answer.
+"""
+
+import math
+from collections.abc import Callable
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+
+from jaxruin.models import Model
+from jaxruin.scale import inversion_solver
+from jaxruin.scale.base import Curve
+from jaxruin.scale.exponent import Exponent
+from jaxruin.scale.inversion import Factor, Formula, Function, Line
+from jaxruin.solvers.batching import map_in_batches
+from jaxruin.solvers.estimate import EPSILON, Estimate, sharper
+from jaxruin.solvers.point_inversion import open_line
+from jaxruin.solvers.quadrature import Band
+from jaxruin.solvers.resolution import Resolution
+from jaxruin.solvers.roots import complex_root, with_slope
+from jaxruin.solvers.waves import exp
+
+# Kinks in time need more refinement than kinks in capital, and the two costs multiply.
+_MOST_REFINEMENT_IN_CAPITAL = 4
+
+
+class TimeLaw:
+    """P(T ≤ time) if `cumulative`, or else the density of T at `time` > 0, as a function of capital."""
+
+    def __init__(
+        self,
+        model: Model,
+        resolution: Resolution,
+        time: Array,
+        cumulative: bool,
+        *capitals: Array,
+        anywhere: bool = False,
+        margin: float = 1,
+    ) -> None:
+        stretch = 2 ** (0.75 * resolution.refinement)
+        frequencies, weights, aliasing = open_line(resolution.digits + 0.5, stretch)
+        self.model, self.cumulative = model, cumulative
+        self.discounts = frequencies / time
+        self.weights = jnp.asarray(weights / frequencies if cumulative else weights / time)
+        self.size = 1.0 if cumulative else jax.lax.stop_gradient(1 / model.units[1] + 1 / time)
+        self.floor = 2 * aliasing * (1.0 if cumulative else jax.lax.stop_gradient(1 / time))
+
+        exponent = Exponent(model, jax.lax.stop_gradient(self.discounts[0].real))
+        in_capital = Resolution(resolution.digits, min(resolution.refinement, _MOST_REFINEMENT_IN_CAPITAL))
+        self.solver = inversion_solver(exponent, in_capital, *capitals, margin=margin, anywhere=anywhere)
+        self.band = Band(jax.lax.stop_gradient(exponent.growth.value), math.ceil(20 * stretch))
+        self.growths, self.means, self.at_roots, self.solved = map_in_batches(self._root, 64, self.discounts)
+        self.drifts = self.discounts / self.growths
+        self.largest = jax.lax.stop_gradient(jnp.abs(self.growths).max())
+
+    def _excess(self, growth: Array) -> Function:
+        claims = self.solver.claims
+        if self.solver.needs_excess:
+            return claims.discounted_tail(growth, self.band)
+        return lambda _: claims.tail_transform(growth).value
+
+    def _root(self, discount: Array) -> tuple[Array, Array, Array, Array]:
+        """Φ(q), the one root right of the imaginary axis; the tail's transform there and minus its derivative."""
+        model, premium = self.model, self.solver.exponent.premium
+
+        def mean(s: Array) -> Array:
+            return self._excess(s)(jnp.zeros(()))
+
+        def excess(s: Array) -> Array:
+            return s * (premium + model.half_variance * s - model.claim_rate * mean(s)) - discount
+
+        growth, solved = complex_root(excess, self.band.least_rate)
+        return growth, *(sign * part for sign, part in zip((1, -1), with_slope(mean, growth), strict=True)), solved
+
+    def _sum(self, transforms: Estimate) -> Estimate:
+        """The inverse of transforms that have the discounts along their last axis."""
+        sums = (transforms.value @ self.weights.T).real
+        doubt = jnp.abs(sums[..., 1:] - sums[..., :1]).sum(-1) + transforms.error @ jnp.abs(self.weights[0])
+        return Estimate(sums[..., 0], doubt)
+
+    def _finished(self, estimate: Estimate) -> Estimate:
+        rounding = 1e3 * EPSILON * jnp.abs(self.weights[0]).sum()
+        return estimate.widened(jnp.where(self.solved.all(), self.floor + rounding, jnp.inf))
+
+    def _both_signs(self, formula: Callable[..., Array], growth: Array, *numbers: Array) -> Callable[[Line], Array]:
+        """`formula(line, factor, *numbers)` at a root and at its conjugate, stacked."""
+        excess = self._excess(growth)
+
+        def stacked(line: Line) -> Array:
+            def signed(flip: Array) -> Array:
+                def mirror(z: Array) -> Array:
+                    return jax.lax.complex(z.real, flip * z.imag)
+
+                factor = line.factorise(mirror(growth), lambda x: mirror(excess(x)), self.largest)
+                return formula(line, factor, *map(mirror, (growth, *numbers)))
+
+            return jax.vmap(signed)(jnp.array([1.0, -1.0]))
+
+        return stacked
+
+    def _invert(self, formula: Formula) -> Curve:
+        return self.solver.invert(formula, 0.0)
+
+    def without_barrier(self) -> Curve:
+        solver = self.solver
+
+        def transform(line: Line) -> Array:
+            def add(total: Array, term: tuple[Array, Array, Array]) -> tuple[Array, None]:
+                growth, drift, weights = term
+                pair = self._both_signs(
+                    lambda line, f, _, drift: solver.ruin_transform(line, drift, f.excess), growth, drift
+                )(line)
+                # The check in capital is the check in time too.
+                weight = jnp.where(line.is_check, weights[1], weights[0]) / 2
+                return total + weight * pair[0] + weight.conj() * pair[1], None
+
+            terms = (self.growths, self.drifts, self.weights.T)
+            return jax.lax.scan(jax.checkpoint(add), jnp.zeros_like(line.s), terms)[0]
+
+        tangent = solver.ruin_tangent(self.discounts, self.growths, self.means, self.drifts)
+        value, slope = (self._sum(Estimate.rounded(part)) for part in tangent)
+        curve = solver.unkinked(self._invert, transform, float(self.cumulative) - value.value)
+        steepness = self.size * (solver.first_rate + self.band.least_rate)
+        curve = solver.from_tangent(curve, value, slope.value, steepness)
+        return lambda u: self._finished(curve(u))
+
+    def barrier_correction(self, capital: Array, level: Array) -> Estimate:
+        """What a barrier adds: the inverse of (q/Φ)·ρ(b)·W(u)/W′(b), with ρ = W′ − Φ·W."""
+        points = jnp.append(capital, level)
+
+        def at(discount: Array, growth: Array, drift: Array, at_root: Array) -> Estimate:
+            scale, renewal = self._complex_scale(points, discount, growth, drift, at_root)
+            slope = scale[-1] * growth + renewal[-1] * exp(-growth * level)
+            return renewal[-1] * scale[:-1] / slope * (drift * exp(growth * (capital - level)))
+
+        transforms = map_in_batches(at, 1, self.discounts, self.growths, self.drifts, self.at_roots)
+        return self._sum(jax.tree.map(jnp.transpose, transforms))
+
+    def _complex_scale(
+        self, u: Array, discount: Array, growth: Array, drift: Array, at_root: Array
+    ) -> tuple[Estimate, Estimate]:
+        """e^(−Φu)·W and ρ at a complex discount. W is its pole at Φ less a part that decays."""
+        solver, model, diffuses = self.solver, self.model, self.solver.exponent.diffuses
+        start = jnp.where(diffuses, 0.0, 1 / solver.exponent.premium)
+        # The first ladder height holds the jumps of ρ, and is added exactly where it is at hand.
+        peels = solver.needs_excess & ~jnp.asarray(diffuses)
+
+        def parts(line: Line, factor: Factor, growth: Array, drift: Array, at_root: Array) -> Array:
+            per_ladder = solver.per_ladder(line, drift, factor.excess)
+            residue = 1 / (drift + growth * (model.half_variance + model.claim_rate * factor.at_root(at_root)))
+            heights = jnp.where(diffuses, 1.0, solver.intensity * (factor.tail - growth * factor.excess))
+            renewal = per_ladder * heights * jnp.where(peels, heights, 1.0)
+            return jnp.stack([residue / line.s, (residue - per_ladder) * factor.per_gap, renewal])
+
+        pairs = self._both_signs(parts, growth, drift, at_root)
+
+        def component(index: Array, weight: Array) -> Estimate:
+            def transform(line: Line) -> Array:
+                pair = pairs(line)[:, index]
+                return weight * pair[0] + weight.conj() * pair[1]
+
+            return self._invert(transform)(u)
+
+        found = jax.vmap(component)(np.tile(np.arange(3), 2), np.repeat([0.5, -0.5j], 3))
+        found = Estimate(jax.lax.complex(found.value[:3], found.value[3:]), found.error[:3] + found.error[3:])
+        scale = found[0] - found[1] * exp(-growth * u)
+        height = solver.intensity * start * (solver.claims.tail(u) - growth * self._excess(growth)(u))
+        renewal = found[2] + Estimate.rounded(jnp.where(peels, height, 0.0))
+
+        first = solver.renewal_at_zero(discount, growth)
+        doubt = 3 * u * (solver.first_rate + jnp.abs(growth))
+        return (
+            sharper(scale, Estimate.rounded(start + first * u).widened(doubt * u * jnp.abs(first) + doubt**2 * start)),
+            sharper(renewal, Estimate.rounded(first + 0 * u).widened(jnp.where(u == 0, 0.0, jnp.inf))),
+        )

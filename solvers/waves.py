@@ -1,0 +1,49 @@
+"""Complex arithmetic in real operations, which XLA vectorises. Its own versions are ten times slower on a CPU."""
+
+import math
+
+import jax
+import jax.numpy as jnp
+from jax import Array
+from jax.typing import ArrayLike
+
+
+def horner(coefficients: list[float], x: Array) -> Array:
+    total = jnp.full_like(x, coefficients[-1])
+    for coefficient in reversed(coefficients[:-1]):
+        total = total * x + coefficient
+    return total
+
+
+def _half_angle(angle: Array) -> tuple[Array, Array]:
+    """Cosine and sine of half the angle, up to a common sign."""
+    turns = angle * (0.5 / math.pi)
+    half = math.pi * (turns - jnp.round(turns))
+    square = half * half
+    sine = half * horner([(-1) ** k / math.factorial(2 * k + 1) for k in range(11)], square)
+    return horner([(-1) ** k / math.factorial(2 * k) for k in range(11)], square), sine
+
+
+def cos_sin(angle: Array) -> tuple[Array, Array]:
+    cosine, sine = _half_angle(angle)
+    return (cosine - sine) * (cosine + sine), 2 * sine * cosine
+
+
+def exp(z: ArrayLike) -> Array:
+    if not jnp.iscomplexobj(z):
+        return jnp.exp(z)
+    size, (cosine, sine) = jnp.exp(jnp.real(z)), cos_sin(jnp.imag(z))
+    return jax.lax.complex(size * cosine, size * sine)
+
+
+def expm1(z: ArrayLike) -> Array:
+    if not jnp.iscomplexobj(z):
+        return jnp.expm1(z)
+    rise, (cosine, sine) = jnp.expm1(jnp.real(z)), _half_angle(jnp.imag(z))
+    return jax.lax.complex(rise - 2 * (1 + rise) * sine * sine, 2 * (1 + rise) * sine * cosine)
+
+
+def reciprocal(z: Array) -> Array:
+    """1/z for a complex z between 1e-150 and 1e150 in size."""
+    inverse = 1 / (z.real * z.real + z.imag * z.imag)
+    return jax.lax.complex(z.real * inverse, -z.imag * inverse)
