@@ -26,8 +26,8 @@ def _factor_rules(law: ClaimLaw, count: int, reach: float) -> tuple[Array, Array
     if isinstance(law, Mixture):
         parts = [_factor_rules(component, count, reach) for component in law.components]
         shares = law.weights / law.weights.sum()
-        chances = [share * part[1] for share, part in zip(shares, parts, strict=True)]
-        return jnp.concatenate([part[0] for part in parts], axis=1), jnp.concatenate(chances, axis=1)
+        scaled = [share * part[1] for share, part in zip(shares, parts, strict=True)]
+        return jnp.concatenate([part[0] for part in parts], axis=1), jnp.concatenate(scaled, axis=1)
     if law.atoms is None:
         # The trapezoidal rule in the normal score converges exponentially. The two rows interlace.
         scores = reach * (2 * (np.arange(count) + np.array([[0.0], [0.5]])) / (count - 0.5) - 1)

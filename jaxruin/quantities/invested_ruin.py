@@ -106,12 +106,11 @@ def _has_mean(model: Model, returns: Returns, penalty: Penalty, discount: Array)
     """
     if penalty not in ("deficit", "surplus"):
         return jnp.asarray(True)
-    claims = model.claims
-    excess = jnp.maximum(1 - jnp.asarray(claims.tail_index), 0.0)
+    claims, index = model.claims, jnp.asarray(model.claims.tail_index)
     exists = jnp.isfinite(claims.mean)
     if penalty == "surplus":
-        sinks = returns.ruin_is_certain(model) & (excess == 0)
-        exists |= (claims.tail_index <= 1) & (sinks | (returns.moment_rate(excess) < discount))
+        is_outrun = returns.moment_rate(jnp.maximum(1 - index, 0.0)) < discount
+        exists |= (index <= 1) & (is_outrun | ((index == 1) & ~returns.is_idle & (returns.growth < 0)))
     lingers = returns.is_idle & (discount == 0) & (model.net_profit >= 0)
     return (model.claim_rate == 0) | (exists & (~lingers | jnp.isfinite(claims.moment(2))))
 
@@ -140,7 +139,7 @@ def _penalty_under_barrier(
     outlook, level = InterestOutlook(model, resolution, discount), policy.level
     source, kept = source_of(model.claims.prepared(), penalty), jnp.where(capital <= level, capital, level)
     free = solve_penalty(model, outlook.returns, resolution, source, discount, level, is_bounded=True)
-    scale, slope = outlook.solver(level).sketch(jnp.append(kept, level))
+    scale, slope = outlook.solver(level, sharp=True).sketch(jnp.append(kept, level))
     found = starting_at(free.curve(), model, source.creeping)(kept) - free.curve(1)(level) * scale[:-1] / slope[-1]
     exists = (penalty != "deficit") | (model.claim_rate == 0) | jnp.isfinite(model.claims.mean)
     return Answer(_within_range(found, penalty, discount == 0), exists)
