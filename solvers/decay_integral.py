@@ -28,11 +28,11 @@ class DecayIntegral:
     table: Estimate
 
     @staticmethod
-    def build(bend: Exponent, rate: Array, edges: Array) -> "DecayIntegral":
+    def build(bend: Exponent, rate: Array, edges: Array, beyond: Estimate) -> "DecayIntegral":
+        """`beyond` is the integral from the last edge."""
         bends = bend(edges)
         pieces, factors = _panels(bend, rate, edges[:-1], edges[1:], bends.value[:-1], bends[1:])
-        # Past the last edge the integral lies between 0 and 1/rate.
-        terms = jnp.stack([jnp.append(part, 1 / rate) for part in (pieces.value, pieces.error)])
+        terms = jnp.stack([jnp.append(pieces.value, beyond.value), jnp.append(pieces.error, beyond.error)])
         value, error = suffix_recurrence(jnp.broadcast_to(jnp.append(factors, 0.0), terms.shape), terms)
         return DecayIntegral(bend, rate, edges, bends, Estimate(value, jax.lax.stop_gradient(error)))
 

@@ -6,13 +6,13 @@ vanishes. The order is p + 1, and higher at the edges. Kernel and source enter t
 """
 
 from collections.abc import Callable
-from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array
+from jax.scipy.linalg import lu_factor, lu_solve
 from jax.typing import ArrayLike
 
 from jaxruin.solvers.convolution import convolution_matrix
@@ -23,7 +23,7 @@ from jaxruin.solvers.quadrature import gauss_points
 
 
 class Dilations(NamedTuple):
-    """The rates wᵢ and ratios rᵢ of the equation. Row 0 is a quadrature rule that checks the one in row 1."""
+    """The rates wᵢ and ratios rᵢ of the equation."""
 
     rates: Array
     ratios: Array
@@ -40,14 +40,13 @@ class Blend(NamedTuple):
     steps: int
 
 
-@dataclass(frozen=True)
-class Equation:
+class Equation(NamedTuple):
     """a·y″ + b·y′ − q·y − (k∗y)′ + Σ wᵢ·(y(rᵢ·x) − y(x)) + f = 0 for x > 0, where the `discount` q may be complex.
 
     a is the `diffusion`, b the `drift`, k the `kernel` and f the `source`. A Gauss rule of `nodes` points integrates
-    k and f between `landmarks`; with `is_rough` they may jump there. Where a(0) > 0, y(0) is `at_zero`. Far out y
-    falls like x^(−decay(x)). Without `decay` it is the solution that starts from a(0)·y′(0) + b(0)·y(0) = 1.
-    With a `blend`, q is real and lies among the blend's discounts.
+    k and f between `landmarks`; with `is_rough` they may jump there. Where a(0) > 0, y(0) is `at_zero`. At the
+    end of the domain y falls like x^(−decay). Without `decay` it is the solution that starts from
+    a(0)·y′(0) + b(0)·y(0) = 1. With a `blend`, q is real and lies among the blend's discounts.
     """
 
     diffusion: Callable[[Array], Array]
@@ -59,7 +58,7 @@ class Equation:
     nodes: int
     is_rough: bool
     at_zero: ArrayLike
-    decay: Callable[[Array], Array] | None
+    decay: Array | None
     dilations: Dilations | None = None
     blend: Blend | None = None
 
@@ -124,9 +123,7 @@ def _dilation_terms(edges: Array, degree: int, dilations: Dilations, decay: Arra
     return jnp.einsum("kmi,kijn->kmjn", tests, at_nodes), jnp.einsum("kmi,ki->km", tests, beyond.reshape(count, degree))
 
 
-def _assemble(
-    equation: Equation, edges: Array, kept: Array, kernel: Array, dilations: Dilations | None
-) -> tuple[Array, Array]:
+def _assemble(equation: Equation, edges: Array, kept: Array, kernel: Array) -> tuple[Array, Array]:
     """The matrix without discount, and the matrix that the discount multiplies.
 
     Each element has a row that joins it to the next and a row per test. Two more rows hold the boundary conditions,
@@ -149,7 +146,7 @@ def _assemble(
     tested = jnp.concatenate([-from_origin[..., None], in_slopes], axis=-1)
     mass = placed(widths[:, None, None] * (table.tests @ table.values))
 
-    decay = jnp.zeros(()) if equation.decay is None else equation.decay(edges[-1])
+    decay, dilations = jnp.zeros(()) if equation.decay is None else equation.decay, equation.dilations
     in_end = jnp.zeros((count, degree))
     if dilations is not None:
         dilated, in_end = _dilation_terms(edges, degree, dilations, decay)
@@ -179,17 +176,25 @@ def _assemble(
     return matrix, jnp.pad(jnp.pad(mass, ((0, 0), (1, 0), (0, 0))).reshape(-1, size), ((0, 2), (0, 0)))
 
 
-def solve_on(equation: Equation, edges: Array, kept: Array, samples: Samples, dilations: Dilations | None) -> Discrete:
+def _solve_by_columns(matrix: Array, right: Array) -> Array:
+    """Elimination that exchanges columns. Exchanging rows of a Volterra matrix lets rounding grow exponentially."""
+    factors = lu_factor(jax.lax.stop_gradient(matrix).T)
+    return jax.lax.custom_linear_solve(
+        lambda x: matrix @ x, right, lambda _, y: lu_solve(factors, y, trans=1), lambda _, y: lu_solve(factors, y)
+    )
+
+
+def solve_on(equation: Equation, edges: Array, kept: Array, samples: Samples) -> Discrete:
     count, degree = edges.size - 1, kept.size
-    matrix, mass = _assemble(equation, edges, kept, samples.projections[0], dilations)
+    # The kernel is real, but shares its array with a source that need not be.
+    matrix, mass = _assemble(equation, edges, kept, samples.projections[0].real)
     forcing = -samples.projections[1:] * jnp.diff(edges)[:, None] / (2 * np.arange(degree) + 1)
     conditions = jnp.array([[jnp.where(equation.is_pinned, equation.at_zero, 0.0), equation.decay is None], [0.0, 0.0]])
     right = jnp.concatenate([jnp.pad(forcing, ((0, 0), (0, 0), (1, 0))).reshape(2, -1), conditions], axis=1).T
 
     system, blend = matrix - equation.discount * mass, equation.blend
-    scale = jax.lax.stop_gradient(1 / jnp.abs(system).max(axis=1, keepdims=True))
     right = right if blend is None else jnp.column_stack([right, mass])
-    solved = jnp.linalg.solve(system * scale, (right * scale).astype(system.dtype))
+    solved = _solve_by_columns(system, right.astype(system.dtype))
     rows = solved[None, :, 0]
     if blend is not None:
         used = jnp.where(kept[-1], blend.steps, blend.steps * 7 // 8)

@@ -16,7 +16,7 @@ import numpy as np
 from jax import Array
 
 from jaxruin.solvers.estimate import EPSILON, Estimate
-from jaxruin.solvers.galerkin import Dilations, Discrete, Equation, sample, solve_on
+from jaxruin.solvers.galerkin import Discrete, Equation, sample, solve_on
 from jaxruin.solvers.mesh import Corners, equidistribute
 from jaxruin.solvers.polynomials import element, horner, legendre_powers, locate
 from jaxruin.solvers.quadrature import gauss_rule
@@ -65,17 +65,17 @@ def _left_out(slopes: Array) -> Array:
 
 
 def solve(equation: Equation, layout: Layout, effort: Effort, importance: Importance) -> "Solution":
+    """The equation's `decay` and `dilations` come in pairs along a first axis, as the layout's `tops` do."""
     layout, (count, degree, passes) = jax.lax.stop_gradient(layout), effort
     is_last = np.arange(passes) == passes - 1
 
     def run(edges: Array, last: Array) -> tuple[_Pass, Array]:
         """One solve, and the size of what its polynomials leave out on each element."""
         kept = jnp.arange(degree) < degree - 1 + last
-        dilations = equation.dilations and Dilations(
-            *(jnp.where(last, rule[1], rule[0]) for rule in equation.dilations)
-        )
+        pairs = (equation.decay, equation.dilations)
+        decay, dilations = jax.tree.map(lambda pair: jnp.where(last, pair[1], pair[0]), pairs)
         samples = sample(equation, edges, kept)
-        discrete, rough = solve_on(equation, edges, kept, samples, dilations), None
+        discrete, rough = solve_on(equation._replace(decay=decay, dilations=dilations), edges, kept, samples), None
         slopes = discrete.unknowns[0, :, 1:]
         left_out = _left_out(slopes)
         if equation.is_rough:
@@ -85,8 +85,7 @@ def solve(equation: Equation, layout: Layout, effort: Effort, importance: Import
             forced = samples.projections[0] * discrete.unknowns[0, 0, 0] - samples.projections[1]
             forced *= (jnp.diff(edges) / equation.drift((edges[:-1] + edges[1:]) / 2))[:, None]
             left_out = jnp.fmin(left_out, _left_out(slopes - forced))
-        decay = jnp.zeros(()) if equation.decay is None else equation.decay(edges[-1])
-        return _Pass(edges, decay, discrete, rough), left_out
+        return _Pass(edges, jnp.zeros(()) if decay is None else decay, discrete, rough), left_out
 
     def wanted(edges: Array, unknowns: Array, left_out: Array) -> Array:
         """Into how many elements each should be cut for their errors to be equal."""

@@ -7,7 +7,6 @@ from collections.abc import Callable
 
 import jax
 import jax.numpy as jnp
-import numpy as np
 from jax import Array
 
 from jaxruin.invested.layout import Scales, effort_for
@@ -30,7 +29,7 @@ def _equation(
     degree: int,
     source: Callable[[Array], Estimate],
     creeping: Array | float,
-    decay: Callable[[Array], Array] | None,
+    decay: Array | None,
     kinks: Array | None = None,
     blend: Blend | None = None,
 ) -> Equation:
@@ -53,17 +52,22 @@ def _equation(
 
 
 def _far_power(
-    model: Model, returns: Returns, discount: Array, source: Callable[[Array], Estimate], top: Array
-) -> Array:
-    """The power at which φ falls around `top`: that of bad returns or that of one large claim, whichever is slower."""
-    u = top * np.array([1.0, 2.0])
+    model: Model, returns: Returns, discount: Array, source: Callable[[Array], Estimate]
+) -> Callable[[Array], Array]:
+    """The power at which φ falls around a large capital: that of bad returns or of one claim, whichever is slower."""
     profit = jnp.where(jnp.isfinite(model.net_profit), jnp.abs(model.net_profit), 0.0)
-    stay = 1 / (profit / u + jnp.abs(returns.growth) + returns.spread + discount + 1e-30 * model.claim_rate)
-    penalty = jnp.abs(source(u).value)
-    alive = (penalty.min() > 1e-140) & (model.claim_rate > 0)
-    response = jnp.log2(jnp.where(alive, penalty, 1.0) * jnp.where(alive, stay, 1.0))
-    power = jnp.minimum(returns.tail_power(discount), jnp.where(alive, response[0] - response[1], STEEPEST))
-    return jnp.where((discount == 0) & returns.ruin_is_certain(model), 0.0, power)
+    by_returns, levels_off = returns.tail_power(discount), (discount == 0) & returns.ruin_is_certain(model)
+
+    def at(capital: Array) -> Array:
+        u = jnp.stack([capital, 2 * capital])
+        leaving = profit / u + jnp.abs(returns.growth) + returns.spread + discount
+        penalty = jnp.abs(source(u).value)
+        alive = (penalty.min(0) > 1e-140) & (model.claim_rate > 0) & ~levels_off
+        response = jnp.log2(jnp.where(alive, penalty, 1.0)) - jnp.log2(jnp.where(alive, leaving, 1.0))
+        by_claims = jnp.where(alive, response[0] - response[1], STEEPEST)
+        return jnp.where(levels_off, 0.0, jnp.minimum(by_returns, by_claims))
+
+    return at
 
 
 def penalty_solution(
@@ -88,12 +92,10 @@ def penalty_solution(
     slowest = jnp.real(discount if blend is None else blend.discounts.real.min())
     effort = effort_for(model.claims, resolution, 0.5 * (reach is None or is_bounded))
     scales = Scales.of(model, returns, discount if blend is None else slowest, resolution)
-
-    def far_power(top: Array) -> Array:
-        return _far_power(model, returns, slowest, source, top)
-
+    far_power = _far_power(model, returns, slowest, source)
     decay = far_power(1e6 * jnp.maximum(scales.bulk, 0.0 if reach is None else jax.lax.stop_gradient(reach)))
     wanted = jax.lax.stop_gradient(scales.capital_for(jnp.asarray(smallest), decay) if reach is None else reach)
+    relativity = 0.75 if resolution.digits > 6 and model.claims.is_smooth else 0.5
 
     def importance(edges: Array, unknowns: Array) -> Array:
         sizes = jax.lax.cummax(jnp.abs(unknowns[:, 0]) + jnp.abs(unknowns[:, 1]), reverse=True)
@@ -103,14 +105,17 @@ def penalty_solution(
             )
         if smallest is not None:
             return 1 / jnp.maximum(sizes, jax.lax.stop_gradient(smallest))
-        # Halfway between absolute and relative errors. Past the capitals only the far smaller errors at edges count.
+        # Between absolute and relative errors. Past the capitals only the far smaller errors at edges count.
         within = edges[:-1] <= wanted
         resolved = _SMALLEST_RESOLVED if blend is None else _SMALLEST_INVERTED
         floor = jnp.maximum(jnp.min(jnp.where(within, sizes, jnp.inf)), resolved * sizes[0]) + 1e-300
-        return jnp.where(within, 1.0, 0.03) * jnp.sqrt(sizes[0] / jnp.maximum(sizes, floor))
+        return jnp.where(within, 1.0, 0.03) * (sizes[0] / jnp.maximum(sizes, floor)) ** relativity
 
-    equation = _equation(model, returns, discount, effort.degree, source, creeping, far_power, kinks, blend)
-    return solve(equation, scales.falling(wanted, decay, resolution, effort.elements), effort, importance)
+    layout = scales.falling(wanted, decay, resolution, effort.elements)
+    equation = _equation(
+        model, returns, discount, effort.degree, source, creeping, far_power(layout.tops), kinks, blend
+    )
+    return solve(equation, layout, effort, importance)
 
 
 def scale_solution(

@@ -6,9 +6,9 @@ from jax.typing import ArrayLike
 
 from jaxruin.models import Barrier, Model, Policy
 from jaxruin.quantities.evaluate import evaluate
+from jaxruin.quantities.outlook import outlook_of
 from jaxruin.quantities.routes import Answer, in_money, quantity, solves
 from jaxruin.result import Result
-from jaxruin.scale import Exponent, scale_solver
 from jaxruin.solvers.estimate import select
 from jaxruin.solvers.resolution import Resolution
 
@@ -17,7 +17,11 @@ from jaxruin.solvers.resolution import Resolution
 def scale_function(
     model: Model, capital: ArrayLike, discount: ArrayLike = 0.0, *, tolerance: float | None = None, refinement: int = 0
 ) -> Result:
-    """W_q(u), whose Laplace transform is 1/(κ(s) − q). The papers call it h, up to a factor."""
+    """W_q(u), whose Laplace transform is 1/(κ(s) − q). The papers call it h, up to a factor.
+
+    With `Interest` it is the solution h of the same equation that starts alike: h(0) = 1/c, or with a Brownian part
+    h(0) = 0 and h′(0) = 2/σ².
+    """
     return evaluate("scale_function", model, tolerance, refinement, capital=capital, discount=discount)
 
 
@@ -52,28 +56,28 @@ def dividends(
     return evaluate("dividends", model, tolerance, refinement, capital=capital, policy=policy, discount=discount)
 
 
-@solves(scale_function, "classical")
+@solves(scale_function, "classical", "interest")
 def _scale(model: Model, resolution: Resolution, capital: Array, discount: Array) -> Answer:
-    solver = scale_solver(Exponent(model, discount), resolution, capital)
+    solver = outlook_of(model, resolution, discount).solver(capital)
     return Answer(solver.scale(capital) * solver.grown(capital))
 
 
-@solves(reach_probability, "classical")
+@solves(reach_probability, "classical", "interest")
 def _reach(model: Model, resolution: Resolution, capital: Array, level: Array, discount: Array) -> Answer:
     below = capital <= level
     points = jnp.append(jnp.where(below, capital, level), level)
-    solver = scale_solver(Exponent(model, discount), resolution, points)
+    solver = outlook_of(model, resolution, discount).solver(points)
     scale = solver.scale(points)
     # With a Brownian part W(0) = 0, and a level of zero is reached at once.
     reach = scale[:-1] / select(scale.value[-1] > 0, scale[-1], 1.0) * solver.grown(points[:-1] - level)
     return Answer(select(below & (scale.value[-1] != 0), reach.clip(0, 1), 1.0))
 
 
-@solves(dividends, "classical", policy=Barrier)
+@solves(dividends, "classical", "interest", policy=Barrier)
 def _barrier_dividends(
     model: Model, resolution: Resolution, capital: Array, policy: Barrier, discount: Array
 ) -> Answer:
     level = policy.level
     kept = jnp.where(capital <= level, capital, level)
-    solver = scale_solver(Exponent(model, discount), resolution, kept, level)
+    solver = outlook_of(model, resolution, discount).solver(kept, level)
     return Answer(solver.scale(kept) / solver.derivatives(level).slope * solver.grown(kept - level) + (capital - kept))

@@ -7,10 +7,10 @@ from jax.typing import ArrayLike
 
 from jaxruin.models import Model
 from jaxruin.quantities.evaluate import evaluate
+from jaxruin.quantities.outlook import optimum_exists, outlook_of
 from jaxruin.quantities.routes import Answer, in_money, quantity, solves
-from jaxruin.quantities.search import REACH, locate, scan_points
+from jaxruin.quantities.search import locate, scan_points
 from jaxruin.result import Result
-from jaxruin.scale import Exponent, scale_solver
 from jaxruin.solvers.estimate import Estimate, select
 from jaxruin.solvers.minimise import choose, dips
 from jaxruin.solvers.resolution import Resolution
@@ -28,20 +28,17 @@ def optimal_barrier(
     """b*, the global minimiser of W_q′, which is the best barrier for every capital up to b*.
 
     Given `capital`, it is the barrier that maximises `dividends` from there, and it may lie below the capital.
-    Without discount and with net profit a higher barrier always pays more, so b* is undefined.
+    Without discount and with net profit a higher barrier always pays more, so b* is undefined. So it is when
+    the force of `Interest` exceeds the discount.
     """
     return evaluate("optimal_barrier", model, tolerance, refinement, discount=discount, capital=capital)
 
 
-@solves(optimal_barrier, "classical")
+@solves(optimal_barrier, "classical", "interest")
 def _best_barrier(model: Model, resolution: Resolution, discount: Array, capital: Array | None = None) -> Answer:
-    exponent = Exponent(model, discount)
-    exists = exponent.growth.value > 0
-    last = jax.lax.stop_gradient(jnp.where(exists, REACH / exponent.growth.value, 1 / exponent.first_rate))
-    # Among thousands of atoms, W″ is a small difference between many jumps.
-    extra = 3 if model.claims.atoms is not None and resolution.digits <= 6 else 0
-    finer = Resolution(resolution.digits, resolution.refinement + extra)
-    solver = scale_solver(exponent, finer, 1.01 * last, anywhere=True)
+    outlook = outlook_of(model, resolution, discount)
+    last = outlook.farthest_optimum
+    solver = outlook.solver(1.01 * last, anywhere=True, sharp=True)
     sketch, derivatives = solver.sketch, solver.derivatives
     count = 256 << min(resolution.refinement, 4) if model.claims.breaks is None else 2048 << resolution.refinement // 2
     points, drops = scan_points(solver, last, count)
@@ -70,4 +67,5 @@ def _best_barrier(model: Model, resolution: Resolution, discount: Array, capital
     rank = jnp.where(dips(points, log_slope.value), regret, jnp.inf)
     candidates = locate(model, resolution, probe, points, drops, rank)
     found = jax.lax.stop_gradient(losses(*candidates.findings)[1])
-    return Answer(choose(candidates, found, jnp.nanmin(scanned.value + 10 * scanned.error, axis=-1)), exists)
+    best = choose(candidates, found, jnp.nanmin(scanned.value + 10 * scanned.error, axis=-1))
+    return Answer(best, optimum_exists(outlook, best))

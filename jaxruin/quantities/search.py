@@ -4,16 +4,13 @@ import jax.numpy as jnp
 from jax import Array
 
 from jaxruin.models import Model
-from jaxruin.scale import ScaleSolver
+from jaxruin.quantities.outlook import Scale
 from jaxruin.solvers.minimise import Candidates, Probe, polish
 from jaxruin.solvers.quadrature import graded_edges
 from jaxruin.solvers.resolution import Resolution
 
-REACH = 2.5
-"""No optimum lies beyond REACH/Φ: there W has grown too much for any payment to make up for the wait."""
 
-
-def scan_points(solver: ScaleSolver, last: Array, count: int, *more: Array) -> tuple[Array, Array]:
+def scan_points(solver: Scale, last: Array, count: int, *more: Array) -> tuple[Array, Array]:
     """Sorted capitals from 0 to `last` that include the law's breaks, and which of them are 0 or a break."""
     knee = jnp.minimum(solver.model.units[0], 1 / solver.first_rate) / 4
     grid, breaks = jnp.concatenate([graded_edges(knee, last, count), *more]), solver.model.claims.breaks

@@ -10,11 +10,12 @@ from jax.typing import ArrayLike
 from jaxruin.methods import Method, RungeKutta
 from jaxruin.models import Model, Tax
 from jaxruin.quantities.evaluate import evaluate
+from jaxruin.quantities.outlook import Outlook, Scale, optimum_exists, outlook_of
 from jaxruin.quantities.routes import Answer, in_money, quantity, solves
 from jaxruin.quantities.ruin import taxed_from
-from jaxruin.quantities.search import REACH, locate, scan_points
+from jaxruin.quantities.search import locate, scan_points
 from jaxruin.result import Result
-from jaxruin.scale import Curve, Exponent, ScaleSolver, scale_solver
+from jaxruin.scale import Curve
 from jaxruin.solvers.chebyshev import tabulate
 from jaxruin.solvers.decay_integral import DecayIntegral
 from jaxruin.solvers.estimate import Estimate, select
@@ -38,7 +39,8 @@ def tax_revenue(
     """The expected present value of the tax paid until ruin: Ortiz's v(s), or v_M(s) with a threshold.
 
     v solves v′ = (v·W_q′/W_q − γ)/(1 − γ) with v(∞) = γ/Φ, and v_M(u) = v(m)·W_q(u)/W_q(m) at m = max(u, M).
-    Without discount and with net profit it is infinite, hence undefined.
+    Without discount and with net profit it is infinite, hence undefined. With `Interest` it is finite only if
+    q > (1 − γ)·δ.
     """
     return evaluate(
         "tax_revenue", model, tolerance, refinement, capital=capital, policy=policy, discount=discount, method=method
@@ -57,7 +59,8 @@ def optimal_tax_threshold(
 class _Setting:
     """A solver that reaches far enough past the capitals for the rest of the revenue to be negligible."""
 
-    solver: ScaleSolver
+    outlook: Outlook
+    solver: Scale
     exists: Array
     growth: Array
     power: Array
@@ -65,33 +68,32 @@ class _Setting:
 
     @staticmethod
     def of(model: Model, resolution: Resolution, rate: Array, discount: Array, capital: Array | None) -> "_Setting":
-        exponent, power = Exponent(model, discount), 1 / (1 - rate)
-        exists = exponent.growth.value > 0
-        growth = jnp.where(exists, exponent.growth.value, exponent.first_rate)
-        highest = REACH / growth if capital is None else jnp.max(capital)
-        top = jax.lax.stop_gradient(highest + E_FOLDS / (power * growth))
-        return _Setting(scale_solver(exponent, resolution, 1.01 * top, anywhere=True), exists, growth, power, top)
+        outlook, power = outlook_of(model, resolution, discount), 1 / (1 - rate)
+        top = outlook.top_for(outlook.farthest_optimum if capital is None else jnp.max(capital), power)
+        solver = outlook.solver(1.01 * top, anywhere=True, sharp=model.economy is not None)
+        return _Setting(outlook, solver, outlook.outgrows(1 - rate), outlook.growth, power, top)
 
     @property
     def least(self) -> Array:
         """The capital below which v is taken as linear: with a Brownian part W(0) = 0, and v(0) is 0/0."""
-        return jnp.where(self.solver.exponent.diffuses, 1e-9 / self.solver.first_rate, 0.0)
+        return jnp.where(self.solver.model.half_variance > 0, 1e-9 / self.solver.first_rate, 0.0)
 
     def integral(self, resolution: Resolution) -> tuple[DecayIntegral, Curve]:
         """s ↦ ∫ₛ^∞ (W(s)/W(t))^power dt, and the damped scale function behind it."""
         solver, model, doublings = self.solver, self.solver.model, min(resolution.refinement, 4)
         first = jnp.minimum(1e-5 / 4**doublings / (self.power * solver.first_rate), self.top / 2)
-        first = jnp.where(solver.exponent.diffuses, self.least, first)
+        first = jnp.where(model.half_variance > 0, self.least, first)
         panels = geometric_edges(first, self.top, (32 if model.volatility is None else 48) << doublings)
         scale = tabulate(solver.scale, panels) if solver.is_costly else solver.scale
         count = (128 if model.claims.breaks is None else 256) << doublings
-        edges, _ = scan_points(solver, jnp.minimum(REACH / self.growth, self.top), count, panels)
+        edges, _ = scan_points(solver, jnp.minimum(self.outlook.farthest_optimum, self.top), count, panels)
         edges = jnp.maximum(edges, self.least)
-        return DecayIntegral.build(lambda t: scale(t).log() * self.power, self.power * self.growth, edges), scale
+        rate, beyond = self.power * self.growth, self.outlook.remainder(solver, self.top, self.power)
+        return DecayIntegral.build(lambda t: scale(t).log() * self.power, rate, edges, beyond), scale
 
     def revenue(self, integral: Estimate, rate: Array) -> Estimate:
         revenue = integral * (rate * self.power)
-        return revenue.widened(revenue.value * self.solver.growth.error / self.growth)
+        return revenue.widened(revenue.value * self.solver.growth.error / jnp.where(self.growth > 0, self.growth, 1.0))
 
     def below_threshold(self, revenue: Estimate, scale: Curve, capital: Array, start: Array, rate: Array) -> Answer:
         """Discount the revenue from `start` back to `capital`."""
@@ -107,7 +109,7 @@ def _start(setting: _Setting, capital: Array, policy: Tax) -> Array:
     return jnp.where(start < setting.least, setting.least, start)
 
 
-@solves(tax_revenue, "classical", policy=Tax)
+@solves(tax_revenue, "classical", "interest", policy=Tax)
 def _revenue(model: Model, resolution: Resolution, capital: Array, policy: Tax, discount: Array) -> Answer:
     setting = _Setting.of(model, resolution, policy.rate, discount, taxed_from(capital, policy))
     (integral, scale), start = setting.integral(resolution), _start(setting, capital, policy)
@@ -146,7 +148,7 @@ def _revenue_by_ode(
     return setting.below_threshold(revenue, setting.solver.scale, capital, start, policy.rate)
 
 
-@solves(optimal_tax_threshold, "classical")
+@solves(optimal_tax_threshold, "classical", "interest")
 def _best_threshold(model: Model, resolution: Resolution, tax_rate: Array, discount: Array) -> Answer:
     setting = _Setting.of(model, resolution, tax_rate, discount, None)
     (integral, _), derivatives = setting.integral(resolution), setting.solver.derivatives
@@ -162,9 +164,8 @@ def _best_threshold(model: Model, resolution: Resolution, tax_rate: Array, disco
 
     points = integral.edges
     scanned = jax.lax.stop_gradient(loss(points, integral.at_edges, integral.bends / setting.power))
-    rank = jnp.where(dips(points, scanned.value) & (points * setting.growth <= REACH), scanned.value, jnp.inf)
+    rank = jnp.where(dips(points, scanned.value) & (points <= setting.outlook.farthest_optimum), scanned.value, jnp.inf)
     candidates = locate(model, resolution, probe, points, points == setting.least, rank)
     best = choose(candidates, candidates.findings, jnp.nanmin(scanned.value + 10 * scanned.error))
-    return Answer(
-        select(best.value == setting.least, Estimate(0 * best.value, best.error + setting.least), best), setting.exists
-    )
+    best = select(best.value == setting.least, Estimate(0 * best.value, best.error + setting.least), best)
+    return Answer(best, optimum_exists(setting.outlook, best))

@@ -1,0 +1,68 @@
+"""One view of the scale function, with interest and without, for the barrier and tax formulas that hold in both."""
+
+import jax
+import jax.numpy as jnp
+from jax import Array
+from jax.typing import ArrayLike
+
+from jaxruin.invested import InterestOutlook, InterestScale
+from jaxruin.models import Model
+from jaxruin.scale import Exponent, ScaleSolver, scale_solver
+from jaxruin.solvers.estimate import Estimate
+from jaxruin.solvers.quadrature import E_FOLDS
+from jaxruin.solvers.resolution import Resolution
+
+REACH = 2.5
+"""No optimum lies beyond REACH/Φ: there W has grown too much for any payment to make up for the wait."""
+
+Scale = ScaleSolver | InterestScale
+
+
+class ClassicalOutlook:
+    """What is known of W_q for one model and discount before it is solved for."""
+
+    is_borderline = False
+
+    def __init__(self, model: Model, resolution: Resolution, discount: Array) -> None:
+        self.model, self.resolution, self.exponent = model, resolution, Exponent(model, discount)
+
+    def outgrows(self, share: Array | float) -> Array:
+        """Whether W grows faster than u^share, as it does exponentially or not at all."""
+        return self.exponent.growth.value > 0
+
+    @property
+    def growth(self) -> Array:
+        """Φ, or if that is zero a rate that keeps the formulas finite."""
+        return jnp.where(self.outgrows(1.0), self.exponent.growth.value, self.exponent.first_rate)
+
+    @property
+    def farthest_optimum(self) -> Array:
+        return jax.lax.stop_gradient(REACH / self.growth)
+
+    def top_for(self, capital: Array, power: Array) -> Array:
+        """Where W^(−power) has died since `capital`."""
+        return jax.lax.stop_gradient(capital + E_FOLDS / (power * self.growth))
+
+    def remainder(self, solver: Scale, top: Array, power: Array) -> Estimate:
+        """∫ (W(top)/W(t))^power dt from `top` on, which lies between 0 and 1/(power·Φ)."""
+        return Estimate(1 / (power * self.growth), 1 / (power * self.growth))
+
+    def solver(self, *capitals: ArrayLike, anywhere: bool = False, sharp: bool = False) -> ScaleSolver:
+        """As `scale_solver`. With `sharp`, W″ is wanted too."""
+        digits, refinement = self.resolution.digits, self.resolution.refinement
+        # Among thousands of atoms, W″ is a small difference between many jumps.
+        extra = 3 if sharp and self.model.claims.atoms is not None and digits <= 6 else 0
+        return scale_solver(self.exponent, Resolution(digits, refinement + extra), *capitals, anywhere=anywhere)
+
+
+Outlook = ClassicalOutlook | InterestOutlook
+
+
+def outlook_of(model: Model, resolution: Resolution, discount: Array) -> Outlook:
+    return (ClassicalOutlook if model.economy is None else InterestOutlook)(model, resolution, discount)
+
+
+def optimum_exists(outlook: Outlook, found: Estimate) -> Array:
+    """Whether the result of a search for the best barrier or threshold is one."""
+    is_located = jnp.isfinite(found.error) & (found.value + found.error < outlook.farthest_optimum / 2)
+    return outlook.outgrows(1.0) | (outlook.is_borderline & is_located)
