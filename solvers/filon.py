@@ -93,4 +93,5 @@ def _error(sizes: Array, omega: Array, phase: Array) -> Array:
     fall = jnp.minimum(8 * last / (middle + 1e-300), 1.0)
     speed = omega / count
     exposure = jnp.where(speed < 1, jnp.maximum(fall, jnp.minimum(speed, 1) ** 6), 1 / jnp.maximum(speed, 1))
-    return 4 / count * last * exposure + 4 * EPSILON * sizes[..., :1] * (2 + phase) / (1 + omega)
+    rounding = jnp.minimum(4 * EPSILON * (8 + phase), 4.0) * sizes[..., :1] / (1 + omega)
+    return 4 / count * last * exposure + rounding

@@ -115,8 +115,8 @@ def solve_on(equation: Equation, edges: Array, carriers: Array, exponent: Array,
     crossed = stiffness * _adjoint(own) @ previous
     rightward, leftward = jnp.where(b >= 0, b, 0.0), jnp.where(b >= 0, 0.0, b)
 
-    # Below the mesh the flux a·g′ − b·g is −b + leak·(g − 1).
-    leak = -rates @ jnp.expm1(jnp.minimum(equation.power * shifts, 600.0)) / equation.power
+    # Where ν is negligible the flux a·g′ − b·g, with what the shifts carry, is the same as at −∞.
+    leak = -rates @ shifts
     diagonal = times(exponent - rates.sum()) - rightward * own + leftward * _adjoint(own)
     diagonal -= stiffness * _adjoint(own) @ own + _from_next(stiffness * _adjoint(previous) @ previous)
     diagonal -= is_first * (rightward + leak) * at_left + jnp.diag(~kept) * (a + jnp.abs(b) + rates.sum())
@@ -129,7 +129,8 @@ def solve_on(equation: Equation, edges: Array, carriers: Array, exponent: Array,
         matrix = shifted * both[:, None, :]
         for blocks, offset in ((lower, -1), (diagonal, 0), (upper, 1)):
             matrix += (index[:, None] + offset == index)[:, None, :, None] * blocks[:, :, None, :]
-        matrix, forcing = matrix.reshape(count * terms, -1), (forcing - kept * outside).ravel()
+        matrix = matrix.reshape(count * terms, -1) + _edge_terms(edges, carriers, rates, shifts, equation.power, kept)
+        forcing = (forcing - kept * outside).ravel()
         scale = jax.lax.stop_gradient(1 / jnp.abs(jnp.diagonal(matrix)))
         solution = jnp.linalg.solve(scale[:, None] * matrix, scale * forcing).reshape(count, terms)
     else:
@@ -157,6 +158,34 @@ def _shift_terms(
     tests = table.tests * demodulated[:, None, :]
     tested = tests @ at_nodes.reshape(count, terms, -1)
     return tested.reshape(count, terms, count, terms), jnp.einsum("kmi,ki->km", tests, constant.reshape(t.shape))
+
+
+def _edge_terms(edges: Array, carriers: Array, rates: Array, shifts: Array, power: Array, kept: Array) -> Array:
+    """What shifts carry over the edges, where no node sees it.
+
+    A shift shorter than the way from the outer node to the edge acts on the jumps of g and g′ there. At the first edge
+    the shifts' part of the flux has a term in g′.
+    """
+    count, terms, widths, x = carriers.size, kept.size, jnp.diff(edges), jnp.exp(edges)
+    orders, right = np.arange(terms), kept / basis(terms).norms
+
+    def traces(values: Array, sign: int, x: Array) -> Array:
+        """Rows that give g, then g′, at one end of each element."""
+        slopes = values * (sign * orders * (orders + 1) / widths[:, None] + 1j * (carriers * x)[:, None])
+        pair = jnp.stack([jnp.broadcast_to(values, slopes.shape), slopes])
+        return (pair[:, :, None, :] * np.eye(count)[:, :, None]).reshape(2, count, -1)
+
+    starts = traces(right * (-1.0) ** orders, -1, x[:-1])
+    before, after = traces(right * wave(carriers * jnp.diff(x))[:, None], 1, x[1:])[:, :-1], starts[:, 1:]
+    unseen = jnp.where(jnp.abs(shifts) < gauss_rule(terms)[0][0] * widths[:, None], rates * jnp.abs(shifts), 0.0)
+    up, down = (unseen * (shifts > 0))[:-1], (unseen * (shifts < 0))[1:]
+    halves = jnp.abs(shifts)[:, None] / 2
+    spread = up @ halves * before + down @ halves * after
+    carried = up.sum(1, keepdims=True) * before[0] - down.sum(1, keepdims=True) * after[0]
+    tests = jnp.concatenate([carried - spread[1], spread[0]])
+    moves = jnp.minimum(power * shifts, 600.0)
+    inflow = rates @ (jnp.expm1(moves) - moves) / power**2 * jnp.outer(starts[0, 0], starts[1, 0])
+    return _adjoint(tests) @ (after - before).reshape(tests.shape) + inflow
 
 
 def _solve_block_tridiagonal(lower: Array, diagonal: Array, upper: Array, forcing: Array) -> Array:

@@ -88,7 +88,7 @@ class _Grid(NamedTuple):
 
 
 def _jump_terms(equation: Equation, grid: _Grid, jumps: Jumps, z: Array) -> tuple[Array, Array]:
-    """Σ wᵢ·H(rᵢ·z + yᵢ) at the nodes: its matrix, and its constant from past the upper end."""
+    """Σ wᵢ·(H(rᵢ·z + yᵢ) − H(z)) at the nodes: its matrix, and its constant from past the upper end."""
     size, blocks = z.size, -(-jumps.rates.size // _JUMPS_AT_ONCE)
 
     @jax.checkpoint
@@ -96,13 +96,15 @@ def _jump_terms(equation: Equation, grid: _Grid, jumps: Jumps, z: Array) -> tupl
         targets = z[:, None] * block.ratios + block.shifts
         cell, place, share = grid.locate(equation, targets, size)
         terms = (share * block.rates)[..., None] * powers(place, _STENCIL)
-        constant = jnp.where(targets > equation.centre, 1 - share, 0.0) @ block.rates
-        return (totals[0].at[np.arange(size)[:, None], cell].add(terms), totals[1] + constant), None
+        escapes = jnp.stack([1 - share, (targets > equation.centre) * (1 - share)]) @ block.rates
+        return (totals[0].at[np.arange(size)[:, None], cell].add(terms), totals[1] + escapes), None
 
     padded = Jumps(*(jnp.pad(array, (0, -array.size % blocks)).reshape(blocks, -1) for array in jumps))
-    sums, constant = jax.lax.scan(add, (jnp.zeros((size, size, _STENCIL)), jnp.zeros(size)), padded)[0]
+    sums, escapes = jax.lax.scan(add, (jnp.zeros((size, size, _STENCIL)), jnp.zeros((2, size))), padded)[0]
     weights = sums @ _cardinals().T
-    return jnp.stack([jnp.roll(weights[..., j], j - _BEHIND, axis=1) for j in range(_STENCIL)]).sum(0), constant
+    landing = jnp.stack([jnp.roll(weights[..., j], j - _BEHIND, axis=1) for j in range(_STENCIL)]).sum(0)
+    # What leaves a node is the sum of what lands, so that rounding loses no probability.
+    return landing - jnp.diag(landing.sum(1) + escapes[0]), escapes[1]
 
 
 def _solve_on(equation: Equation, grid: _Grid, jumps: Jumps, size: int) -> Array:
@@ -116,8 +118,8 @@ def _solve_on(equation: Equation, grid: _Grid, jumps: Jumps, size: int) -> Array
     upwards = equation.drift(z)[:, None] > 0
     matrix = drift * jnp.where(upwards, _derivative_matrix(size, 1, True), _derivative_matrix(size, 1, False))
     matrix += diffusion[:, None] / grid.step**2 * _derivative_matrix(size, 2, True)
-    landing, constant = _jump_terms(equation, grid, jumps, z)
-    matrix += landing - jumps.rates.sum() * jnp.eye(size)
+    jumping, constant = _jump_terms(equation, grid, jumps, z)
+    matrix += jumping
 
     share, is_outside = grid.locate(equation, z, size)[2], jnp.abs(steps) > grid.last
     continued = jnp.eye(size) - share[:, None] * (steps == jnp.sign(steps)[:, None] * grid.last)

@@ -3,6 +3,6 @@
 from jaxruin.present_value.characteristic import Characteristic
 from jaxruin.present_value.distribution_equation import from_own_equation
 from jaxruin.present_value.moments import mean, variance
-from jaxruin.present_value.outline import exists
+from jaxruin.present_value.outline import exists, returns_of
 
-__all__ = ["Characteristic", "exists", "from_own_equation", "mean", "variance"]
+__all__ = ["Characteristic", "exists", "from_own_equation", "mean", "returns_of", "variance"]

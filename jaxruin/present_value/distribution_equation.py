@@ -16,7 +16,7 @@ from jaxruin.models import Model
 from jaxruin.present_value.claims_transform import tail_panels
 from jaxruin.present_value.outline import sketch_of, tail_power
 from jaxruin.solvers import whole_line
-from jaxruin.solvers.estimate import Estimate
+from jaxruin.solvers.estimate import EPSILON, Estimate
 from jaxruin.solvers.filon import legendre_fit
 from jaxruin.solvers.quadrature import gauss_rule
 from jaxruin.solvers.resolution import Resolution
@@ -79,4 +79,5 @@ def from_own_equation(model: Model, returns: Returns, resolution: Resolution, am
     found = whole_line.solve(
         equation, amount, order, nodes, 10.0 ** (resolution.digits + 4 + resolution.refinement / 2)
     )
-    return found.clip(0, jnp.inf if order else 1)
+    rounding = 256 * EPSILON * jumps.rates[1].sum() / (sketch.drift + sketch.diffusion) / equation.scale**order
+    return found.widened(rounding).clip(0, jnp.inf if order else 1)

@@ -8,9 +8,15 @@ from jax import Array
 from jaxruin.invested import Returns
 from jaxruin.models import Model
 from jaxruin.solvers.characteristic import Sketch
+from jaxruin.solvers.resolution import Resolution
 
 # Logarithms of frequency times the size of Z. Past the upper end a phase would lose half of its digits.
 _GRID = np.linspace(-70.0, 20.0, 256)
+
+
+def returns_of(model: Model, resolution: Resolution) -> Returns:
+    """Every jump until the discount factor has died out counts, so their rules need digits to spare."""
+    return Returns.of(model, Resolution(resolution.digits + 2, resolution.refinement + (resolution.digits > 6)))
 
 
 def exists(model: Model, returns: Returns) -> Array:
@@ -20,6 +26,9 @@ def exists(model: Model, returns: Returns) -> Array:
 
 def tail_power(returns: Returns) -> Array:
     """κ, where the economy alone makes P(|Z| > z) fall like z^(−κ). Any power above 2 is as good as 2."""
+    if not returns.rates.size:
+        is_slow = returns.drift < returns.variance
+        return jnp.where(is_slow, 2 * returns.drift / jnp.where(is_slow, returns.variance, 1.0), 2.0)
     power = returns.tail_power(jnp.zeros(()))
     return jnp.where(power < 2, power, 2.0)
 

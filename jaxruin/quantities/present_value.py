@@ -6,10 +6,9 @@ import jax.numpy as jnp
 from jax import Array
 from jax.typing import ArrayLike
 
-from jaxruin.invested import Returns
 from jaxruin.methods import FiniteDifferences, Method
 from jaxruin.models import Model
-from jaxruin.present_value import Characteristic, exists, from_own_equation, mean, variance
+from jaxruin.present_value import Characteristic, exists, from_own_equation, mean, returns_of, variance
 from jaxruin.quantities.evaluate import evaluate
 from jaxruin.quantities.routes import Answer, in_money, quantity, solves
 from jaxruin.result import Result
@@ -89,7 +88,7 @@ def paulsen_approximation(
 
 @solves(present_value_cf, *_INVESTED)
 def _cf(model: Model, resolution: Resolution, frequency: Array) -> Answer:
-    returns = Returns.of(model, resolution)
+    returns = returns_of(model, resolution)
     found = Characteristic.of(model, returns, resolution)(frequency)
     # Next to zero the Taylor polynomial is closer, and gives the moments as derivatives.
     first, spread = mean(model), variance(model)
@@ -103,25 +102,25 @@ def _cf(model: Model, resolution: Resolution, frequency: Array) -> Answer:
 
 @solves(present_value_cdf, *_INVESTED)
 def _cdf(model: Model, resolution: Resolution, amount: Array) -> Answer:
-    returns = Returns.of(model, resolution)
+    returns = returns_of(model, resolution)
     return Answer(Characteristic.of(model, returns, resolution, amount).cdf(amount), exists(model, returns))
 
 
 @solves(present_value_pdf, *_INVESTED)
 def _pdf(model: Model, resolution: Resolution, amount: Array) -> Answer:
-    returns = Returns.of(model, resolution)
+    returns = returns_of(model, resolution)
     return Answer(Characteristic.of(model, returns, resolution, amount).pdf(amount), exists(model, returns))
 
 
 @solves(present_value_cdf, *_INVESTED, method=FiniteDifferences, tolerance=1e-6)
 def _cdf_directly(model: Model, resolution: Resolution, amount: Array, method: FiniteDifferences) -> Answer:
-    returns = Returns.of(model, resolution)
+    returns = returns_of(model, resolution)
     return Answer(from_own_equation(model, returns, resolution, amount, 0), exists(model, returns))
 
 
 @solves(present_value_pdf, *_INVESTED, method=FiniteDifferences, tolerance=1e-6)
 def _pdf_directly(model: Model, resolution: Resolution, amount: Array, method: FiniteDifferences) -> Answer:
-    returns = Returns.of(model, resolution)
+    returns = returns_of(model, resolution)
     return Answer(from_own_equation(model, returns, resolution, amount, 1), exists(model, returns))
 
 
@@ -138,7 +137,7 @@ def _variance(model: Model, resolution: Resolution) -> Answer:
 def _ruin_ratio(model: Model, resolution: Resolution, capital: Array, with_deficit: bool) -> Answer:
     # H(0) is small for a sound insurer, and dividing by it costs digits.
     resolution = dataclasses.replace(resolution, digits=min(resolution.digits + 4, 12))
-    returns = Returns.of(model, resolution)
+    returns = returns_of(model, resolution)
     law = Characteristic.of(model, returns, resolution, capital)
     below = law.cdf(jnp.append(-capital, 0.0))
     divisor = select(model.claim_rate > 0, law.mean_cdf_at_claim(), below[-1]) if with_deficit else below[-1]
