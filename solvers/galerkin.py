@@ -2,7 +2,8 @@
 
 y is continuous and a polynomial of degree p on each element, and the equation is tested against every polynomial of
 lower degree. y′ may jump at an edge, where it is taken from the left, so the method stays stable as the diffusion
-vanishes. The order is p + 1, and higher at the edges. Kernel and source enter through their exact moments.
+vanishes. The order is p + 1, except that without diffusion the far condition has order p. Kernel and source enter
+through their exact moments.
 """
 
 from collections.abc import Callable
@@ -177,7 +178,7 @@ def _assemble(equation: Equation, edges: Array, kept: Array, kernel: Array) -> t
 
 
 def _solve_by_columns(matrix: Array, right: Array) -> Array:
-    """Elimination that exchanges columns. Exchanging rows of a Volterra matrix lets rounding grow exponentially."""
+    """Elimination that exchanges columns. That needs no scaling of the rows, and LAPACK takes it without a copy."""
     factors = lu_factor(jax.lax.stop_gradient(matrix).T)
     return jax.lax.custom_linear_solve(
         lambda x: matrix @ x, right, lambda _, y: lu_solve(factors, y, trans=1), lambda _, y: lu_solve(factors, y)

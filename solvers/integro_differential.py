@@ -17,7 +17,7 @@ from jax import Array
 
 from jaxruin.solvers.estimate import EPSILON, Estimate
 from jaxruin.solvers.galerkin import Discrete, Equation, sample, solve_on
-from jaxruin.solvers.mesh import Corners, equidistribute
+from jaxruin.solvers.mesh import Corners, equidistribute, interpolate
 from jaxruin.solvers.polynomials import element, horner, legendre_powers, locate
 from jaxruin.solvers.quadrature import gauss_rule
 from jaxruin.solvers.roots import with_slope
@@ -40,13 +40,15 @@ class Effort(NamedTuple):
 class Layout(NamedTuple):
     """Where to start: `shares` of the elements between sorted `points`, graded from the `knee` upwards.
 
-    `needed` counts, up to each point, the elements that stability asks for whatever the solution looks like. `tops`
-    holds the end of the domain for the early passes and for the last.
+    `needed` counts, up to each point, the elements that stability asks for whatever the solution looks like. An error
+    fades on its way to the left by e to the difference of `folds`. `tops` holds the end of the domain for the early
+    passes and for the last.
     """
 
     points: Array
     shares: Array
     needed: Array
+    folds: Array
     knee: Array
     tops: Array
     corners: Corners | None
@@ -92,7 +94,7 @@ def solve(equation: Equation, layout: Layout, effort: Effort, importance: Import
         errors = left_out * importance(edges, unknowns)
         shares = jnp.nan_to_num(errors, nan=1.0, posinf=1.0) ** (1 / degree) + 1e-30
         shares = jnp.maximum(shares / shares.mean(), _LEAST_SHARE)
-        return jnp.maximum(shares, jnp.diff(jnp.interp(edges, layout.points, layout.needed)))
+        return jnp.maximum(shares, jnp.diff(interpolate(edges, layout.points, layout.needed)))
 
     def step(edges: Array, flags: tuple[Array, Array]) -> tuple[Array, _Pass]:
         found, left_out = run(edges, flags[0])
@@ -102,7 +104,8 @@ def solve(equation: Equation, layout: Layout, effort: Effort, importance: Import
 
     first = equidistribute(layout.points, layout.shares, layout.knee, layout.tops[0], count, layout.corners)
     found = jax.lax.scan(step, first, (is_last, np.roll(is_last, -1)))[1]
-    return Solution(equation, jax.tree.map(lambda array: array[-2:], found))
+    folds = interpolate(found.edges[-1], layout.points, layout.folds)
+    return Solution(equation, jax.tree.map(lambda array: array[-2:], found), folds)
 
 
 def _curves(equation: Equation, found: _Pass, x: Array) -> tuple[Array, Array]:
@@ -126,6 +129,7 @@ class Solution:
 
     equation: Equation
     passes: _Pass
+    folds: Array
 
     @cached_property
     def _final(self) -> _Pass:
@@ -153,7 +157,8 @@ class Solution:
     def _errors(self, order: int) -> Array:
         sizes, errors = self._compare(0)
         # An error spreads to other elements. There both passes may be wrong alike by chance, which is allowed for.
-        spread = _POLLUTION * jnp.max(errors[:, None] / jnp.maximum(sizes[:, None], sizes + 1e-300), axis=0)
+        arriving = errors[:, None] * jnp.exp(jnp.minimum(self.folds[1:] - self.folds[:-1, None], 0.0))
+        spread = _POLLUTION * jnp.max(arriving / jnp.maximum(sizes[:, None], sizes + 1e-300), axis=0)
         if order:
             sizes, errors = self._compare(order)
         doubt = self._final.discrete.doubt / jnp.diff(self.edges) ** order

@@ -5,9 +5,11 @@ from typing import NamedTuple
 import jax.numpy as jnp
 import numpy as np
 from jax import Array
+from jax.typing import ArrayLike
 
 # An edge sits just past its corner, so that the two stay in order when the corner is differentiated.
 _PAST = 1 + 1e-13
+_MOST_RAMPS = 2**20
 _GRADATION = 0.5
 _CUTS = np.array([0.0, 0.03, 0.1, 0.25, 0.5, 0.75, 0.9])
 
@@ -40,9 +42,9 @@ def equidistribute(points: Array, shares: Array, knee: Array, top: Array, count:
     graded = jnp.min(sizes[:, None] + _GRADATION * distances, axis=0)
     totals = jnp.append(0.0, jnp.cumsum(jnp.diff(places) / graded))
     totals *= count / totals[-1]
-    inner = knee * jnp.expm1(_interpolate(np.arange(1.0, count), totals, places))
+    inner = knee * jnp.expm1(interpolate(np.arange(1.0, count), totals, places))
     if corners is not None:
-        nearest = jnp.round(_interpolate(jnp.minimum(stretched(corners.places, knee), end), places, totals)).astype(int)
+        nearest = jnp.round(interpolate(jnp.minimum(stretched(corners.places, knee), end), places, totals)).astype(int)
         strongest = jnp.zeros(count + 1).at[nearest].max(corners.strengths)
         wins = (corners.strengths == strongest[nearest]) & (corners.strengths > 0)
         chosen = jnp.zeros(count + 1).at[nearest].max(jnp.where(wins, corners.places, 0.0))[1:-1]
@@ -50,8 +52,10 @@ def equidistribute(points: Array, shares: Array, knee: Array, top: Array, count:
     return jnp.concatenate([jnp.zeros(1), inner, top[None]])
 
 
-def _interpolate(x: Array | np.ndarray, points: Array, values: Array) -> Array:
-    method = "compare_all" if x.size <= 64 else "scan"
-    left = jnp.clip(jnp.searchsorted(points, x, method=method) - 1, 0, points.size - 2)
-    share = (x - points[left]) / jnp.maximum(points[left + 1] - points[left], 1e-300)
-    return values[left] + jnp.clip(share, 0, 1) * (values[left + 1] - values[left])
+def interpolate(x: ArrayLike, points: Array, values: Array) -> Array:
+    """As `jnp.interp`. For few x it sums ramps, which compiles to one kernel where a search takes ten."""
+    x = jnp.asarray(x)
+    if x.size * points.size > _MOST_RAMPS:
+        return jnp.interp(x, points, values)
+    ramps = jnp.clip((x[..., None] - points[:-1]) / jnp.maximum(jnp.diff(points), 1e-300), 0, 1)
+    return values[0] + ramps @ jnp.diff(values)

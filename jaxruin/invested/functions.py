@@ -82,34 +82,32 @@ def penalty_solution(
     smallest: Array | None = None,
     kinks: Array | None = None,
     blend: Blend | None = None,
-    is_bounded: bool = False,
+    with_slope: bool = False,
 ) -> Solution:
     """φ for a discount that may be complex, or a `blend` of several.
 
     It is accurate up to the capital `reach` or, without one, relative to its size down to the value `smallest`.
-    With `is_bounded` it is some solution of the equation up to `reach`, and its derivative is accurate too.
+    `with_slope` spends more elements, so that its derivative is accurate too.
     """
     slowest = jnp.real(discount if blend is None else blend.discounts.real.min())
-    effort = effort_for(model.claims, resolution, 0.5 * (reach is None or is_bounded))
+    effort = effort_for(model.claims, resolution, 0.5 * (reach is None) + with_slope)
     scales = Scales.of(model, returns, discount if blend is None else slowest, resolution)
     far_power = _far_power(model, returns, slowest, source)
     decay = far_power(1e6 * jnp.maximum(scales.bulk, 0.0 if reach is None else jax.lax.stop_gradient(reach)))
     wanted = jax.lax.stop_gradient(scales.capital_for(jnp.asarray(smallest), decay) if reach is None else reach)
-    relativity = 0.75 if resolution.digits > 6 and model.claims.is_smooth else 0.5
+    # 0 would equalise absolute errors and 1 relative ones.
+    relativity = 1.0 if with_slope else 0.75 if resolution.digits > 6 and model.claims.is_smooth else 0.5
 
     def importance(edges: Array, unknowns: Array) -> Array:
         sizes = jax.lax.cummax(jnp.abs(unknowns[:, 0]) + jnp.abs(unknowns[:, 1]), reverse=True)
-        if is_bounded:
-            return (
-                jnp.where(edges[:-1] <= wanted, 1.0, 0.03) / (sizes + 1e-300) / jnp.diff(jnp.log(edges + scales.knee))
-            )
         if smallest is not None:
             return 1 / jnp.maximum(sizes, jax.lax.stop_gradient(smallest))
-        # Between absolute and relative errors. Past the capitals only the far smaller errors at edges count.
-        within = edges[:-1] <= wanted
+        # Past the capitals only the far smaller errors at edges count, and they fade on their way back.
+        within, folds = edges[:-1] <= wanted, scales.folds_at(jnp.append(edges[:-1], wanted))
+        counts = jnp.where(within, 1.0, 0.03 * jnp.exp((folds[-1] - folds[:-1]) / 2))
         resolved = _SMALLEST_RESOLVED if blend is None else _SMALLEST_INVERTED
         floor = jnp.maximum(jnp.min(jnp.where(within, sizes, jnp.inf)), resolved * sizes[0]) + 1e-300
-        return jnp.where(within, 1.0, 0.03) * (sizes[0] / jnp.maximum(sizes, floor)) ** relativity
+        return counts * (sizes[0] / jnp.maximum(sizes, floor)) ** relativity
 
     layout = scales.falling(wanted, decay, resolution, effort.elements)
     equation = _equation(

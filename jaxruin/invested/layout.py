@@ -12,7 +12,7 @@ from jaxruin.invested.returns import Returns
 from jaxruin.laws import ClaimLaw
 from jaxruin.models import Model
 from jaxruin.solvers.integro_differential import Effort, Layout
-from jaxruin.solvers.mesh import Corners, stretched
+from jaxruin.solvers.mesh import Corners, interpolate, stretched
 from jaxruin.solvers.resolution import Resolution
 
 _FEW_BREAKS = 8
@@ -105,15 +105,18 @@ class Scales(NamedTuple):
         by_one = 2 * jnp.max(jnp.where(self.one_claim > probability, self.points, 0.0))
         return jnp.minimum(jnp.maximum(by_many, by_one), 1e15 * self.bulk)
 
+    def folds_at(self, capital: Array) -> Array:
+        return interpolate(capital, self.points, self.folds)
+
     def after(self, start: Array, folds: Array | np.ndarray) -> Array:
         """The capital at which the rising solution has grown by `folds` since `start`."""
-        return jnp.interp(jnp.interp(start, self.points, self.folds) + folds, self.folds, self.points)
+        return interpolate(self.folds_at(start) + folds, self.folds, self.points)
 
     def _layout(self, density: Array, needed_folds: Array, tops: Array, elements: int) -> Layout:
         shares = density * jnp.diff(stretched(self.points, self.knee))
         shares *= elements / jnp.sum(jnp.where(self.points[:-1] < tops[0], shares, 0.0))
         needed = needed_folds / _FOLDS_PER_ELEMENT
-        return Layout(self.points, shares + jnp.diff(needed), needed, self.knee, tops, self.corners)
+        return Layout(self.points, shares + jnp.diff(needed), needed, self.folds, self.knee, tops, self.corners)
 
     def falling(self, reach: Array, decay: Array, resolution: Resolution, elements: int) -> Layout:
         """For a solution that is wanted up to `reach`, and that falls like the power `decay` in the end.
