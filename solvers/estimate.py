@@ -22,6 +22,11 @@ class Estimate:
     # Makes `array * estimate` call __rmul__.
     __array_ufunc__ = None
 
+    def __post_init__(self) -> None:
+        # An infinite error must not leak into a gradient as zero times infinity.
+        if isinstance(self.error, jax.core.Tracer):
+            object.__setattr__(self, "error", jax.lax.stop_gradient(self.error))
+
     @staticmethod
     def of(number: "Estimate | ArrayLike") -> "Estimate":
         """Take a plain number as exact."""
