@@ -103,8 +103,8 @@ def penalty_solution(
         if smallest is not None:
             return 1 / jnp.maximum(sizes, jax.lax.stop_gradient(smallest))
         # Past the capitals only the far smaller errors at edges count, and they fade on their way back.
-        within, folds = edges[:-1] <= wanted, scales.folds_at(jnp.append(edges[:-1], wanted))
-        counts = jnp.where(within, 1.0, 0.03 * jnp.exp((folds[-1] - folds[:-1]) / 2))
+        within, folds = edges[:-1] <= 1.15 * wanted, scales.folds_at(jnp.append(edges[:-1], wanted))
+        counts = jnp.where(within, 1.0, 0.03 * jnp.exp(jnp.minimum(folds[-1] - folds[:-1], 0.0) / 2))
         resolved = _SMALLEST_RESOLVED if blend is None else _SMALLEST_INVERTED
         floor = jnp.maximum(jnp.min(jnp.where(within, sizes, jnp.inf)), resolved * sizes[0]) + 1e-300
         return counts * (sizes[0] / jnp.maximum(sizes, floor)) ** relativity
