@@ -14,6 +14,7 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array
+from jax.scipy.linalg import lu_factor, lu_solve
 from numpy.polynomial import polynomial
 
 from jaxruin.solvers.estimate import EPSILON, Estimate
@@ -68,7 +69,9 @@ def _cardinals() -> np.ndarray:
 
 def _derivative_matrix(size: int, order: int, upwards: bool) -> np.ndarray:
     """At each node, for a unit step, from the cell above it or below it."""
-    weights = polynomial.polyval(-0.5 if upwards else 0.5, polynomial.polyder(_cardinals(), order, axis=1).T)
+    weights = polynomial.polyder(_cardinals(), order, axis=1) @ (-0.5 if upwards else 0.5) ** np.arange(
+        _STENCIL - order
+    )
     return np.sum([w * np.eye(size, k=j - _BEHIND - (not upwards)) for j, w in enumerate(weights)], axis=0)
 
 
@@ -83,7 +86,8 @@ class _Grid(NamedTuple):
         v, end = equation.coordinate(z), self.last * self.step
         inside = jnp.where(jnp.abs(v) > end, jnp.sign(v) * end, v)
         cell = jnp.floor(jax.lax.stop_gradient(inside / self.step))
-        share = jnp.exp(-equation.power * _BEND * jnp.abs(jnp.sinh(v) - jnp.sinh(inside)))
+        past = jnp.where(jnp.abs(v) > end, jnp.sinh(jnp.abs(v)) - jnp.sinh(end), 0.0)
+        share = jnp.exp(-equation.power * _BEND * past)
         return cell.astype(int) + size // 2, inside / self.step - cell - 0.5, share
 
 
@@ -126,30 +130,46 @@ def _solve_on(equation: Equation, grid: _Grid, jumps: Jumps, size: int) -> Array
     matrix = jnp.where(is_outside[:, None], continued, matrix)
     right = jnp.where(is_outside, (steps > 0) * (1 - share), -constant)
     scale = jax.lax.stop_gradient(1 / jnp.abs(matrix).max(1))
-    values = jnp.linalg.solve(scale[:, None] * matrix, scale * right)
-    return values[np.clip(np.arange(size)[:, None] + np.arange(_STENCIL) - _BEHIND, 0, size - 1)] @ _cardinals()
+    factors = lu_factor(scale[:, None] * matrix)
+    at_nodes = lu_solve(factors, scale * right)
+    # One correction keeps the rounding of the large values out of the tiny ones.
+    at_nodes += lu_solve(factors, scale * (right - matrix @ at_nodes))
+    return at_nodes[np.clip(np.arange(size)[:, None] + np.arange(_STENCIL) - _BEHIND, 0, size - 1)] @ _cardinals()
 
 
-def solve(equation: Equation, z: Array, order: int, size: int, reach: float) -> Estimate:
-    """H (order 0) or H′ (order 1) at z, from `size` nodes that extend `reach` scales from the centre.
+Curve = Callable[[Array], Array]
+Reading = Callable[[Curve, Array, Array], Array]
+"""From H, points and the row of the rules in use, what is wanted of H at those points."""
+
+
+def values(curve: Curve, z: Array, rule: Array) -> Array:
+    return curve(z)
+
+
+def slopes(curve: Curve, z: Array, rule: Array) -> Array:
+    return with_slope(curve, z)[1]
+
+
+def solve(equation: Equation, z: Array, reading: Reading, size: int, reach: float) -> Estimate:
+    """The `reading` at z, from `size` nodes that extend `reach` scales from the centre.
 
     The error comes from the largest distance to a solution with a coarser, shorter grid and the other rule of jumps.
     """
     last = np.array([int((size // 2 - _STENCIL) / _COARSER), size // 2 - _STENCIL])
     ends = np.arcsinh(np.arcsinh(reach * np.array([0.03, 1.0])) / _BEND)
     grids = _Grid(jnp.asarray(ends / last), jnp.asarray(last))
-    probes = equation.position(np.linspace(-1.02, 1.02, 2 * size) * ends[1])
+    points = jnp.concatenate([z, equation.position(jnp.linspace(-1.02, 1.02, 2 * size) * ends[1])])
 
-    def answer(case: tuple[_Grid, Jumps]) -> Array:
-        cells = _solve_on(equation, *case, size)
+    def answer(case: tuple[_Grid, Jumps, Array]) -> Array:
+        grid, jumps, rule = case
+        cells = _solve_on(equation, grid, jumps, size)
 
         def curve(z: Array) -> Array:
-            cell, place, share = case[0].locate(equation, z, size)
+            cell, place, share = grid.locate(equation, z, size)
             return share * horner(cells[cell], place) + (z > equation.centre) * (1 - share)
 
-        points = jnp.concatenate([z, probes])
-        return with_slope(curve, points)[1] if order else curve(points)
+        return reading(curve, points, rule)
 
-    check, final = jax.lax.map(answer, (grids, equation.jumps))
-    error = _SAFETY * jnp.abs(final - check)[z.size :].max() + size**2 * EPSILON / equation.scale**order
+    check, final = jax.lax.map(answer, (grids, equation.jumps, jnp.arange(2)))
+    error = _SAFETY * jnp.abs(final - check)[z.size :].max() + size**2 * EPSILON * jnp.abs(final).max()
     return Estimate(final[: z.size], jnp.broadcast_to(error, z.shape))

@@ -3,6 +3,7 @@
 (σ_D²z² + σ²)·H″/2 + ((α + σ_D²/2)·z − c)·H′ + λ_D·(E H(z/S) − H) + λ·(E H(z + X) − H) = 0
 """
 
+from dataclasses import dataclass, replace
 from functools import cache
 
 import jax.numpy as jnp
@@ -53,31 +54,57 @@ def _claim_rules(law: ClaimLaw, cuts: int) -> tuple[Array, Array]:
     return sizes[..., 1:-1].reshape(2, -1), (law.tail(sizes) @ matrices).reshape(2, -1)
 
 
-def from_own_equation(model: Model, returns: Returns, resolution: Resolution, amount: Array, order: int) -> Estimate:
-    """H (order 0) or its density (order 1)."""
-    sizes, chances = _claim_rules(model.claims, 1 + (resolution.digits > 6) + resolution.refinement // 2)
-    jumps = whole_line.Jumps(
-        jnp.concatenate([model.claim_rate * chances, returns.rates], axis=1),
-        jnp.concatenate([jnp.ones_like(sizes), jnp.exp(jnp.minimum(returns.logs, 100.0))], axis=1),
-        jnp.concatenate([sizes, jnp.zeros_like(returns.logs)], axis=1),
-    )
-    # The frequency at which the characteristic function has nearly died out tells the place and size of H's details.
-    sketch = sketch_of(model, returns)
-    folds = -sketch.logarithm.real
-    wanted = jnp.minimum(6.0, folds[-1] / 2)
-    x = jnp.exp(jnp.interp(wanted, folds, sketch.t))
-    centre = jnp.interp(wanted, folds, sketch.slope(sketch.exponent).imag / jnp.exp(sketch.t))
-    equation = whole_line.Equation(
-        diffusion=lambda z: model.half_variance + returns.variance / 2 * z**2,
-        drift=lambda z: (returns.drift + returns.variance / 2) * z - model.premium_rate,
-        jumps=jumps,
-        power=tail_power(returns),
-        centre=centre,
-        scale=8 / x,
-    )
-    nodes = min(round((resolution.digits - 2) * 32 * 2 ** (resolution.refinement / 2)) * 2, _MOST_NODES)
-    found = whole_line.solve(
-        equation, amount, order, nodes, 10.0 ** (resolution.digits + 4 + resolution.refinement / 2)
-    )
-    rounding = 256 * EPSILON * jumps.rates[1].sum() / (sketch.drift + sketch.diffusion) / equation.scale**order
-    return found.widened(rounding).clip(0, jnp.inf if order else 1)
+@dataclass(frozen=True)
+class DistributionEquation:
+    """`claims` holds the rules for the claim sizes, and `rounding` what the many jumps in Z's lifetime add up to."""
+
+    equation: whole_line.Equation
+    claims: tuple[Array, Array]
+    rounding: Array
+    resolution: Resolution
+
+    @staticmethod
+    def of(model: Model, returns: Returns, resolution: Resolution) -> "DistributionEquation":
+        sizes, chances = _claim_rules(model.claims, 1 + (resolution.digits > 6) + resolution.refinement // 2)
+        jumps = whole_line.Jumps(
+            jnp.concatenate([model.claim_rate * chances, returns.rates], axis=1),
+            jnp.concatenate([jnp.ones_like(sizes), jnp.exp(jnp.minimum(returns.logs, 100.0))], axis=1),
+            jnp.concatenate([sizes, jnp.zeros_like(returns.logs)], axis=1),
+        )
+        # The frequency at which the characteristic function has nearly died out tells where H's details are.
+        sketch = sketch_of(model, returns)
+        folds = -sketch.logarithm.real
+        wanted = jnp.minimum(6.0, folds[-1] / 2)
+        equation = whole_line.Equation(
+            diffusion=lambda z: model.half_variance + returns.variance / 2 * z**2,
+            drift=lambda z: (returns.drift + returns.variance / 2) * z - model.premium_rate,
+            jumps=jumps,
+            power=tail_power(returns),
+            centre=jnp.interp(wanted, folds, sketch.slope(sketch.exponent).imag / jnp.exp(sketch.t)),
+            scale=8 / jnp.exp(jnp.interp(wanted, folds, sketch.t)),
+        )
+        rounding = 256 * EPSILON * jumps.rates[1].sum() / (sketch.drift + sketch.diffusion)
+        return DistributionEquation(equation, (sizes, chances), rounding, resolution)
+
+    def _solve(self, equation: whole_line.Equation, z: Array, reading: whole_line.Reading) -> Estimate:
+        digits, refinement = self.resolution.digits, self.resolution.refinement
+        nodes = min(2 * round((digits - 2) * 32 * 2 ** (refinement / 2)), _MOST_NODES)
+        return whole_line.solve(equation, z, reading, nodes, 10.0 ** (digits + 4 + refinement / 2))
+
+    def cdf(self, amount: Array) -> Estimate:
+        return self._solve(self.equation, amount, whole_line.values).widened(self.rounding).clip(0, 1)
+
+    def pdf(self, amount: Array) -> Estimate:
+        found = self._solve(self.equation, amount, whole_line.slopes)
+        return found.widened(self.rounding / self.equation.scale).clip(0, jnp.inf)
+
+    def ratio(self, capital: Array, with_deficit: Array | bool) -> Estimate:
+        """H(−u)/E H(X), or H(−u)/H(0). On a grid around zero it keeps its digits where H(0) is tiny."""
+        sizes, chances = self.claims
+
+        def reading(curve: whole_line.Curve, z: Array, rule: Array) -> Array:
+            found = curve(jnp.concatenate([jnp.where(z > 0, 0.0, z), jnp.where(with_deficit, sizes[rule], 0.0)]))
+            return found[: z.size] / (found[z.size :] @ chances[rule])
+
+        around_zero = replace(self.equation, centre=jnp.zeros(()), scale=self.equation.scale / 2)
+        return self._solve(around_zero, -capital, reading).widened(self.rounding).clip(0, 1)

@@ -88,24 +88,30 @@ def _continuous_part(model: Model) -> tuple[Estimate, Estimate]:
     return Estimate.rounded(economy.discount_drift), Estimate.rounded(economy.discount_variance)
 
 
-def _decay_rate(model: Model, order: int) -> Moment:
+def _decay_rate(model: Model, order: int, jumps: Moment) -> Moment:
     """μₖ, the rate at which E D(t)ᵏ falls. It counts as existing only if it is positive beyond rounding."""
-    (drift, variance), jumps = _continuous_part(model), _jump_terms(model, order)
+    drift, variance = _continuous_part(model)
     rate = drift * order - variance * (order**2 / 2) - jumps.estimate
     exists = jumps.exists & (rate.value > 4 * order * drift.error)
     return Moment(select(exists, rate, 1.0), exists)
 
 
-def mean(model: Model) -> Moment:
-    """β/μ₁."""
-    rate, outflow = _decay_rate(model, 1), law_moment(model.claims, 1).times(model.claim_rate)
-    profit = model.premium - outflow.estimate if model.loading is None else outflow.estimate * model.loading
+def _mean(model: Model, jumps: Moment) -> Moment:
+    rate, outflow = _decay_rate(model, 1, jumps), law_moment(model.claims, 1).times(model.claim_rate)
+    profit = model.premium_rate - outflow.estimate if model.loading is None else outflow.estimate * model.loading
     return Moment(profit / rate.estimate, rate.exists & outflow.exists)
 
 
-def variance(model: Model) -> Moment:
-    """(σ² + λ·E X² + (E Z)²·(σ_D² + λ_D·E (S − 1)²))/μ₂, a form in which nothing large cancels."""
-    rate, first, claims = _decay_rate(model, 2), mean(model), law_moment(model.claims, 2).times(model.claim_rate)
-    spread = _continuous_part(model)[1] + _jump_terms(model, 2).estimate - _jump_terms(model, 1).estimate * 2
+def mean(model: Model) -> Moment:
+    """(c − λ·E X)/μ₁."""
+    return _mean(model, _jump_terms(model, 1))
+
+
+def mean_and_variance(model: Model) -> tuple[Moment, Moment]:
+    """The variance is (σ² + λ·E X² + (E Z)²·(σ_D² + λ_D·E (S − 1)²))/μ₂, a form in which nothing large cancels."""
+    jumps, squared_jumps = _jump_terms(model, 1), _jump_terms(model, 2)
+    first, rate = _mean(model, jumps), _decay_rate(model, 2, squared_jumps)
+    claims = law_moment(model.claims, 2).times(model.claim_rate)
+    spread = _continuous_part(model)[1] + squared_jumps.estimate - jumps.estimate * 2
     noise = claims.estimate + 2 * model.half_variance + first.estimate * first.estimate * spread
-    return Moment(noise / rate.estimate, rate.exists & first.exists & claims.exists)
+    return first, Moment(noise / rate.estimate, rate.exists & first.exists & claims.exists)

@@ -39,7 +39,7 @@ def sketch_of(model: Model, returns: Returns) -> Sketch:
     diffusion = (returns.variance + jnp.abs(rates @ logs**2)) / 2
     drift = jnp.maximum(returns.drift + rates @ logs, 0.0)
     turnover, premium = drift + diffusion, model.premium_rate
-    t = _GRID - jnp.log(premium / turnover + jnp.sqrt(model.half_variance / turnover))
+    t = jnp.asarray(_GRID) - jnp.log(premium / turnover + jnp.sqrt(model.half_variance / turnover))
 
     x = jnp.exp(t)
     sizes = jnp.append(np.sqrt(2) / x, 0.0)

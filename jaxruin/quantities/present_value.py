@@ -8,7 +8,7 @@ from jax.typing import ArrayLike
 
 from jaxruin.methods import FiniteDifferences, Method
 from jaxruin.models import Model
-from jaxruin.present_value import Characteristic, exists, from_own_equation, mean, returns_of, variance
+from jaxruin.present_value import Characteristic, DistributionEquation, exists, mean, mean_and_variance, returns_of
 from jaxruin.quantities.evaluate import evaluate
 from jaxruin.quantities.routes import Answer, in_money, quantity, solves
 from jaxruin.result import Result
@@ -68,22 +68,37 @@ def present_value_variance(model: Model, *, tolerance: float | None = None, refi
 
 
 @quantity()
-def paulsen_bound(model: Model, capital: ArrayLike, *, tolerance: float | None = None, refinement: int = 0) -> Result:
-    """H(−u)/H(0), which the ruin probability never exceeds, and equals if there are no claims."""
-    return evaluate("paulsen_bound", model, tolerance, refinement, capital=capital)
+def paulsen_bound(
+    model: Model,
+    capital: ArrayLike,
+    *,
+    method: Method | None = None,
+    tolerance: float | None = None,
+    refinement: int = 0,
+) -> Result:
+    """H(−u)/H(0), which the ruin probability never exceeds, and equals if there are no claims.
+
+    A small H(0) costs the ratio digits. Below about 1e-5, `method=FiniteDifferences()` keeps more of them.
+    """
+    return evaluate("paulsen_bound", model, tolerance, refinement, capital=capital, method=method)
 
 
 @quantity()
 def paulsen_approximation(
-    model: Model, capital: ArrayLike, *, tolerance: float | None = None, refinement: int = 0
+    model: Model,
+    capital: ArrayLike,
+    *,
+    method: Method | None = None,
+    tolerance: float | None = None,
+    refinement: int = 0,
 ) -> Result:
     """H(−u)/E H(X), which takes the deficit at ruin to be one claim X, or zero if there are no claims.
 
     It is a lower bound on the ruin probability if the claims' failure rate increases. Without `volatility` it is an
     upper bound if that rate decreases, and exact for exponential claims. Otherwise it is no bound. The error is that
-    of this formula's value, not its distance from the ruin probability.
+    of this formula's value, not its distance from the ruin probability. It takes the same methods as `paulsen_bound`.
     """
-    return evaluate("paulsen_approximation", model, tolerance, refinement, capital=capital)
+    return evaluate("paulsen_approximation", model, tolerance, refinement, capital=capital, method=method)
 
 
 @solves(present_value_cf, *_INVESTED)
@@ -91,7 +106,7 @@ def _cf(model: Model, resolution: Resolution, frequency: Array) -> Answer:
     returns = returns_of(model, resolution)
     found = Characteristic.of(model, returns, resolution)(frequency)
     # Next to zero the Taylor polynomial is closer, and gives the moments as derivatives.
-    first, spread = mean(model), variance(model)
+    first, spread = mean_and_variance(model)
     square = spread.estimate + first.estimate * first.estimate
     remainder = jnp.where(spread.exists, square.value, 0.0) * frequency**2 / 2
     error = remainder + jnp.abs(frequency) * first.estimate.error
@@ -115,13 +130,13 @@ def _pdf(model: Model, resolution: Resolution, amount: Array) -> Answer:
 @solves(present_value_cdf, *_INVESTED, method=FiniteDifferences, tolerance=1e-6)
 def _cdf_directly(model: Model, resolution: Resolution, amount: Array, method: FiniteDifferences) -> Answer:
     returns = returns_of(model, resolution)
-    return Answer(from_own_equation(model, returns, resolution, amount, 0), exists(model, returns))
+    return Answer(DistributionEquation.of(model, returns, resolution).cdf(amount), exists(model, returns))
 
 
 @solves(present_value_pdf, *_INVESTED, method=FiniteDifferences, tolerance=1e-6)
 def _pdf_directly(model: Model, resolution: Resolution, amount: Array, method: FiniteDifferences) -> Answer:
     returns = returns_of(model, resolution)
-    return Answer(from_own_equation(model, returns, resolution, amount, 1), exists(model, returns))
+    return Answer(DistributionEquation.of(model, returns, resolution).pdf(amount), exists(model, returns))
 
 
 @solves(present_value_mean, *_INVESTED)
@@ -131,26 +146,39 @@ def _mean(model: Model, resolution: Resolution) -> Answer:
 
 @solves(present_value_variance, *_INVESTED)
 def _variance(model: Model, resolution: Resolution) -> Answer:
-    return Answer(*variance(model))
+    return Answer(*mean_and_variance(model)[1])
 
 
-def _ruin_ratio(model: Model, resolution: Resolution, capital: Array, with_deficit: bool) -> Answer:
-    # H(0) is small for a sound insurer, and dividing by it costs digits.
-    resolution = dataclasses.replace(resolution, digits=min(resolution.digits + 4, 12))
-    returns = returns_of(model, resolution)
-    law = Characteristic.of(model, returns, resolution, capital)
+def _ratio_by_inversion(law: Characteristic, capital: Array, with_deficit: Array | bool) -> Estimate:
     below = law.cdf(jnp.append(-capital, 0.0))
-    divisor = select(model.claim_rate > 0, law.mean_cdf_at_claim(), below[-1]) if with_deficit else below[-1]
-    ratio = (below[:-1] / select(divisor.value > 0, divisor, Estimate.of(1.0).widened(jnp.inf))).clip(0, 1)
-    is_one = (capital == 0) & ((model.claim_rate == 0) | (not with_deficit))
+    divisor = below[-1] if with_deficit is False else select(with_deficit, law.mean_cdf_at_claim(), below[-1])
+    return (below[:-1] / select(divisor.value > 0, divisor, Estimate.of(1.0).widened(jnp.inf))).clip(0, 1)
+
+
+def _ruin_ratio(
+    model: Model, resolution: Resolution, capital: Array, method: FiniteDifferences | None, with_deficit: Array | bool
+) -> Answer:
+    if method is None:
+        # H(0) is small for a sound insurer, and dividing by it costs digits.
+        resolution = dataclasses.replace(resolution, digits=min(resolution.digits + 4, 12))
+    returns = returns_of(model, resolution)
+    if method is None:
+        ratio = _ratio_by_inversion(Characteristic.of(model, returns, resolution, capital), capital, with_deficit)
+    else:
+        ratio = DistributionEquation.of(model, returns, resolution).ratio(capital, with_deficit)
+    is_one = (capital == 0) & jnp.logical_not(with_deficit)
     return Answer(select(is_one, ratio.clip(1, 1), ratio), exists(model, returns))
 
 
+@solves(paulsen_bound, *_INVESTED, method=FiniteDifferences, tolerance=1e-6)
 @solves(paulsen_bound, *_INVESTED)
-def _bound(model: Model, resolution: Resolution, capital: Array) -> Answer:
-    return _ruin_ratio(model, resolution, capital, with_deficit=False)
+def _bound(model: Model, resolution: Resolution, capital: Array, method: FiniteDifferences | None = None) -> Answer:
+    return _ruin_ratio(model, resolution, capital, method, with_deficit=False)
 
 
+@solves(paulsen_approximation, *_INVESTED, method=FiniteDifferences, tolerance=1e-6)
 @solves(paulsen_approximation, *_INVESTED)
-def _approximation(model: Model, resolution: Resolution, capital: Array) -> Answer:
-    return _ruin_ratio(model, resolution, capital, with_deficit=True)
+def _approximation(
+    model: Model, resolution: Resolution, capital: Array, method: FiniteDifferences | None = None
+) -> Answer:
+    return _ruin_ratio(model, resolution, capital, method, with_deficit=model.claim_rate > 0)

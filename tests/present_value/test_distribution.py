@@ -65,11 +65,11 @@ def test_exponential_claims_leave_a_gamma_law(claim_rate, premium, force, unit):
     [
         (0.05, [0.0002034977537490317, 0.0016628752029496895, 0.4911177957686863, 0.9999711343860455]),
         (0.3, [0.00026991226385203584, 0.0015265635857637813, 0.18206745767756177, 0.5862094027282312]),
-        (0.4, [0.000198422431070074, 0.0007397268297782654, 0.05811136044232365, 0.19446934672369046]),
+        (0.4, [0.0001984224291818038, 0.0007397268217957118, 0.05811135978842169, 0.19446934453460005]),
     ],
 )
 def test_delgado_section_4_5(risk, expected):
-    """The values are the density (4.5.3) of the thesis, integrated in multiprecision."""
+    """The values are the density (4.5.3) of the thesis, integrated in multiprecision and normalised in closed form."""
     result = cdf_at([-2, 0, 10, 30], 0, 1, 1.5, 0.1, risk, 0.05, 1)
     assert (result.status == Status.OK).all()
     assert_within_error(result, expected)

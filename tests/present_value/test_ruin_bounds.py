@@ -27,8 +27,8 @@ def model(claim_rate, shape, volatility, risk):
     )
 
 
-def solved(quantity):
-    solve = jax.jit(lambda row: quantity(model(*row), CAPITAL, tolerance=1e-6))
+def solved(quantity, **options):
+    solve = jax.jit(lambda row: quantity(model(*row), CAPITAL, tolerance=1e-6, **options))
     results = {name: jax.tree.map(np.asarray, solve(np.array(row, float))) for name, row in CASES.items()}
     assert all((result.status == Status.OK).all() for result in results.values())
     return results
@@ -44,7 +44,7 @@ def agree(first, second):
 
 
 def test_bound_lies_above_ruin_and_is_exact_without_claims(ruin):
-    bound = solved(jaxruin.paulsen_bound)
+    bound = solved(jaxruin.paulsen_bound, method=jaxruin.FiniteDifferences(), refinement=1)
     assert agree(bound["no claims"], ruin["no claims"])
     for name in CASES.keys() - {"no claims"}:
         assert np.all(bound[name].value[1:] > ruin[name].value[1:] + 1e-5)
@@ -60,3 +60,12 @@ def test_approximation_is_exact_or_a_bound_by_the_failure_rate(ruin):
         assert agree(found[name], ruin[name])
     assert np.all(found["rising failure rate"].value < ruin["rising failure rate"].value - 1e-5)
     assert np.all(found["falling failure rate"].value > ruin["falling failure rate"].value + 1e-5)
+
+
+def test_finite_differences_keep_the_digits_of_a_tiny_divisor():
+    """Segerdahl's formula, for exponential claims and a constant force. H(0) is 2e-17."""
+    claims, interest = jaxruin.Exponential(rate=1), jaxruin.Interest(force=0.05)
+    sound = jaxruin.Model(claims=claims, claim_rate=20, premium=29.6, economy=interest)
+    found = jaxruin.paulsen_approximation(sound, CAPITAL, method=jaxruin.FiniteDifferences(), refinement=2)
+    assert (found.status == Status.OK).all()
+    assert np.all(np.abs(found.value - stats.gamma.sf(592 + CAPITAL, 400) / stats.gamma.sf(592, 401)) <= found.error)
