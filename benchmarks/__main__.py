@@ -1,5 +1,7 @@
 import sys
 
-from benchmarks import classical
+from benchmarks import classical, economy
 
-sys.exit(0 if classical.main() else "A solver missed the tolerance, so its time does not count.")
+accurate = classical.main()
+economy.main()
+sys.exit(0 if accurate else "A solver missed the tolerance, so its time does not count.")

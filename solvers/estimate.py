@@ -38,7 +38,7 @@ class Estimate:
     @staticmethod
     def rounded(value: ArrayLike, roundings: ArrayLike = 4) -> "Estimate":
         """A value whose only error is that of a few floating-point operations."""
-        return Estimate(jnp.asarray(value), roundings * EPSILON * jnp.abs(value))
+        return Estimate(jnp.asarray(value), jnp.abs(value) * roundings * EPSILON)
 
     def __getitem__(self, index: Any) -> "Estimate":
         return Estimate(self.value[index], self.error[index])

@@ -56,7 +56,7 @@ def geometric_edges(first: ArrayLike, last: ArrayLike, count: int) -> Array:
 
 def graded_edges(knee: ArrayLike, last: ArrayLike, count: int) -> Array:
     """Points from zero to `last`, evenly spaced below `knee` and geometrically above. They carry no gradient."""
-    return jax.lax.stop_gradient(knee * jnp.expm1(jnp.log1p(jnp.divide(last, knee)) * np.linspace(0, 1, count)))
+    return jax.lax.stop_gradient(jnp.expm1(jnp.log1p(jnp.divide(last, knee)) * np.linspace(0, 1, count)) * knee)
 
 
 def count_up_to(table: Array, x: Array) -> Array:
@@ -82,7 +82,7 @@ def suffix_recurrence(factors: Array, terms: Array) -> Array:
 def discounted_integral(
     function: Callable[[Array], Array],
     edges: Array,
-    rate: ArrayLike,
+    rate: Array | float,
     beyond: Callable[[Array], Array],
     band: Band | None = None,
 ) -> Callable[[Array], Array]:

@@ -30,7 +30,7 @@ def log1p_ratio(x: ArrayLike) -> Array:
 
 def decayed_length(length: ArrayLike, rate: ArrayLike) -> Array:
     """The integral of e^(−rate·t) from 0 to `length`."""
-    return length * expm1_ratio(-jnp.multiply(rate, length))
+    return expm1_ratio(-jnp.multiply(rate, length)) * length
 
 
 def normal_tail(z: ArrayLike) -> Array:

@@ -86,12 +86,12 @@ class ClaimLaw(Parameters):
         return 0.0
 
     @property
-    def tail_index(self) -> ArrayLike:
+    def tail_index(self) -> Array | float:
         """Moments of this order and above are infinite."""
         return np.inf
 
     @property
-    def decay_rate(self) -> ArrayLike | None:
+    def decay_rate(self) -> Array | float | None:
         """The supremum of the r with finite E e^(rX): 0 for a heavy tail, None if not known."""
         return None
 
@@ -190,7 +190,7 @@ class ClaimLaw(Parameters):
         rate = jnp.where(s < 0, 0.0, s)
         return body + Estimate(self._remainder(edges[-1], rate), doubt) * jnp.exp(-rate * edges[-1])
 
-    def discounted_tail(self, rate: ArrayLike, band: Band | None = None) -> Callable[[Array], Array]:
+    def discounted_tail(self, rate: Array | float, band: Band | None = None) -> Callable[[Array], Array]:
         """The function x ↦ ∫ₓ^∞ e^(−rate·(y − x)) P(X > y) dy, for a rate of 0 or more, or a complex one in `band`."""
         return discounted_integral(self.tail, self.landmarks(), rate, lambda x: self._remainder(x, rate), band)
 
@@ -226,7 +226,7 @@ class ClaimLaw(Parameters):
         extra = jnp.zeros(0) if self.breaks is None else self.breaks
         return jnp.sort(jnp.concatenate([jnp.zeros(1), ladder, jnp.minimum(quantiles, ladder[-2]), extra]))
 
-    def _remainder(self, x: Array, rate: ArrayLike = 0.0) -> Array:
+    def _remainder(self, x: Array, rate: Array | float = 0.0) -> Array:
         """The discounted tail past the landmarks: right at rate 0 and at large rates, and negligible in between."""
         rest, tail = self.stop_loss(x), self.tail(x)
         rest = jnp.where(jnp.isfinite(rest), rest, 0.0)

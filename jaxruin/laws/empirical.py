@@ -35,7 +35,8 @@ class Empirical(ClaimLaw):
         """Read one column of claims from a CSV, TSV, xlsx or Parquet file."""
         from jaxruin.files import read_claims
 
-        return cls(values=read_claims(path, column, **options))
+        values: Any = read_claims(path, column, **options)
+        return cls(values=values)
 
     def check_structure(self) -> None:
         if self.weights is not None and self.weights.shape != self.values.shape:
@@ -94,7 +95,7 @@ class Empirical(ClaimLaw):
         lengths = decayed_length(jnp.where((probabilities > 0) | (s >= 0), values, 0.0), s)
         return Estimate.rounded(jnp.sum(probabilities * lengths, axis=-1), 8 + np.sqrt(values.size) / 4)
 
-    def discounted_tail(self, rate: ArrayLike, band: Band | None = None) -> Callable[[Array], Array]:
+    def discounted_tail(self, rate: Array | float, band: Band | None = None) -> Callable[[Array], Array]:
         table = self.prepared()
         gaps = jnp.diff(table.values, append=table.values[-1])
         at_values = suffix_recurrence(exp(-rate * gaps), table.at_least[1:] * decayed_length(gaps, rate))

@@ -55,11 +55,11 @@ class Mixture(ClaimLaw):
         return all(law.has_complex_transform for law in self.components)
 
     @property
-    def tail_index(self) -> ArrayLike:
+    def tail_index(self) -> Array | float:
         return self._least([law.tail_index for law in self.components])
 
     @property
-    def decay_rate(self) -> ArrayLike | None:
+    def decay_rate(self) -> Array | float | None:
         rates = [law.decay_rate for law in self.components]
         return None if any(rate is None for rate in rates) else self._least(rates)
 
@@ -121,7 +121,7 @@ class Mixture(ClaimLaw):
     def _blend_estimates(self, parts: list[Estimate]) -> Estimate:
         return Estimate(self._blend(part.value for part in parts), self._blend(part.error for part in parts))
 
-    def discounted_tail(self, rate: ArrayLike, band: Band | None = None) -> Callable[[Array], Array]:
+    def discounted_tail(self, rate: Array | float, band: Band | None = None) -> Callable[[Array], Array]:
         parts = [law.discounted_tail(rate, band) for law in self.components]
         return lambda x: self._blend(part(x) for part in parts)
 

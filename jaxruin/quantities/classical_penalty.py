@@ -36,7 +36,7 @@ def _penalty(
     estimate, converges = _for_source(
         exponent, resolution, capital, source, level, callable(penalty) and penalty is not source
     )
-    has_mean = (model.claims.tail_index > 1) | (model.claim_rate == 0) | (penalty != "deficit")
+    has_mean = jnp.isfinite(model.claims.mean) | (model.claim_rate == 0) | (penalty != "deficit")
     return Answer(estimate, converges & has_mean)
 
 
@@ -100,7 +100,7 @@ def _for_source(
         discounted = discounted_integral(source_at, edges, growth, lambda x: jnp.where(x <= last, rest, 0.0))
         curves = PenaltyCurves(solver, source_at, edges, discounted, source.creeping)
         found = curves.value(kept)
-        if level is not None:
+        if level is not None and barrier is not None:
             return found - curves.slope(level) * barrier, jnp.asarray(True)
         return found, finite | (exponent.model.claim_rate == 0)
 

@@ -47,7 +47,8 @@ def _solve(plan: _Plan, model: Any, traced: dict[str, Any], tolerance: Array) ->
     answer = plan.route.kernel(model, plan.resolution, **inputs)
 
     value, error = answer.estimate.value, jax.lax.stop_gradient(answer.estimate.error)
-    unit = UNITS[plan.route.quantity](*model.units, inputs)
+    money, time = model.units
+    unit = UNITS[plan.route.quantity](money, time, inputs)
     error = jnp.where(jnp.isfinite(value) & (error >= 0), error, jnp.inf)
     accurate = jnp.isfinite(error) & (error <= tolerance * jnp.maximum(jnp.abs(value), unit))
     status = jnp.where(accurate, int(Status.OK), int(Status.INACCURATE))
@@ -157,7 +158,13 @@ def _refine(best: Result, start: int, solve: Any) -> tuple[int, Result]:
 
 def _merge(best: Result, finer: Result) -> Result:
     better = (best.status == Status.INACCURATE) & ~(finer.error > best.error)
-    return jax.tree.map(lambda new, old: np.where(better if new.ndim else better.any(), new, old), finer, best)
+
+    def merged(new: Any, old: Any) -> Any:
+        # A penalty function can close over a number that is being differentiated.
+        library: Any = jnp if isinstance(new, jax.core.Tracer) else np
+        return library.where(better if new.ndim else better.any(), new, old)
+
+    return jax.tree.map(merged, finer, best)
 
 
 def _warn(name: str, result: Result, tolerance: float) -> None:

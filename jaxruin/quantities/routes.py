@@ -117,6 +117,21 @@ def find_route(name: str, model: Any, arguments: Mapping[str, Any]) -> Route:
     )
 
 
+def support_table() -> str:
+    """Every route, as a Markdown table with a row for each set of models that are treated alike."""
+    rows: dict[tuple[str, ...], dict[str, None]] = {}
+    for route in ROUTES:
+        extras = [*route.options, *([route.method.__name__] if route.method else []), *(route.only or ())[:1]]
+        for dynamics in route.dynamics:
+            key = (route.quantity, route.policy.__name__ if route.policy else "", ", ".join(extras))
+            rows.setdefault((*key, f"{route.tolerance:.0e}".replace("-0", "-")), {})[dynamics] = None
+    lines = [
+        f"| `{name}` | {', '.join(sorted(models))} | {policy} | {extras} | {tolerance} |"
+        for (name, policy, extras, tolerance), models in sorted(rows.items())
+    ]
+    return "\n".join(["| Quantity | Models | Policy | With | Default tolerance |", "|---|---|---|---|---|", *lines])
+
+
 def delegate(name: str, model: Any, resolution: Any, **arguments: Any) -> Answer:
     """From within a kernel, run whichever kernel answers another quantity."""
     given = {key: value for key, value in arguments.items() if value is not None}

@@ -115,7 +115,9 @@ def _moments(
     if policy is not None:
         return time_moments.under_barrier(model, resolution, capital, policy.level, order), jnp.asarray(True)
     moments = time_moments.without_barrier(model, resolution, capital, order)
-    exists = (model.net_profit < 0) | ((model.net_profit > 0) & (~has_claims | (model.claims.tail_index > order + 1)))
+    exists = (model.net_profit < 0) | (
+        (model.net_profit > 0) & (~has_claims | jnp.isfinite(model.claims.moment(order + 1)))
+    )
     return [moment / moments[0] for moment in moments], exists
 
 

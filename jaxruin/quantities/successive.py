@@ -126,6 +126,6 @@ def _by_iteration(
     ratio = reach / (following + 1)
     rest = jnp.where(ratio < 1, jnp.minimum(-jnp.log1p(-jnp.minimum(ratio, 1 - 1e-12)), reach), reach)
     bounds = jax.lax.stop_gradient(sizes[0] * jnp.exp(following * jnp.log(reach) - gammaln(following + 1) + rest))
-    has_mean = (model.claims.tail_index > 1) | (penalty != "deficit")
+    has_mean = jnp.isfinite(model.claims.mean) | (penalty != "deficit")
     estimate = Estimate.rounded(best[-1], 64).widened(error + bounds[-1] + 64 * EPSILON * sizes[0])
     return Answer(estimate, has_mean, {"iterates": best, "error_bounds": bounds})

@@ -8,7 +8,6 @@ from collections.abc import Callable
 
 import jax
 import jax.numpy as jnp
-import numpy as np
 from jax import Array
 
 from jaxruin.models import Model
@@ -74,7 +73,8 @@ class TimeLaw:
             return s * (premium + model.half_variance * s - model.claim_rate * mean(s)) - discount
 
         growth, solved = complex_root(excess, self.band.least_rate)
-        return growth, *(sign * part for sign, part in zip((1, -1), with_slope(mean, growth), strict=True)), solved
+        value, slope = with_slope(mean, growth)
+        return growth, value, -slope, solved
 
     def _sum(self, transforms: Estimate) -> Estimate:
         """The inverse of transforms that have the discounts along their last axis."""
@@ -165,7 +165,7 @@ class TimeLaw:
 
             return self._invert(transform)(u)
 
-        found = jax.vmap(component)(np.tile(np.arange(3), 2), np.repeat([0.5, -0.5j], 3))
+        found = jax.vmap(component)(jnp.tile(jnp.arange(3), 2), jnp.repeat(jnp.array([0.5, -0.5j]), 3))
         found = Estimate(jax.lax.complex(found.value[:3], found.value[3:]), found.error[:3] + found.error[3:])
         scale = found[0] - found[1] * exp(-growth * u)
         height = solver.intensity * start * (solver.claims.tail(u) - growth * self._excess(growth)(u))

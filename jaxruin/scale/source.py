@@ -65,4 +65,4 @@ class PenaltyCurves:
             jumps,
             lambda u: solver.intensity * (self._falling(u) + self._start * solver.claims.tail(u)),
         )
-        return solver.from_tangent(curve, Estimate.rounded(self._first_slope, 256), jnp.zeros(()), 1e100)
+        return solver.from_tangent(curve, Estimate.rounded(self._first_slope, 256), jnp.zeros(()), jnp.asarray(1e100))

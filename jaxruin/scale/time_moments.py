@@ -84,7 +84,7 @@ def without_barrier(model: Model, resolution: Resolution, capital: Array, order:
         # The series of Φ divides by κ′(Φ) about twice for each order.
         return found.widened(jnp.abs(found.value) * (1e-13 + 2 * n * solver.drift.error / jnp.abs(discounts[1])))
 
-    found = jax.vmap(coefficient)(np.arange(order + 1), jnp.stack(series.expand(tangent, moves)))
+    found = jax.vmap(coefficient)(jnp.arange(order + 1), jnp.stack(series.expand(tangent, moves)))
     return _moments([found[n] for n in range(order + 1)])
 
 
@@ -110,7 +110,7 @@ def under_barrier(model: Model, resolution: Resolution, capital: Array, level: A
         curve = solver.growing(lambda line: transforms(line)[index])
         return solver.from_tangent(curve, Estimate.rounded(value), slope, steepness)(points)
 
-    rows = jax.vmap(row)(np.arange(3 * order), value, slope, steepness)
+    rows = jax.vmap(row)(jnp.arange(3 * order), value, slope, jnp.asarray(steepness))
     scale, first_slope, _ = solver.derivatives(points)
     scales = [scale, *(rows[order + n] for n in range(1, order))]
     slopes = [first_slope[-1], *(rows[2 * order + n, -1] for n in range(1, order))]

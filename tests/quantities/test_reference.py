@@ -1,0 +1,35 @@
+"""Values from the papers, from other programs and from multiprecision. Each case names its source."""
+
+import json
+import warnings
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+import jaxruin
+from jaxruin.parameters import VOCABULARY
+
+CASES = [json.loads(line) for line in Path(__file__).with_name("reference.jsonl").read_text().splitlines()]
+
+
+def build(table):
+    key = "law" if "law" in table else "kind"
+    fields = {name: build(value) if isinstance(value, dict) else value for name, value in table.items() if name != key}
+    return VOCABULARY[key][table.get(key, "model")](**fields)
+
+
+@pytest.mark.parametrize("case", CASES, ids=[case["quantity"] for case in CASES])
+def test_reference_value(case):
+    arguments = case["args"] | ({"policy": build(case["policy"])} if "policy" in case else {})
+    if "capital" in arguments:
+        # At least two capitals, so that the cases share their compilations.
+        arguments["capital"] = np.atleast_1d(arguments["capital"]) + np.zeros((2, 1))
+    if "horizon" in arguments or "time" in arguments:
+        arguments["tolerance"] = 1e-7
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", jaxruin.ResultWarning)
+        result = getattr(jaxruin, case["quantity"])(build(case["model"]), **arguments)
+    assert np.all(result.status == jaxruin.Status[case.get("status", "OK")])
+    expected = np.broadcast_to(case.get("value", np.nan), result.value.shape or (1,))
+    np.testing.assert_allclose(result.value, expected, rtol=case.get("rtol", 0), atol=case.get("atol", 0))
