@@ -17,7 +17,7 @@ from numpy.polynomial import legendre
 from jaxruin.solvers.estimate import EPSILON
 from jaxruin.solvers.polynomials import horner
 from jaxruin.solvers.quadrature import gauss_rule
-from jaxruin.solvers.special import cos_sin
+from jaxruin.solvers.waves import cos_sin
 
 # Thirty terms of the series reach rounding up to this phase across half a panel.
 _SWITCH, _TERMS = 4.0, 30

@@ -19,7 +19,7 @@ from numpy.polynomial import legendre
 from jaxruin.solvers.estimate import Estimate
 from jaxruin.solvers.polynomials import horner, legendre_powers, locate, powers
 from jaxruin.solvers.quadrature import gauss_points, gauss_rule
-from jaxruin.solvers.special import cos_sin
+from jaxruin.solvers.waves import cos_sin
 
 
 @dataclass(frozen=True)

@@ -9,9 +9,7 @@ from jax.scipy.special import erfc, gammaln
 from jax.typing import ArrayLike
 
 from jaxruin.solvers.quadrature import gauss_rule
-from jaxruin.solvers.waves import cos_sin as cos_sin
 from jaxruin.solvers.waves import expm1, horner
-from jaxruin.solvers.waves import reciprocal as reciprocal
 
 
 def expm1_ratio(x: ArrayLike) -> Array:

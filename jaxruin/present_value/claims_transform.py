@@ -12,7 +12,7 @@ from jaxruin.solvers.estimate import EPSILON, Estimate
 from jaxruin.solvers.filon import oscillatory_integrals
 from jaxruin.solvers.quadrature import gauss_points
 from jaxruin.solvers.resolution import Resolution
-from jaxruin.solvers.special import cos_sin
+from jaxruin.solvers.waves import cos_sin
 
 Transform = Callable[[Array], Estimate]
 
