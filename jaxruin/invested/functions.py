@@ -18,6 +18,7 @@ from jaxruin.solvers.integro_differential import Solution, solve
 from jaxruin.solvers.resolution import Resolution
 
 _MANY_ATOMS = 256
+_LONGEST_REACH = 1e15
 _SMALLEST_RESOLVED = 1e-20
 _SMALLEST_INVERTED = 1e-4
 
@@ -93,8 +94,11 @@ def penalty_solution(
     effort = effort_for(model.claims, resolution, 0.5 * (reach is None) + with_slope)
     scales = Scales.of(model, returns, discount if blend is None else slowest, resolution)
     far_power = _far_power(model, returns, slowest, source)
-    decay = far_power(1e6 * jnp.maximum(scales.bulk, 0.0 if reach is None else jax.lax.stop_gradient(reach)))
-    wanted = jax.lax.stop_gradient(scales.capital_for(jnp.asarray(smallest), decay) if reach is None else reach)
+    # One absurd capital must not stretch the mesh for the others. Past the domain, the error is the value itself.
+    wanted = jnp.minimum(0.0 if reach is None else jax.lax.stop_gradient(reach), _LONGEST_REACH * scales.bulk)
+    decay = far_power(1e6 * jnp.maximum(scales.bulk, wanted))
+    if smallest is not None:
+        wanted = jax.lax.stop_gradient(scales.capital_for(smallest, decay))
     # 0 would equalise absolute errors and 1 relative ones.
     relativity = 1.0 if with_slope else 0.75 if resolution.digits > 6 and model.claims.is_smooth else 0.5
 
