@@ -140,7 +140,9 @@ def delegate(name: str, model: Any, resolution: Any, **arguments: Any) -> Answer
 
 def check_supported(name: str, model: Any, **arguments: Any) -> None:
     """Raise UnsupportedError if no solver covers the call. Nothing is traced or computed."""
+    call = inspect.signature(QUANTITIES[name]).bind_partial(**arguments)
+    call.apply_defaults()
     settings = ("tolerance", "refinement")
     find_route(
-        name, model, {key: value for key, value in arguments.items() if value is not None and key not in settings}
+        name, model, {key: value for key, value in call.arguments.items() if value is not None and key not in settings}
     )

@@ -79,6 +79,12 @@ def test_a_bad_call_says_what_would_work(call, message):
         call()
 
 
+def test_support_is_checked_with_the_defaults_filled_in():
+    jr.check_supported("ruin_time_moment", model(), capital=1)
+    with pytest.raises(jr.UnsupportedError, match="policy=Tax"):
+        jr.check_supported("gerber_shiu", model(), capital=1, discount=0, policy=jr.Tax(rate=0.1))
+
+
 def test_solving_without_float64_is_refused():
     code = "import jaxruin as j; j.ruin_probability(j.Model(claims=j.Exponential(rate=1), claim_rate=1, premium=2), 1)"
     done = subprocess.run([sys.executable, "-c", code], env=os.environ | {"JAX_ENABLE_X64": "0"}, capture_output=True)
