@@ -34,8 +34,8 @@ class _Line(NamedTuple):
     weights: np.ndarray
 
 
-def _nodes(per_panel: float, top_frequency: float) -> tuple[np.ndarray, np.ndarray]:
-    """Gauss panels that shrink towards zero, with fewer nodes where less is at stake."""
+def _nodes(per_panel: float, top_frequency: float, extra: int) -> tuple[np.ndarray, np.ndarray]:
+    """Gauss panels that shrink towards zero, with fewer nodes where less is at stake, and `extra` more in each."""
     edges = CUT * _PANEL_RATIO ** -np.arange(_PANELS + 1.0)
     nodes, weights = [], []
     for index in range(_PANELS):
@@ -46,13 +46,14 @@ def _nodes(per_panel: float, top_frequency: float) -> tuple[np.ndarray, np.ndarr
             nodes.append(low + (high - low) * unit_nodes)
             weights.append((high - low) * unit_weights)
         else:
-            unit_nodes, unit_weights = gauss_rule(math.ceil(smooth + 0.6 * waves))
+            unit_nodes, unit_weights = gauss_rule(math.ceil(smooth + 0.6 * waves) + extra)
             nodes.append(low * _PANEL_RATIO**unit_nodes)
-            weights.append(nodes[-1] * unit_weights * math.log(_PANEL_RATIO))
+            # Scaled to be exact for a constant, which is what a function is on the small panels with few nodes.
+            weights.append(nodes[-1] * unit_weights * (high - low) / (nodes[-1] @ unit_weights))
     return np.concatenate([*nodes, [edges[-1] / 2]]), np.concatenate([*weights, [edges[-1]]])
 
 
-def _line(digits: float, stretch: float) -> _Line:
+def _line(digits: float, stretch: float, extra_nodes: int) -> _Line:
     decay = digits * math.log(10)
     period = 2.5 if digits < 9.5 else 3.0 if digits < 11.5 else 4.0
     top_frequency = 4.6 * decay * stretch
@@ -62,7 +63,7 @@ def _line(digits: float, stretch: float) -> _Line:
     flat = 1 - 0.7 / stretch
     filters = [taper(angles / (top_frequency * share), flat * share, 1.4 * decay * share) for share in (1, 0.9)]
     weights = 2 / period * np.exp(frequencies) * np.array(filters)
-    return _Line(frequencies, weights, *_nodes(0.95 * digits * stretch, top_frequency))
+    return _Line(frequencies, weights, *_nodes(0.95 * digits * stretch, top_frequency, extra_nodes))
 
 
 @dataclass(frozen=True)
@@ -139,4 +140,5 @@ def open_line(digits: float, stretch: float) -> tuple[np.ndarray, np.ndarray, fl
 @cache
 def point_rule(digits: float, stretch: float = 1.0) -> PointRule:
     """A rule whose check is good to about `digits`. `stretch` multiplies its nodes and frequencies."""
-    return PointRule(_line(digits + 1.5, stretch), _line(digits, stretch))
+    # A panel on which the two lines had the same nodes would hide its error.
+    return PointRule(_line(digits + 1.5, stretch, 1), _line(digits, stretch, 0))
