@@ -48,7 +48,7 @@ def exact(law, row):
     elif law == "lomax":
         claims = Claims(lambda x: (1 + x / b) ** -a, b / (a - 1))
     else:
-        claims = Claims(lambda x: special.ndtr((a - np.log(x + 1e-300)) / b), np.exp(a + b**2 / 2))
+        claims = Claims(lambda x: special.ndtr((a - np.log(x + 1e-300)) / b), np.exp(a + b**2 / 2), singular=(0.0,))
     return Oracle(claims, 1.0, (1 + loading) * claims.mean, 0.0, 51.0).at(CAPITALS)[2]
 
 

@@ -18,7 +18,7 @@ class Claims:
     tail: callable
     mean: float
     breaks: tuple = ()
-    singular: tuple = (0.0,)
+    singular: tuple = ()
 
 
 def gauss(edges, count):
@@ -32,8 +32,8 @@ class Oracle:
         self.claims, self.intensity, self.premium, self.degree = claims, claim_rate / premium, premium, degree
         self.kernel = lambda x: (discount + claim_rate * claims.tail(x)) / premium
         unit = min(claims.mean, premium / (claim_rate + discount))
-        graded = [point + unit * 5.0 ** -np.arange(1, 12) for point in claims.singular]
-        ladder = [unit / 3]
+        graded = [point + unit * 5.0 ** -np.arange(1, 11) for point in claims.singular]
+        ladder = [unit / 30, unit / 10, unit / 3]
         while ladder[-1] < top:
             ladder.append(ladder[-1] + min(0.5 * ladder[-1], widest))
         sums = [sum(terms) for n in range(2, 9) for terms in itertools.combinations_with_replacement(claims.breaks, n)]

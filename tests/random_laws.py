@@ -46,13 +46,15 @@ def phase_type(rng, unit):
 
 def weibull(rng, unit):
     shape = log_uniform(rng, 0.35, 5)
-    twin = Claims(lambda x: np.exp(-((x / unit) ** shape)), unit * special.gamma(1 + 1 / shape))
+    twin = Claims(lambda x: np.exp(-((x / unit) ** shape)), unit * special.gamma(1 + 1 / shape), singular=(0.0,))
     return jaxruin.Weibull(shape=shape, scale=unit), twin
 
 
 def lognormal(rng, unit):
     sdlog = log_uniform(rng, 0.2, 2.2)
-    twin = Claims(lambda x: special.ndtr(-np.log(x / unit + 1e-300) / sdlog), unit * np.exp(sdlog**2 / 2))
+    twin = Claims(
+        lambda x: special.ndtr(-np.log(x / unit + 1e-300) / sdlog), unit * np.exp(sdlog**2 / 2), singular=(0.0,)
+    )
     return jaxruin.LogNormal(meanlog=np.log(unit), sdlog=sdlog), twin
 
 
@@ -63,7 +65,7 @@ def lomax(rng, unit):
 
 def pareto(rng, unit):
     shape = 1 + log_uniform(rng, 0.1, 6)
-    twin = Claims(lambda x: np.maximum(x / unit, 1) ** -shape, unit * shape / (shape - 1), (unit,), (unit,))
+    twin = Claims(lambda x: np.maximum(x / unit, 1) ** -shape, unit * shape / (shape - 1), (unit,))
     return jaxruin.Pareto(shape=shape, minimum=unit), twin
 
 
@@ -77,19 +79,19 @@ def loggamma(rng, unit):
 
 
 def halfnormal(rng, unit):
-    twin = Claims(lambda x: special.erfc(x / unit / np.sqrt(2)), unit * np.sqrt(2 / np.pi), singular=())
+    twin = Claims(lambda x: special.erfc(x / unit / np.sqrt(2)), unit * np.sqrt(2 / np.pi))
     return jaxruin.HalfNormal(scale=unit), twin
 
 
 def uniform(rng, unit):
     low = unit * rng.choice([0, rng.uniform(0, 0.9)])
-    twin = Claims(lambda x: np.clip((unit - x) / (unit - low), 0, 1), (low + unit) / 2, (low, unit), ())
+    twin = Claims(lambda x: np.clip((unit - x) / (unit - low), 0, 1), (low + unit) / 2, (low, unit))
     return jaxruin.Uniform(low=low, high=unit), twin
 
 
 def empirical(rng, unit):
     values, weights = unit * np.exp(rng.normal(size=2)), rng.dirichlet([1, 1])
-    twin = Claims(lambda x: (x[..., None] < values) @ weights, values @ weights, tuple(values), ())
+    twin = Claims(lambda x: (x[..., None] < values) @ weights, values @ weights, tuple(values))
     return jaxruin.Empirical(values=values, weights=weights), twin
 
 
@@ -97,7 +99,9 @@ def mixture(rng, unit):
     weights = rng.dirichlet([2, 2])
     laws, twins = zip(halfnormal(rng, unit), lomax(rng, unit * log_uniform(rng, 0.1, 10)), strict=True)
     twin = Claims(
-        lambda x: sum(w * t.tail(x) for w, t in zip(weights, twins, strict=True)), weights @ [t.mean for t in twins]
+        lambda x: sum(w * t.tail(x) for w, t in zip(weights, twins, strict=True)),
+        weights @ [t.mean for t in twins],
+        singular=(0.0,),
     )
     return jaxruin.Mixture(weights=weights, components=laws), twin
 
