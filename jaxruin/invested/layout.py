@@ -18,7 +18,7 @@ from jaxruin.solvers.resolution import Resolution
 _FEW_BREAKS = 8
 _POINTS = 160
 _FARTHEST = 1e26
-_MOST_UNKNOWNS = 3000
+_MOST_UNKNOWNS = 3200
 _FOLDS_PER_ELEMENT = 4.0
 
 
@@ -27,7 +27,7 @@ def effort_for(claims: ClaimLaw, resolution: Resolution, doublings: float = 0) -
     degree, elements, passes = (8, 16, 3) if resolution.digits <= 6 else (10, 3 * resolution.digits, 4)
     if claims.breaks is not None and claims.breaks.size > _FEW_BREAKS:
         # Among many jumps a high degree gains nothing, and an edge on each of the largest gains much.
-        degree, elements, passes, doublings = 6, 160 if resolution.digits <= 6 else 208, 6, 0
+        degree, elements, passes, doublings = 6, 160 if resolution.digits <= 6 else 224, 6, 0
     elif claims.breaks is not None:
         elements, passes = elements * (3 if claims.breaks.size > 2 else 2), passes + 1
     count = min(elements * 2 ** (resolution.refinement / 2 + doublings), _MOST_UNKNOWNS / (degree + 1))
