@@ -84,7 +84,7 @@ def _required(model: Model, resolution: Resolution, probability: Array, policy: 
     return Answer(select(probability == 1, 0.0, capital), profitable | (probability == 1))
 
 
-@solves(required_capital, "classical", policy=Barrier)
+@solves(required_capital, "classical", "interest", policy=Barrier)
 def _never_enough(model: Model, resolution: Resolution, probability: Array, policy: Barrier) -> Answer:
     return Answer(Estimate.of(jnp.zeros_like(probability)), probability == 1)
 

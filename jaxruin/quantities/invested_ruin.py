@@ -89,16 +89,6 @@ def _required_within(model: Model, resolution: Resolution, probability: Array, h
     return Answer(select((probability == 1) | (horizon == 0), 0.0, capital))
 
 
-@solves(ruin_probability, "interest", policy=Barrier)
-def _certain(model: Model, resolution: Resolution, capital: Array, policy: Barrier) -> Answer:
-    return Answer(Estimate.of(jnp.ones_like(capital)))
-
-
-@solves(required_capital, "interest", policy=Barrier)
-def _never_enough(model: Model, resolution: Resolution, probability: Array, policy: Barrier) -> Answer:
-    return Answer(Estimate.of(jnp.zeros_like(probability)), probability == 1)
-
-
 def _has_mean(model: Model, returns: Returns, penalty: Penalty, discount: Array) -> Array:
     """Whether a penalty in money has a finite mean.
 

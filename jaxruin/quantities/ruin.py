@@ -64,6 +64,6 @@ def _ultimate(model: Model, resolution: Resolution, capital: Array, policy: Tax 
     return Answer(select(model.net_profit > 0, ruin.clip(0, 1), 1.0))
 
 
-@solves(ruin_probability, "classical", policy=Barrier)
+@solves(ruin_probability, "classical", "interest", policy=Barrier)
 def _certain(model: Model, resolution: Resolution, capital: Array, policy: Barrier) -> Answer:
     return Answer(Estimate.of(jnp.ones_like(capital)))

@@ -121,11 +121,11 @@ def surplus_deficit_density(
 
 def _deficit_above(claims: ClaimLaw, amount: Array) -> Source:
     kinks = None if claims.is_smooth else jnp.maximum(claims.landmarks() - amount, 0.0)
-    return Source(lambda y: Estimate.rounded(claims.tail(y + amount)), 0.0, 0, kinks)
+    return Source(lambda y: Estimate.rounded(claims.tail(y + amount)), 0.0, kinks)
 
 
 def _surplus_above(claims: ClaimLaw, amount: Array) -> Source:
-    return Source(lambda y: Estimate.rounded(jnp.where(y >= amount, claims.tail(y), 0.0)), 0.0, 0, amount[None])
+    return Source(lambda y: Estimate.rounded(jnp.where(y >= amount, claims.tail(y), 0.0)), 0.0, amount[None])
 
 
 def _conditional_tail(
