@@ -58,7 +58,7 @@ CASES = [
     ("erlang", "penalty", False),
     ("gamma", "mean time", False),
     ("lognormal", "horizon", False),
-    ("empirical", "iteration", False),
+    ("lognormal", "iteration", False),
     ("pareto", "ruin under tax", False),
     ("empirical", "dividends", False),
 ]
