@@ -98,7 +98,11 @@ def parameter(
     """Declare a keyword-only field. Whole numbers are static; other numbers become float64 leaves."""
     static = domain is not None and domain.whole
     info = FieldInfo(domain, ndim, holds, static, required=default is dataclasses.MISSING)
-    return dataclasses.field(default=default, kw_only=True, metadata={"static": static, "jaxruin": info})
+    metadata: dict[str, Any] = {"static": static, "jaxruin": info}
+    if static:
+        # Equinox warns of a NumPy number in a static field before `__check_init__` can convert it.
+        metadata["converter"] = lambda value: value.tolist() if isinstance(value, np.generic | np.ndarray) else value
+    return dataclasses.field(default=default, kw_only=True, metadata=metadata)
 
 
 def convert(name: str, info: FieldInfo, value: Any) -> Any:

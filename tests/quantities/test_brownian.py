@@ -28,7 +28,10 @@ def results():
 def test_optima_and_revenue(results, index):
     claim_rate, premium, volatility, rate = POINTS[index]
     cubic = np.trim_zeros([volatility**2 / 2, volatility**2 / 2 + premium, premium - claim_rate - DISCOUNT, -DISCOUNT])
-    terms = [(s, (s + 1) / mpmath.polyval(cubic, s, derivative=True)[1]) for s in mpmath.polyroots(cubic)]
+    terms = [
+        (s, (s + 1) / mpmath.polyval(cubic, s, derivative=True, asc=False)[1])
+        for s in mpmath.polyroots(cubic, asc=False)
+    ]
 
     def scale(u, order=0):
         return sum(weight * s**order * mpmath.exp(s * u) for s, weight in terms).real

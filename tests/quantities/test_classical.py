@@ -59,7 +59,10 @@ def test_far_out_ruin_follows_cramer_and_lundberg_and_tax_costs_a_fixed_capital(
 def test_the_best_threshold_is_the_global_one_even_where_zero_is_a_local_one():
     premium, discount, power = mpmath.mpf("1.3"), mpmath.mpf("0.03"), 1 / mpmath.mpf("0.6")
     cubic = [premium, 4 * premium - 1 - discount, 4 * premium - 4 - 4 * discount, -4 * discount]
-    terms = [(s, (s + 2) ** 2 / mpmath.polyval(cubic, s, derivative=True)[1]) for s in mpmath.polyroots(cubic)]
+    terms = [
+        (s, (s + 2) ** 2 / mpmath.polyval(cubic, s, derivative=True, asc=False)[1])
+        for s in mpmath.polyroots(cubic, asc=False)
+    ]
 
     def scale(u, order=0):
         return sum(weight * s**order * mpmath.exp(s * u) for s, weight in terms).real
