@@ -2,7 +2,7 @@ PYTHON ?= python3
 BIN := .venv/bin
 READY := .venv/.ready
 
-.PHONY: install demo test lint bench trust lock
+.PHONY: install demo test test-all lint bench trust lock
 
 install: $(READY)
 
@@ -16,7 +16,10 @@ demo: $(READY)
 	$(BIN)/jaxruin run jobs/synthetic_claims.toml --out results/demo --overwrite
 
 test: $(READY)
-	$(BIN)/pytest -q -n 2 --dist loadfile
+	$(BIN)/pytest -q -n 2 --dist loadfile -m "not slow and not slurm"
+
+test-all: $(READY)
+	$(BIN)/pytest -q -n 2 --dist loadfile -m "not slurm"
 
 lint: $(READY)
 	$(BIN)/ruff check .

@@ -9,12 +9,24 @@ import jax
 if "JAX_ENABLE_X64" not in os.environ:
     jax.config.update("jax_enable_x64", True)
 
+from jaxruin.fitting import *  # noqa: F403
 from jaxruin.laws import *  # noqa: F403
+from jaxruin.laws.counts import *  # noqa: F403
 from jaxruin.methods import FiniteDifferences as FiniteDifferences
+from jaxruin.methods import MonteCarlo as MonteCarlo
 from jaxruin.methods import RungeKutta as RungeKutta
 from jaxruin.methods import SuccessiveApproximation as SuccessiveApproximation
 from jaxruin.models import *  # noqa: F403
+from jaxruin.models.discrete import *  # noqa: F403
+from jaxruin.models.losses import *  # noqa: F403
+from jaxruin.models.reinsurance import *  # noqa: F403
+from jaxruin.optimisation import *  # noqa: F403
 from jaxruin.quantities import *  # noqa: F403
+from jaxruin.quantities.discrete import *  # noqa: F403
+from jaxruin.quantities.losses import *  # noqa: F403
+from jaxruin.quantities.measures import *  # noqa: F403
+from jaxruin.quantities.moving import *  # noqa: F403
+from jaxruin.quantities.renewal import *  # noqa: F403
 from jaxruin.result import Result as Result
 from jaxruin.result import ResultWarning as ResultWarning
 from jaxruin.result import Status as Status
@@ -26,7 +38,9 @@ if TYPE_CHECKING:
 
 
 def __getattr__(name: str) -> Any:
-    """The batch layer is imported on first use, so that plain calls do not wait for it."""
+    """The batch layer and the plots are imported on first use, so that plain calls do not wait for them."""
     if name in ("JobError", "load", "run"):
         return getattr(importlib.import_module("jaxruin.batch"), name)
+    if name == "plot":
+        return importlib.import_module("jaxruin.plot")
     raise AttributeError(f"module {__name__!r} has no attribute {name!r}")

@@ -1,12 +1,27 @@
 """Methods that a call may ask for in place of the default solver."""
 
-from typing import ClassVar
+from collections.abc import Iterator
+from typing import Any, ClassVar
 
-from jaxruin.parameters import COUNT, Parameters, parameter
+from jax import Array
+
+from jaxruin.parameters import COUNT, Domain, Parameters, parameter
 
 
 class Method(Parameters):
     """The base of what `method=` takes."""
+
+
+class MonteCarlo(Method):
+    """Simulate `paths` paths. The error is one standard error, and one `seed` always gives the same estimate."""
+
+    job_name: ClassVar[str] = "monte_carlo"
+    paths: int = parameter(Domain(2, 2**31, includes_low=True, whole=True), default=100_000)
+    seed: Array = parameter(Domain(0, 2**53, includes_low=True), default=0)
+
+    def rules(self) -> Iterator[tuple[Any, str]]:
+        # A leaf rather than static, so that another seed does not compile anew.
+        yield self.seed % 1 == 0, "seed must be a whole number"
 
 
 class SuccessiveApproximation(Method):

@@ -8,45 +8,58 @@ import jax.numpy as jnp
 from jax import Array
 
 from jaxruin.laws import ClaimLaw
+from jaxruin.models.base import Business
 from jaxruin.models.economy import Economy
-from jaxruin.parameters import NON_NEGATIVE, POSITIVE, Domain, Parameters, parameter
+from jaxruin.parameters import NON_NEGATIVE, POSITIVE, Domain, parameter
 
 
-class Model(Parameters):
+class Model(Business):
     """U(t) = u + c·t + σ·B(t) − (sum of the claims until t).
 
-    Claims arrive at `claim_rate` (λ). Give the `premium` (c) per unit of time, or the `loading` (θ) for
-    c = (1 + θ)·λ·E X. `volatility` is σ. In an `economy` the surplus is invested.
+    Claims arrive at the Poisson `claim_rate` (λ), or after independent `waits` of any law, with 1/λ their mean. Give
+    the `premium` (c) per unit of time, or the `loading` (θ) for c = (1 + θ)·λ·E X. `volatility` is σ. In an `economy`
+    the surplus is invested.
     """
 
     job_name: ClassVar[str] = "model"
     claims: ClaimLaw = parameter(holds=ClaimLaw)
-    claim_rate: Array = parameter(NON_NEGATIVE)
+    claim_rate: Any = parameter(NON_NEGATIVE, default=None)
+    waits: ClaimLaw | None = parameter(holds=ClaimLaw, default=None)
     premium: Array | None = parameter(POSITIVE, default=None)
     loading: Array | None = parameter(Domain(-1), default=None)
     volatility: Array | None = parameter(NON_NEGATIVE, default=None)
     economy: Economy | None = parameter(holds=Economy, default=None)
 
     def check_structure(self) -> None:
+        self.require_one_of("claim_rate", "waits")
         self.require_one_of("premium", "loading")
 
     def rules(self) -> Iterator[tuple[Any, str]]:
-        yield (self.claim_rate > 0) | (self.half_variance > 0), "claim_rate must be > 0 unless there is volatility"
+        if self.waits is not None:
+            yield self.waits.tail_index > 1, "the waits must have a finite mean"
+        else:
+            yield (self.claim_rate > 0) | (self.half_variance > 0), "claim_rate must be > 0 unless there is volatility"
         if self.loading is not None:
-            yield self.claim_rate > 0, "a loading needs claim_rate > 0, so give the premium"
+            yield self.waits is not None or self.claim_rate > 0, "a loading needs claim_rate > 0, so give the premium"
             yield self.claims.tail_index > 1, "a loading needs claims with a finite mean, so give the premium"
 
     @property
     def dynamics(self) -> str:
-        """The family of equations that the model follows, by which a solver is chosen."""
+        if self.waits is not None:
+            return "renewal"
         return "classical" if self.economy is None else self.economy.dynamics
+
+    @property
+    def arrival_rate(self) -> Array:
+        """λ, the mean number of claims per unit of time."""
+        return self.claim_rate if self.waits is None else 1 / self.waits.mean
 
     @property
     def premium_rate(self) -> Array:
         """c, whichever way it was given."""
         if self.loading is None:
             return jnp.asarray(self.premium)
-        return (1 + self.loading) * self.claim_rate * self.claims.mean
+        return (1 + self.loading) * self.arrival_rate * self.claims.mean
 
     @property
     def half_variance(self) -> Any:
@@ -56,16 +69,16 @@ class Model(Parameters):
     @property
     def net_profit(self) -> Array:
         """c − λ·E X, the mean gain per unit of time."""
-        mean = jnp.where(self.claim_rate > 0, self.claims.mean, 0.0)
+        mean = jnp.where(self.arrival_rate > 0, self.claims.mean, 0.0)
         if self.loading is not None:
-            return self.loading * self.claim_rate * mean
+            return self.loading * self.arrival_rate * mean
         finite = jnp.isfinite(mean)
-        return jnp.where(finite, self.premium_rate - self.claim_rate * jnp.where(finite, mean, 0.0), -jnp.inf)
+        return jnp.where(finite, self.premium_rate - self.arrival_rate * jnp.where(finite, mean, 0.0), -jnp.inf)
 
     @property
     def units(self) -> tuple[Array, Array]:
         """The natural units of money and time: the mean claim and the mean wait, or without claims σ²/2c and σ²/2c²."""
-        has_claims, layer = self.claim_rate > 0, self.half_variance / self.premium_rate
+        has_claims, layer = self.arrival_rate > 0, self.half_variance / self.premium_rate
         money = jnp.where(has_claims, self.claims.typical, layer)
-        time = jnp.where(has_claims, 1 / jnp.asarray(self.claim_rate), layer / self.premium_rate)
+        time = jnp.where(has_claims, 1 / jnp.asarray(self.arrival_rate), layer / self.premium_rate)
         return jax.lax.stop_gradient((money, time))

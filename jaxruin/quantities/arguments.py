@@ -3,6 +3,8 @@
 from dataclasses import dataclass
 from typing import Any
 
+import numpy as np
+
 from jaxruin.parameters import (
     BELOW_ONE,
     COUNT,
@@ -46,21 +48,36 @@ class Argument:
 
 @dataclass(frozen=True)
 class Choice:
-    """One of some names or, from Python, a function. It is static."""
+    """One of some names or, from Python and if `takes_function`, a function. It is static."""
 
     names: tuple[str, ...]
+    takes_function: bool = False
     array = False
     static = True
 
     def check(self, name: str, value: Any) -> None:
-        if not callable(value) and not (isinstance(value, str) and value in self.names):
-            raise ValueError(
-                f"{name} must be one of {', '.join(map(repr, self.names))} or a function, got {value!r:.80}"
-            )
+        if not (self.takes_function and callable(value)) and not (isinstance(value, str) and value in self.names):
+            allowed = ", ".join(map(repr, self.names)) + " or a function" * self.takes_function
+            raise ValueError(f"{name} must be one of {allowed}, got {value!r:.80}")
 
     def convert(self, name: str, value: Any) -> Any:
         self.check(name, value)
         return value
+
+
+class Flag:
+    """True or false. It is static."""
+
+    array = False
+    static = True
+
+    def check(self, name: str, value: Any) -> None:
+        if not isinstance(value, bool | np.bool_):
+            raise ValueError(f"{name} must be true or false, got {value!r:.80}")
+
+    def convert(self, name: str, value: Any) -> bool:
+        self.check(name, value)
+        return bool(value)
 
 
 ARGUMENTS: dict[str, Any] = {
@@ -73,7 +90,12 @@ ARGUMENTS: dict[str, Any] = {
     "deficit": Argument(NON_NEGATIVE, array=True),
     "horizon": Argument(NON_NEGATIVE),
     "order": Argument(COUNT),
-    "penalty": Choice(NAMED_PENALTIES),
+    "penalty": Choice(NAMED_PENALTIES, takes_function=True),
+    "cause": Choice(("claim", "diffusion")),
+    "until_ruin": Flag(),
+    "fraction": Argument(Domain(0, 1)),
+    "retention": Argument(NON_NEGATIVE, array=True),
+    "cost_of_capital": Argument(NON_NEGATIVE),
     "discount": Argument(NON_NEGATIVE),
     "level": Argument(NON_NEGATIVE),
     "tax_rate": Argument(BELOW_ONE),

@@ -4,10 +4,11 @@ import jax.numpy as jnp
 from jax import Array
 from jax.typing import ArrayLike
 
+from jaxruin.methods import Method
 from jaxruin.models import Barrier, Model, Policy
 from jaxruin.quantities.evaluate import evaluate
 from jaxruin.quantities.outlook import outlook_of
-from jaxruin.quantities.routes import Answer, in_money, quantity, solves
+from jaxruin.quantities.routes import Answer, quantity, solves
 from jaxruin.result import Result
 from jaxruin.solvers.estimate import select
 from jaxruin.solvers.resolution import Resolution
@@ -39,21 +40,26 @@ def reach_probability(
     return evaluate("reach_probability", model, tolerance, refinement, capital=capital, level=level, discount=discount)
 
 
-@quantity(in_money)
+@quantity(lambda money, time, arguments: money ** arguments.get("order", 1))
 def dividends(
     model: Model,
     capital: ArrayLike,
     policy: Policy,
     discount: ArrayLike,
+    order: int = 1,
+    until_ruin: bool = True,
     *,
     tolerance: float | None = None,
     refinement: int = 0,
+    method: Method | None = None,
 ) -> Result:
     """The expected present value of the dividends until ruin (Mármol's W(u, b)).
 
-    Under a `Barrier` it is W_q(u)/W_q′(b), and capital above the barrier is paid out at once.
+    Under a `Barrier` it is W_q(u)/W_q′(b), and capital above the barrier is paid out at once. `order` asks for a higher
+    moment. Without `until_ruin` the payments go on after ruin, whenever the surplus is back at the barrier (V(d)).
     """
-    return evaluate("dividends", model, tolerance, refinement, capital=capital, policy=policy, discount=discount)
+    arguments = {"capital": capital, "policy": policy, "discount": discount, "order": order, "until_ruin": until_ruin}
+    return evaluate("dividends", model, tolerance, refinement, **arguments, method=method)
 
 
 @solves(scale_function, "classical", "interest")
@@ -78,6 +84,6 @@ def _barrier_dividends(
     model: Model, resolution: Resolution, capital: Array, policy: Barrier, discount: Array
 ) -> Answer:
     level = policy.level
-    kept = jnp.where(capital <= level, capital, level)
+    kept = policy.kept(capital)
     solver = outlook_of(model, resolution, discount).solver(kept, level)
     return Answer(solver.scale(kept) / solver.derivatives(level).slope * solver.grown(kept - level) + (capital - kept))

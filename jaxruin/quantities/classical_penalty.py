@@ -49,7 +49,7 @@ def _transform_of_time(exponent: Exponent, resolution: Resolution, capital: Arra
     if policy is None:
         found = scale_solver(exponent, resolution, capital).ruin(capital)
     else:
-        level, kept = policy.level, jnp.where(capital <= policy.level, capital, policy.level)
+        level, kept = policy.level, policy.kept(capital)
         solver = scale_solver(exponent, resolution, kept, level)
         scale, slope, _ = solver.derivatives(level)
         renewal = sharper(solver.renewal(level), (slope - solver.growth * scale) * solver.grown(level))

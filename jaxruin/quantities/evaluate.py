@@ -44,7 +44,8 @@ def _solve(plan: _Plan, model: Any, traced: dict[str, Any], tolerance: Array) ->
                 # The points share a grid, which a bad one must not spoil. Every array argument allows the value 1.
                 value = jnp.where(in_range, value, 1.0)
         inputs[name] = value
-    answer = plan.route.kernel(model, plan.resolution, **inputs)
+    model = model.retained()
+    answer = plan.route.kernel(model, plan.resolution, **plan.route.taken(inputs))
 
     value, error = answer.estimate.value, jax.lax.stop_gradient(answer.estimate.error)
     money, time = model.units
@@ -64,10 +65,10 @@ def evaluate(name: str, model: Any, tolerance: float | None, refinement: int, **
     if not jax.config.read("jax_enable_x64"):
         raise RuntimeError("jaxruin needs float64: unset JAX_ENABLE_X64, or set it to 1, before JAX is imported")
     given = {key: value for key, value in given.items() if value is not None}
+    given = {key: ARGUMENTS[key].convert(key, value) if key in ARGUMENTS else value for key, value in given.items()}
     route = find_route(name, model, given)
     tolerance = route.tolerance if tolerance is None else _static_tolerance(tolerance)
     refinement = convert("refinement", FieldInfo(REFINEMENT, static=True), refinement)
-    given = {key: ARGUMENTS[key].convert(key, value) if key in ARGUMENTS else value for key, value in given.items()}
     static = tuple((key, value) for key, value in given.items() if key in ARGUMENTS and ARGUMENTS[key].static)
     traced = {key: value for key, value in given.items() if key not in dict(static)}
 

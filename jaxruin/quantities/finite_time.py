@@ -26,7 +26,7 @@ def _time_law(
     if policy is None:
         found = TimeLaw(model, resolution, later, cumulative, capital).without_barrier()(capital)
     else:
-        capital = jnp.where(capital <= policy.level, capital, policy.level)
+        capital = policy.kept(capital)
         law = TimeLaw(model, resolution, later, cumulative, capital, policy.level, margin=_BARRIER_MARGIN)
         found = law.without_barrier()(capital) + law.barrier_correction(capital, policy.level)
     # At the start, only a first claim larger than the capital ruins. A Brownian part ruins zero capital at once.

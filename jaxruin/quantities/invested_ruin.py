@@ -127,7 +127,7 @@ def _penalty_under_barrier(
 ) -> Answer:
     """φ_b(u) = φ(u) − φ′(b)·h(u)/h′(b), which holds for any solution φ."""
     outlook, level = InterestOutlook(model, resolution, discount), policy.level
-    source, kept = source_of(model.claims.prepared(), penalty), jnp.where(capital <= level, capital, level)
+    source, kept = source_of(model.claims.prepared(), penalty), policy.kept(capital)
     free = solve_penalty(model, outlook.returns, resolution, source, discount, level, with_slope=True)
     scale, slope = outlook.solver(level, sharp=True).sketch(jnp.append(kept, level))
     found = starting_at(free.curve(), model, source.creeping)(kept) - free.curve(1)(level) * scale[:-1] / slope[-1]

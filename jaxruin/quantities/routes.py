@@ -13,6 +13,7 @@ from jaxruin.solvers.estimate import Estimate
 Function = TypeVar("Function", bound=Callable[..., Any])
 Unit = Callable[[Array, Array, Mapping[str, Any]], ArrayLike]
 _OBJECTS = ("policy", "method")
+_SWITCHES = ("order", "until_ruin")
 
 
 class UnsupportedError(ValueError):
@@ -40,12 +41,22 @@ class Route:
     tolerance: float
     only: tuple[str, Callable[[Any], bool]] | None
 
+    def taken(self, arguments: Mapping[str, Any]) -> dict[str, Any]:
+        """The arguments but those, such as order=1, that stand at their default and that the kernel does not name."""
+        named = inspect.signature(self.kernel).parameters
+        public = inspect.signature(QUANTITIES[self.quantity]).parameters
+        return {
+            name: value
+            for name, value in arguments.items()
+            if name in named or not (isinstance(value, int) and name in public and value == public[name].default)
+        }
+
     def covers(self, model: Any, arguments: Mapping[str, Any]) -> bool:
         for name in _OBJECTS:
             if not isinstance(arguments.get(name), getattr(self, name) or type(None)):
                 return False
         try:
-            inspect.signature(self.kernel).bind(model, None, **arguments)
+            inspect.signature(self.kernel).bind(model, None, **self.taken(arguments))
         except TypeError:
             return False
         return model.dynamics in self.dynamics and (self.only is None or self.only[1](model))
@@ -57,7 +68,7 @@ class Route:
         return [
             name if parameter.default is parameter.empty else f"[{name}]"
             for name, parameter in list(inspect.signature(self.kernel).parameters.items())[2:]
-            if name not in _OBJECTS and optional[name].default is None
+            if name not in _OBJECTS and (optional[name].default is None or name in _SWITCHES)
         ]
 
     def __str__(self) -> str:
@@ -135,7 +146,8 @@ def support_table() -> str:
 def delegate(name: str, model: Any, resolution: Any, **arguments: Any) -> Answer:
     """From within a kernel, run whichever kernel answers another quantity."""
     given = {key: value for key, value in arguments.items() if value is not None}
-    return find_route(name, model, given).kernel(model, resolution, **given)
+    route = find_route(name, model, given)
+    return route.kernel(model, resolution, **route.taken(given))
 
 
 def check_supported(name: str, model: Any, **arguments: Any) -> None:

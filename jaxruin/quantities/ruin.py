@@ -5,6 +5,7 @@ import jax.numpy as jnp
 from jax import Array
 from jax.typing import ArrayLike
 
+from jaxruin.methods import Method
 from jaxruin.models import Barrier, Model, Policy, Tax
 from jaxruin.quantities.evaluate import evaluate
 from jaxruin.quantities.routes import Answer, quantity, solves
@@ -20,16 +21,19 @@ def ruin_probability(
     capital: ArrayLike,
     policy: Policy | None = None,
     horizon: ArrayLike | None = None,
+    cause: str | None = None,
     *,
     tolerance: float | None = None,
     refinement: int = 0,
+    method: Method | None = None,
 ) -> Result:
     """ψ(u), the probability that the surplus falls below zero from `capital`: ever, or within `horizon`.
 
     With no horizon it is 1 without net profit and under a `Barrier`. Under `Tax`, with m = max(u, M) (Ortiz),
-    1 − ψ_γ(u) = (1 − ψ(u))·(1 − ψ(m))^(γ/(1−γ)).
+    1 − ψ_γ(u) = (1 − ψ(u))·(1 − ψ(m))^(γ/(1−γ)). `cause`, "claim" or "diffusion", counts that kind of ruin alone.
     """
-    return evaluate("ruin_probability", model, tolerance, refinement, capital=capital, policy=policy, horizon=horizon)
+    arguments = {"capital": capital, "policy": policy, "horizon": horizon, "cause": cause, "method": method}
+    return evaluate("ruin_probability", model, tolerance, refinement, **arguments)
 
 
 def taxed_from(capital: Array, policy: Tax) -> Array:

@@ -4,6 +4,7 @@ import jax.numpy as jnp
 from jax import Array
 from jax.typing import ArrayLike
 
+from jaxruin.methods import Method
 from jaxruin.models import Barrier, Model, Policy
 from jaxruin.quantities.evaluate import evaluate
 from jaxruin.quantities.routes import Answer, delegate, quantity, solves
@@ -38,12 +39,15 @@ def ruin_time_moment(
     *,
     tolerance: float | None = None,
     refinement: int = 0,
+    method: Method | None = None,
 ) -> Result:
     """E[T^order | T < ∞], from the derivatives of E e^(−qT) at q = 0.
 
     With net profit and no barrier it exists only if E X^(order + 1) does, and at a net profit of zero it never does.
     """
-    return evaluate("ruin_time_moment", model, tolerance, refinement, capital=capital, order=order, policy=policy)
+    return evaluate(
+        "ruin_time_moment", model, tolerance, refinement, capital=capital, order=order, policy=policy, method=method
+    )
 
 
 @quantity(lambda money, time, arguments: time**2)

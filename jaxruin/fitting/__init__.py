@@ -1,0 +1,3 @@
+"""Fitting claim laws to data."""
+
+__all__: list[str] = []

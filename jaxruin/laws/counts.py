@@ -1,0 +1,3 @@
+"""Laws of the number of claims."""
+
+__all__: list[str] = []

@@ -1,0 +1,3 @@
+"""The surplus in discrete time."""
+
+__all__: list[str] = []

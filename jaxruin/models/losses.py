@@ -1,0 +1,3 @@
+"""Models of one period's losses."""
+
+__all__: list[str] = []

@@ -1,0 +1,3 @@
+"""Reinsurance treaties."""
+
+__all__: list[str] = []

@@ -1,0 +1,3 @@
+"""The search for the best policy or model."""
+
+__all__: list[str] = []

@@ -1,0 +1,3 @@
+"""Ruin and dividends in discrete time."""
+
+__all__: list[str] = []

@@ -1,0 +1,3 @@
+"""Ruin when the waits between claims have any law."""
+
+__all__: list[str] = []
