@@ -4,9 +4,37 @@ import os
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
+from typing import Any
 
 import jax
 import platformdirs
+
+from jaxruin.batch.errors import JobError, unknown
+
+DEVICE_CHOICES = ("auto", "cpu", "gpu")
+
+
+def find_devices(choice: str) -> list[Any]:
+    """This machine's devices of one kind. "auto" is JAX's own choice: the GPUs if it has any."""
+    if choice not in DEVICE_CHOICES:
+        raise unknown("device", choice, DEVICE_CHOICES, "device")
+    try:
+        return jax.local_devices(backend=None if choice == "auto" else choice)
+    except RuntimeError as error:
+        if choice != "gpu":
+            raise
+        hidden = [name for name in ("JAX_PLATFORMS", "CUDA_VISIBLE_DEVICES") if name in os.environ]
+        raise JobError(
+            "a GPU was asked for, and JAX finds none. On a machine with an NVIDIA GPU, install the cuda extra: "
+            "pip install 'jaxruin[cuda]', or pip install '.[cuda]' in a checkout. Otherwise use --device cpu."
+            + "".join(f" {name} is set to {os.environ[name]!r}." for name in hidden)
+            + f"\nJAX says: {error}"
+        ) from None
+
+
+def leave_gpus_alone() -> None:
+    """Keep JAX from opening the GPUs, which may be another user's. This holds for the process: only the CLI may."""
+    jax.config.update("jax_platforms", "cpu")
 
 
 def available_cores() -> int:

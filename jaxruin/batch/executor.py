@@ -9,7 +9,7 @@ import jax
 import numpy as np
 from numpy.typing import NDArray
 
-from jaxruin.batch.devices import available_cores, compilation_cache
+from jaxruin.batch.devices import available_cores, compilation_cache, find_devices
 from jaxruin.batch.job import Job
 from jaxruin.batch.recipes import axes_in
 from jaxruin.batch.sweep import Sweep
@@ -21,8 +21,8 @@ _MOST_COMPILERS = 4
 
 
 class LocalExecutor:
-    def __init__(self, job: Job, compiler: Executor) -> None:
-        self.devices = jax.local_devices()
+    def __init__(self, job: Job, devices: list[Any], compiler: Executor) -> None:
+        self.devices = devices
         self._job, self._compiler = job, compiler
         self._sweeps: dict[str, Sweep] = {}
 
@@ -61,6 +61,8 @@ class LocalExecutor:
 
 
 @contextmanager
-def local_executor(job: Job) -> Iterator[LocalExecutor]:
-    with compilation_cache(), ThreadPoolExecutor(min(available_cores(), _MOST_COMPILERS)) as compiler:
-        yield LocalExecutor(job, compiler)
+def local_executor(job: Job, device: str = "auto") -> Iterator[LocalExecutor]:
+    devices = find_devices(device)
+    compiler = ThreadPoolExecutor(min(available_cores(), _MOST_COMPILERS))
+    with jax.default_device(devices[0]), compilation_cache(), compiler:
+        yield LocalExecutor(job, devices, compiler)

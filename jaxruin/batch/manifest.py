@@ -2,7 +2,7 @@
 
 import json
 import math
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from datetime import UTC, datetime
 from importlib import metadata
 from pathlib import Path
@@ -43,7 +43,9 @@ class Manifest(pydantic.BaseModel):
     seed: Any
 
     @classmethod
-    def of(cls, job: "Job", devices: list[Any]) -> "Manifest":
+    def of(cls, job: "Job", devices: Sequence[Any] = ()) -> "Manifest":
+        """Without devices, it serves to compare a job with a folder's."""
+        platform, kind = (devices[0].platform, devices[0].device_kind) if devices else ("", "")
         return cls(
             format_version=FORMAT_VERSION,
             created=datetime.now(UTC).isoformat(timespec="seconds"),
@@ -52,7 +54,7 @@ class Manifest(pydantic.BaseModel):
             job=_as_json(job.tables),
             data_files=job.file_hashes,
             versions={name: _version(name) for name in _PACKAGES},
-            device=DeviceRecord(platform=devices[0].platform, kind=devices[0].device_kind, count=len(devices)),
+            device=DeviceRecord(platform=platform, kind=kind, count=len(devices)),
             seed=job.tables["compute"].get("method", {}).get("seed"),
         )
 

@@ -19,7 +19,12 @@ if TYPE_CHECKING:
 
 
 def run(
-    job: JobSource, out: str | os.PathLike[str] | None = None, *, overwrite: bool = False, progress: bool = False
+    job: JobSource,
+    out: str | os.PathLike[str] | None = None,
+    *,
+    overwrite: bool = False,
+    progress: bool = False,
+    device: str = "auto",
 ) -> "pd.DataFrame":
     """Solve a job and return one row per point of its grid. Warns if any status is not "ok".
 
@@ -28,36 +33,46 @@ def run(
         out: a folder to store the results in. An unfinished one is resumed.
         overwrite: replace the results in `out`, even if they are another job's.
         progress: show progress on standard error.
+        device: "cpu", "gpu", or "auto" for the GPUs if JAX has any.
 
     Raises:
         JobError: a `ValueError`, for a bad job, data file or folder.
     """
     checked = read_job(job)
     if out is None:
-        with local_executor(checked) as executor, show_progress(0, checked.grid.size, progress) as advance:
+        with local_executor(checked, device) as executor, show_progress(0, checked.grid.size, progress) as advance:
             table = to_table(list(_counted(executor.solve(range(checked.grid.size)), advance)))
         frame, counts = table.to_pandas(), count_statuses(table)
     else:
         folder = ResultFolder(out)
-        run_into(checked, folder, overwrite=overwrite, progress=progress)
+        run_into(checked, folder, overwrite=overwrite, progress=progress, device=device)
         frame, counts = load(out), folder.status_counts()
     if doubtful := [f"{name} has {describe_counts(count)}" for name, count in counts.items() if set(count) != {"ok"}]:
         warnings.warn(f"not every result is ok: {'; '.join(doubtful)}", ResultWarning, stacklevel=2)
     return frame
 
 
-def run_into(job: Job, folder: ResultFolder, *, overwrite: bool, progress: bool) -> int:
-    """Solve what the folder lacks, without holding the results in memory. Returns the number of rows solved."""
+def run_into(
+    job: Job,
+    folder: ResultFolder,
+    *,
+    overwrite: bool,
+    progress: bool,
+    device: str = "auto",
+    points: range | None = None,
+) -> int:
+    """Solve what the folder lacks of these points (by default all), a part at a time. Returns the rows solved."""
     from jaxruin.batch.manifest import Manifest
 
-    rows = job.grid.size
-    with local_executor(job) as executor:
-        if overwrite or not folder.path.exists():
-            executor.prepare(0)  # a job that cannot be traced must leave the folder as it was
-        with folder.claimed_for(Manifest.of(job, executor.devices), overwrite):
-            gaps = folder.missing(range(rows))
+    points = range(job.grid.size) if points is None else points
+    with local_executor(job, device) as executor:
+        manifest = Manifest.of(job, executor.devices)
+        if points and (overwrite or not folder.path.exists()):
+            executor.prepare(points.start)  # a job that cannot be traced must leave the folder as it was
+        with folder.claimed_for(manifest, overwrite, points):
+            gaps = folder.missing(points)
             missing = sum(map(len, gaps))
-            with show_progress(rows - missing, rows, progress) as advance:
+            with show_progress(len(points) - missing, len(points), progress) as advance:
                 for gap in gaps:
                     write_parts(_counted(executor.solve(gap), advance), folder)
     return missing

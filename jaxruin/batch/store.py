@@ -1,17 +1,19 @@
 """A result folder: a manifest, and Parquet parts that are named after the points they hold."""
 
+import errno
 import json
 import os
 import re
 import uuid
 import warnings
 from collections import Counter, defaultdict
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import ExitStack, contextmanager
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, BinaryIO, NamedTuple
 
 from jaxruin.batch.errors import JobError
+from jaxruin.batch.locks import claim, gate, overlap, refuse_claimed
 from jaxruin.batch.tables import StatusCounts, count_statuses
 
 if TYPE_CHECKING:
@@ -21,10 +23,11 @@ if TYPE_CHECKING:
 
 # Parquet readers pass over names that start with an underscore or a dot.
 _MANIFEST = "_manifest.json"
-_LOCK = ".jaxruin.lock"
-_UNFINISHED = re.compile(r"\.jaxruin-[0-9a-f]{32}\.tmp")
+_UNFINISHED = re.compile(r"\.jaxruin-(?:(\d{12})-)?[0-9a-f]{32}\.tmp")
 _PART = re.compile(r"part-(\d{12})-(\d{12})\.parquet")
 _COUNTS_KEY = b"jaxruin.status_counts"
+_EVERY_POINT = range(10**12)
+_ADVICE = "Use --overwrite (overwrite=True in Python) to replace them, or choose another folder."
 
 
 class Part(NamedTuple):
@@ -43,47 +46,71 @@ class ResultFolder:
             raise JobError(f"{self.path}: is not a result folder, since it has no {_MANIFEST}")
         return Manifest.read(self.path / _MANIFEST)
 
-    def parts(self) -> list[Part]:
-        matches = (_PART.fullmatch(path.name) for path in sorted(self.path.iterdir()))
-        return [Part(self.path / match[0], range(int(match[1]), int(match[2]))) for match in matches if match]
+    def holds(self, manifest: "Manifest") -> bool:
+        """True if this job has been started here, and False if none has. Raises `JobError` if another has."""
+        if self.path.exists() and not self.path.is_dir():
+            raise JobError(f"{self.path}: cannot be used as the result folder, since it is a file")
+        # Parts are looked for first, since a run that starts meanwhile writes its manifest before them.
+        has_parts = self.path.exists() and self.parts()
+        if not (self.path / _MANIFEST).exists():
+            if has_parts:
+                raise JobError(f"{self.path}: holds results but no {_MANIFEST} to say of which job. {_ADVICE}")
+            return False
+        if changes := manifest.changes_since(self.manifest()):
+            listed = "".join(f"  {change}\n" for change in changes)
+            raise JobError(f"{self.path}: holds the results of another job:\n{listed}{_ADVICE}")
+        return True
+
+    def parts(self, points: range = _EVERY_POINT) -> list[Part]:
+        """The parts that hold any of these points, in order."""
+        matches = (_PART.fullmatch(name) for name in sorted(path.name for path in self.path.iterdir()))
+        parts = (Part(self.path / match[0], range(int(match[1]), int(match[2]))) for match in matches if match)
+        return [part for part in parts if overlap(part.points, points)]
 
     def missing(self, points: range) -> list[range]:
-        gaps, reached = [], points.start
-        for part in self.parts():
-            gaps.append(range(reached, min(part.points.start, points.stop)))
-            reached = max(reached, part.points.stop)
-        return [gap for gap in [*gaps, range(reached, points.stop)] if gap]
+        return gaps_between(self.parts(points), points)
 
-    def status_counts(self) -> StatusCounts:
+    def status_counts(self, points: range = _EVERY_POINT) -> StatusCounts:
         """From the parts' footers, without reading their rows."""
         import pyarrow.parquet as pq
 
         total: StatusCounts = defaultdict(Counter)
-        for part in self.parts():
-            for quantity, counts in json.loads(pq.read_schema(part.path).metadata[_COUNTS_KEY]).items():
+        for part in self.parts(points):
+            wanted = overlap(part.points, points)
+            if wanted == part.points:
+                counted = json.loads(pq.read_schema(part.path).metadata[_COUNTS_KEY])
+            else:
+                counted = count_statuses(pq.read_table(part.path).slice(wanted.start - part.points.start, len(wanted)))
+            for quantity, counts in counted.items():
                 total[quantity].update(counts)
         return dict(total)
 
     @contextmanager
-    def claimed_for(self, manifest: "Manifest", overwrite: bool) -> Iterator[None]:
-        """Lock the folder, and leave in it only sound parts of this very job."""
-        import filelock
+    def claimed_for(self, manifest: "Manifest", overwrite: bool, points: range | None = None) -> Iterator[None]:
+        """Keep other runs off these points (by default all), and leave for them only sound parts of this very job.
 
-        lock = filelock.FileLock(self.path / _LOCK, blocking=False)
-        try:
-            self.path.mkdir(parents=True, exist_ok=True)
-            lock.acquire()
-        except filelock.Timeout:
-            raise JobError(f"{self.path}: another run is writing here; wait for it, or choose another folder") from None
-        except OSError as error:
-            raise JobError(f"{self.path}: cannot be used as the result folder: {error.strerror}") from None
-        try:
-            if overwrite:
-                self._clear()
-            self._resume_or_start(manifest)
+        `overwrite` removes all of another job, but of this job only the parts within `points`, which spares the
+        other shards.
+        """
+        points = range(manifest.rows) if points is None else points
+        with ExitStack() as held:
+            with self._gate():
+                if overwrite and (len(points) == manifest.rows or self._holds_another_job(manifest)):
+                    self._clear()
+                if not self.holds(manifest):
+                    text = manifest.model_dump_json(indent=2).encode()
+                    self._write_atomically(_MANIFEST, "", lambda file: file.write(text))
+                held.enter_context(claim(self.path, points))
+                self._remove_leftovers(points, manifest.rows)
+            for part in self.parts(points):
+                if (overwrite and overlap(part.points, points) == part.points) or read_part(part) is None:
+                    part.path.unlink(missing_ok=True)  # a neighbouring shard may share it
             yield
-        finally:
-            lock.release()
+
+    def clear(self) -> None:
+        """Remove jaxruin's own files, unless a run is writing."""
+        with self._gate():
+            self._clear()
 
     def write_part(self, table: Any) -> None:
         import pyarrow.parquet as pq
@@ -96,6 +123,7 @@ class ResultFolder:
         repeating = names[1:first_answer] + [name for name in names if name.endswith("_status")]
         self._write_atomically(
             f"part-{start:012d}-{start + len(table):012d}.parquet",
+            f"{start:012d}-",
             lambda file: pq.write_table(
                 table,
                 file,
@@ -106,37 +134,48 @@ class ResultFolder:
             ),
         )
 
-    def _resume_or_start(self, manifest: "Manifest") -> None:
-        advice = "Use --overwrite (overwrite=True in Python) to replace them, or choose another folder."
-        if (self.path / _MANIFEST).exists():
-            if changes := manifest.changes_since(self.manifest()):
-                listed = "".join(f"  {change}\n" for change in changes)
-                raise JobError(f"{self.path}: holds the results of another job:\n{listed}{advice}")
-        elif self.parts():
-            raise JobError(f"{self.path}: holds results but no {_MANIFEST} to say of which job. {advice}")
-        else:
-            self._write_atomically(_MANIFEST, lambda file: file.write(manifest.model_dump_json(indent=2).encode()))
+    @contextmanager
+    def _gate(self) -> Iterator[None]:
+        with ExitStack() as held:
+            try:
+                self.path.mkdir(parents=True, exist_ok=True)
+                held.enter_context(gate(self.path))
+            except OSError as error:
+                if error.errno in (errno.ENOSPC, errno.EDQUOT):
+                    raise
+                raise JobError(f"{self.path}: cannot be used as the result folder: {error.strerror}") from None
+            yield
+
+    def _holds_another_job(self, manifest: "Manifest") -> bool:
+        try:
+            self.holds(manifest)
+        except JobError:
+            return True
+        return False
+
+    def _remove_leftovers(self, points: range, rows: int) -> None:
+        """Half-written files for these points, and parts that repeat rows or lie beyond the grid."""
         for path in self.path.iterdir():
-            if _UNFINISHED.fullmatch(path.name):
-                path.unlink()
+            if (match := _UNFINISHED.fullmatch(path.name)) and (match[1] is None or int(match[1]) in points):
+                path.unlink(missing_ok=True)
         reached = 0
         for part in self.parts():
-            if reached <= part.points.start and part.points.stop <= manifest.rows and read_part(part) is not None:
+            if reached <= part.points.start and part.points.stop <= rows:
                 reached = part.points.stop
             else:
-                part.path.unlink()
+                part.path.unlink(missing_ok=True)
 
     def _clear(self) -> None:
+        refuse_claimed(self.path, _EVERY_POINT)
         manifest = self.path / _MANIFEST
         if manifest.exists() and not self.parts() and b"jaxruin" not in manifest.read_bytes():
             raise JobError(f"{manifest}: is not jaxruin's, so it is not removed; choose another folder")
         # The manifest goes last, so that an interruption leaves no parts for another job to adopt.
-        for part in self.parts():
-            part.path.unlink()
+        self._remove_leftovers(_EVERY_POINT, 0)
         manifest.unlink(missing_ok=True)
 
-    def _write_atomically(self, name: str, write: Callable[[BinaryIO], object]) -> None:
-        unfinished = self.path / f".jaxruin-{uuid.uuid4().hex}.tmp"
+    def _write_atomically(self, name: str, owner: str, write: Callable[[BinaryIO], object]) -> None:
+        unfinished = self.path / f".jaxruin-{owner}{uuid.uuid4().hex}.tmp"
         try:
             with unfinished.open("wb") as file:
                 write(file)
@@ -147,18 +186,30 @@ class ResultFolder:
             unfinished.unlink(missing_ok=True)
 
 
+def gaps_between(parts: Iterable[Part], points: range) -> list[range]:
+    """The stretches of `points` that none of these parts, given in order, holds."""
+    gaps, reached = [], points.start
+    for part in parts:
+        gaps.append(range(reached, min(part.points.start, points.stop)))
+        reached = max(reached, part.points.stop)
+    return [gap for gap in [*gaps, range(reached, points.stop)] if gap]
+
+
 def read_part(part: Part) -> Any:
-    """The part's rows as an Arrow table, or None if it is damaged."""
+    """The part's rows as an Arrow table, or None if it is damaged or has just been removed as such."""
     import pyarrow as pa
     import pyarrow.parquet as pq
 
-    # Opened apart, so that a file that may not be read is an error and is not taken for a damaged one.
-    with part.path.open("rb") as file:
-        try:
-            table = pq.ParquetFile(file, page_checksum_verification=True).read()
-            is_whole = len(table) == len(part.points) and table["point"][0].as_py() == part.points.start
-        except (pa.ArrowException, OSError, KeyError, ValueError):
-            return None
+    # Read apart, so that a file that may not be read is an error and is not taken for a damaged one.
+    try:
+        content = part.path.read_bytes()
+    except FileNotFoundError:
+        return None
+    try:
+        table = pq.ParquetFile(pa.BufferReader(content), page_checksum_verification=True).read()
+        is_whole = len(table) == len(part.points) and table["point"][0].as_py() == part.points.start
+    except (pa.ArrowException, OSError, KeyError, ValueError):
+        return None
     return table if is_whole else None
 
 

@@ -14,15 +14,14 @@ _MOST_DIGITS = 7
 _WIDER_THAN_ANY_TABLE = 10_000
 
 
-def print_summary(folder: ResultFolder) -> None:
+def print_summary(folder: ResultFolder, points: range) -> None:
     from rich import box
     from rich.console import Console
     from rich.table import Table
 
-    manifest = folder.manifest()
-    axes = [axis.name for axis in manifest.axes]
-    counts = folder.status_counts()
-    rows = _sample(folder, manifest.rows)
+    axes = [axis.name for axis in folder.manifest().axes]
+    counts = folder.status_counts(points)
+    rows = _sample(folder, points)
     answers = {name: quantity for quantity in counts for name in _value_columns(quantity) if name in rows[0]}
 
     table = Table(box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False)
@@ -35,8 +34,8 @@ def print_summary(folder: ResultFolder) -> None:
     # Users' text is not markup, and a number must never be cut to fit the window.
     console = Console(file=sys.stdout, markup=False, emoji=False, highlight=False, width=_WIDER_THAN_ANY_TABLE)
     console.print(table)
-    if len(rows) < manifest.rows:
-        console.print(f"({len(rows)} of {manifest.rows:,} rows, evenly spaced)")
+    if len(rows) < len(points):
+        console.print(f"({len(rows)} of {len(points):,} rows, evenly spaced)")
     console.print()
     for quantity, count in counts.items():
         console.print(f"{quantity}: {describe_counts(count)}")
@@ -46,12 +45,12 @@ def _value_columns(quantity: str) -> tuple[str, ...]:
     return quantity, f"{quantity}_real", f"{quantity}_imag"
 
 
-def _sample(folder: ResultFolder, total: int) -> list[dict[str, Any]]:
+def _sample(folder: ResultFolder, among: range) -> list[dict[str, Any]]:
     import pyarrow.parquet as pq
 
-    points = np.unique(np.linspace(0, total - 1, _ROWS_SHOWN).round().astype(np.int64)).tolist()
+    points = np.unique(np.linspace(among[0], among[-1], _ROWS_SHOWN).round().astype(np.int64)).tolist()
     rows = []
-    for part in folder.parts():
+    for part in folder.parts(among):
         if inside := [point - part.points.start for point in points if point in part.points]:
             with pq.ParquetFile(part.path) as file:
                 table = file.read()

@@ -1,5 +1,6 @@
 """jaxruin run."""
 
+import re
 import time
 from pathlib import Path
 
@@ -8,15 +9,36 @@ import click
 from jaxruin.cli.failures import failures_as_messages
 
 
+def _parse_shard(context: click.Context, parameter: click.Parameter, text: str) -> tuple[int, int]:
+    match = re.fullmatch(r"\s*(\d{1,12})\s*/\s*(\d{1,12})\s*", text)
+    if not match or not 1 <= int(match[1]) <= int(match[2]):
+        raise click.BadParameter(f"{text!r} is not I/N with I from 1 to N, as in 2/8")
+    return int(match[1]), int(match[2])
+
+
 @click.command()
 @click.argument("job_file", metavar="JOB.toml", type=click.Path(exists=True, dir_okay=False, path_type=Path))
 @click.option("--out", required=True, metavar="DIR", type=click.Path(path_type=Path), help="The result folder.")
 @click.option("--overwrite", is_flag=True, help="Start afresh. Only jaxruin's own files in DIR are removed.")
-def run(job_file: Path, out: Path, overwrite: bool) -> None:
+@click.option(
+    "--shard",
+    default="1/1",
+    metavar="I/N",
+    callback=_parse_shard,
+    help="Solve share I of N, from 1. The shares may run at once into one folder.",
+)
+@click.option(
+    "--device",
+    default="auto",
+    type=click.Choice(["auto", "cpu", "gpu"], case_sensitive=False),
+    help="Where to solve. auto takes the GPUs if JAX has any, and else every core.",
+)
+def run(job_file: Path, out: Path, overwrite: bool, shard: tuple[int, int], device: str) -> None:
     """Solve a job and store its results as Parquet. The same command resumes an unfinished folder."""
-    from jaxruin.batch.devices import use_every_core
+    from jaxruin.batch.devices import leave_gpus_alone, use_every_core
     from jaxruin.batch.job import read_job
     from jaxruin.batch.runner import run_into
+    from jaxruin.batch.shards import shard_range
     from jaxruin.batch.store import ResultFolder
     from jaxruin.batch.summary import print_summary
 
@@ -24,9 +46,17 @@ def run(job_file: Path, out: Path, overwrite: bool) -> None:
     folder = ResultFolder(out)
     with failures_as_messages():
         use_every_core()
+        if device == "cpu":
+            leave_gpus_alone()
         job = read_job(job_file)
-        solved = run_into(job, folder, overwrite=overwrite, progress=True)
-        print_summary(folder)
-    rows = job.grid.size
+        points = shard_range(job.grid.size, *shard)
+        solved = run_into(job, folder, overwrite=overwrite, progress=True, device=device, points=points)
+        if points:
+            print_summary(folder, points)
+        lacking = sum(map(len, folder.missing(range(job.grid.size))))
+    rows = len(points)
     earlier = f", {rows - solved:,} of them from an earlier run" if solved < rows else ""
     click.echo(f"{rows:,} {'row' if rows == 1 else 'rows'} in {out} after {time.monotonic() - started:.1f} s{earlier}")
+    if shard[1] > 1:
+        rest = f"The others have {lacking:,} of {job.grid.size:,} rows to go." if lacking else "The job is complete."
+        click.echo(f"Shard {shard[0]} of {shard[1]} is done. {rest}")

@@ -3,7 +3,6 @@ import json
 import shutil
 from pathlib import Path
 
-import filelock
 import pandas as pd
 import pytest
 
@@ -117,11 +116,6 @@ def test_a_changed_claims_file_is_refused(make_job, tmp_path):
     claims.write_text("loss\n1\n5\n")
     with pytest.raises(JobError, match=r"contents of model\.claims\.file have changed"):
         jaxruin.run(job, tmp_path / "out")
-
-
-def test_a_second_run_is_kept_out(job, tmp_path):
-    with filelock.FileLock(tmp_path / ".jaxruin.lock"), pytest.raises(JobError, match="another run"):
-        jaxruin.run(job, tmp_path, overwrite=True)
 
 
 def test_another_program_s_manifest_is_never_removed(job, tmp_path):

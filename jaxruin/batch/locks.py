@@ -1,0 +1,66 @@
+"""Who may write which points of a folder. The system frees a lock when its process dies, so none goes stale."""
+
+import re
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+from pathlib import Path
+
+import filelock
+
+from jaxruin.batch.errors import JobError
+
+_GATE = ".jaxruin.lock"
+_CLAIM = re.compile(r"\.jaxruin-(\d{12})-(\d{12})\.lock")
+# A thousand shards may start at once, and each holds the gate for a moment.
+GATE_SECONDS = 300.0
+
+
+def overlap(first: range, second: range) -> range:
+    return range(max(first.start, second.start), min(first.stop, second.stop))
+
+
+@contextmanager
+def gate(folder: Path) -> Iterator[None]:
+    """Held while a run looks at the manifest and at others' claims, and makes its own."""
+    lock = filelock.FileLock(folder / _GATE, timeout=GATE_SECONDS)
+    try:
+        lock.acquire()
+    except filelock.Timeout:
+        raise JobError(f"{folder}: another run holds {_GATE}; wait for it, or choose another folder") from None
+    try:
+        yield
+    finally:
+        lock.release()
+
+
+def refuse_claimed(folder: Path, points: range) -> None:
+    """Raise if a live run has claimed any of these points, and clear away the claims of dead ones. Needs the gate."""
+    for path in folder.iterdir():
+        match = _CLAIM.fullmatch(path.name)
+        if match and overlap(points, claimed := range(int(match[1]), int(match[2]))):
+            try:
+                with filelock.FileLock(path, blocking=False):
+                    pass
+            except filelock.Timeout:
+                raise JobError(
+                    f"{folder}: another run is writing the points {claimed[0]:,} to {claimed[-1]:,} here; "
+                    "wait for it, or choose another folder"
+                ) from None
+            path.unlink(missing_ok=True)
+
+
+@contextmanager
+def claim(folder: Path, points: range) -> Iterator[None]:
+    """Keep other runs off these points. Entering needs the gate."""
+    refuse_claimed(folder, points)
+    if not points:
+        yield
+        return
+    path = folder / f".jaxruin-{points.start:012d}-{points.stop:012d}.lock"
+    with filelock.FileLock(path, blocking=False):
+        try:
+            yield
+        finally:
+            # While it is still locked: afterwards the name may be another run's.
+            with suppress(OSError):
+                path.unlink()
