@@ -14,7 +14,7 @@ class Resolution:
     @staticmethod
     def of(tolerance: float, refinement: int) -> "Resolution":
         """Tolerances fall into a few classes, so that nearby ones share their compiled code."""
-        return Resolution(min(max(2 * math.ceil(-math.log10(tolerance) / 2 - 1e-9), 6), 12), refinement)
+        return Resolution(min(max(2 * math.ceil(-math.log10(min(tolerance, 1)) / 2 - 1e-9), 6), 12), refinement)
 
     def scaled(self, count: int) -> int:
         return count << self.refinement

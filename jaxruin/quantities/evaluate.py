@@ -10,6 +10,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
+from jaxruin.methods import MonteCarlo
 from jaxruin.parameters import FieldInfo, Parameters, concrete, convert
 from jaxruin.quantities.arguments import ARGUMENTS, REFINEMENT, TOLERANCE
 from jaxruin.quantities.routes import UNITS, Route, find_route
@@ -89,7 +90,10 @@ def evaluate(name: str, model: Any, tolerance: float | None, refinement: int, **
     result = solve(refinement, *plain)
     if isinstance(result.status, jax.core.Tracer):
         return result
-    level, result = _refine(result, refinement, lambda level: solve(level, *plain))
+    level = refinement
+    # A simulation's error falls with its paths, which are the caller's to choose.
+    if not isinstance(given.get("method"), MonteCarlo):
+        level, result = _refine(result, refinement, lambda level: solve(level, *plain))
     if any(isinstance(leaf, jax.core.Tracer) for leaf in leaves):
         result = solve(level, model, traced)
     _warn(name, result, tolerance)
@@ -171,7 +175,9 @@ def _merge(best: Result, finer: Result) -> Result:
 def _warn(name: str, result: Result, tolerance: float) -> None:
     status = np.asarray(result.status)
     reasons = {
-        Status.INACCURATE: f"missed the tolerance {tolerance:g} (see .error)",
+        Status.INACCURATE: f"missed the tolerance {tolerance:g} (see .error)"
+        if tolerance < 1
+        else "has no finite error",
         Status.UNDEFINED: "does not exist",
         Status.INVALID: "has a parameter out of range",
     }
