@@ -1,0 +1,50 @@
+"""What a search returns."""
+
+import enum
+
+import equinox as eqx
+import numpy as np
+from jax import Array
+
+from jaxruin.result import Result
+
+
+class Outcome(enum.IntEnum):
+    CONVERGED = 0
+    """No better point was found, none lies nearby, the constraint holds, and both quantities are accurate there."""
+    NOT_CONVERGED = 1
+    """The search did not come to rest, or an inaccurate value leaves it in doubt. The point is the best one seen."""
+    INFEASIBLE = 2
+    """No point was found that meets the constraint. The point is the one that comes nearest."""
+    INVALID = 3
+    """A traced bound or parameter is out of range, or a quantity exists nowhere within the bounds. All is NaN."""
+
+
+class Optimum(eqx.Module):
+    """The best `parameters` by path, and the objective's `result` and the `constraint`'s there.
+
+    `errors` estimates, by path, how far each parameter may be from the true optimum.
+    """
+
+    parameters: dict[str, Array]
+    errors: dict[str, Array]
+    result: Result
+    constraint: Result | None
+    status: Array
+    evaluations: Array
+
+    def __repr__(self) -> str:
+        try:
+            status = np.asarray(self.status)
+            outcomes = [Outcome(code).name.lower().replace("_", " ") for code in status.ravel().tolist()]
+        except (TypeError, ValueError):  # traced, or mapped to other leaves
+            return f"Optimum(parameters={self.parameters!r}, result={self.result!r}, status={self.status!r})"
+        if status.ndim:
+            counts = ", ".join(f"{outcomes.count(name)} {name}" for name in dict.fromkeys(outcomes))
+            title = f"Optimum of shape {status.shape}: {counts}"
+            rows = {path: np.array2string(np.asarray(value), threshold=8) for path, value in self.parameters.items()}
+        else:
+            title = f"Optimum: {outcomes[0]}"
+            rows = {path: f"{value:.10g} ± {self.errors[path]:.1e}" for path, value in self.parameters.items()}
+        rows |= {name: repr(part) for name in ("result", "constraint") if (part := getattr(self, name)) is not None}
+        return "\n".join([title, *(f"  {name} = {text}".replace("\n", "\n  ") for name, text in rows.items())])

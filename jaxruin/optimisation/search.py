@@ -1,0 +1,148 @@
+"""The best parameters for a quantity, within bounds and under a constraint on another."""
+
+import functools
+import warnings
+from collections.abc import Mapping
+from typing import Any
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+from jax.typing import ArrayLike
+
+from jaxruin.optimisation.optimum import Optimum, Outcome
+from jaxruin.optimisation.problem import Constraint, Problem, Quantity, are_sound, pose
+from jaxruin.parameters import Domain, FieldInfo, convert
+from jaxruin.quantities import QUANTITIES, REFINEMENTS, UnsupportedError
+from jaxruin.quantities.arguments import REFINEMENT, Flag
+from jaxruin.quantities.routes import UNITS
+from jaxruin.result import Result, ResultWarning, Status
+from jaxruin.solvers.descent import either
+from jaxruin.solvers.estimate import Estimate, select
+from jaxruin.solvers.multistart import minimise_in_box
+
+_STARTS = Domain(1, 64, includes_low=True, includes_high=True, whole=True)
+_STEPS = 100
+_FURTHER_SEARCHES = 2
+
+
+def optimize(
+    quantity: Quantity,
+    model: Any,
+    *,
+    over: Mapping[str, tuple[ArrayLike, ArrayLike]],
+    subject_to: Constraint | None = None,
+    minimize: bool = False,
+    starts: int = 4,
+    tolerance: float | None = None,
+    refinement: int = 0,
+    **arguments: Any,
+) -> Optimum:
+    """Maximise `quantity`, a public function or its name, over the parameters that `over` gives bounds.
+
+    The keys of `over` are paths such as "policy.level", "model.claims.rate" or "capital". Each quantity gets those of
+    the `arguments` that it accepts, and `tolerance`. The box is scanned, and exact gradients lead on from the best
+    `starts` places; more of them also make the scan finer. It runs under `jit` and `vmap`, but has no gradient.
+    """
+    problem = pose(quantity, model, over, subject_to, arguments | {"tolerance": tolerance})
+    minimize = Flag().convert("minimize", minimize)
+    starts = convert("starts", FieldInfo(_STARTS, static=True), starts)
+    refinement = convert("refinement", FieldInfo(REFINEMENT, static=True), refinement)
+
+    best = _search(_without_gradient(problem), minimize, starts, refinement)
+    if isinstance(best.status, jax.core.Tracer):
+        return best
+    for level in [level for level in REFINEMENTS if level > refinement][:_FURTHER_SEARCHES]:
+        if best.status == Outcome.NOT_CONVERGED:
+            best = _search(problem, minimize, starts, level)
+    if best.status != Outcome.CONVERGED:
+        warnings.warn(f"optimize {_complaint(best, problem)}", ResultWarning, stacklevel=2)
+    return best
+
+
+@jax.custom_jvp
+def _without_gradient(problem: Problem) -> Problem:
+    return problem
+
+
+@_without_gradient.defjvp
+def _refuse_gradient(primals: Any, tangents: Any) -> Any:
+    raise UnsupportedError(
+        "optimize has no gradient: give it jax.lax.stop_gradient of its inputs, and differentiate the quantity at "
+        "the parameters that it finds"
+    )
+
+
+def _cautious(result: Result, sign: float, origin: ArrayLike = 0.0) -> Estimate:
+    """sign·(value − origin), of which less is better. An inaccurate value is taken at its worst, to lure nobody."""
+    if jnp.iscomplexobj(result.value) or result.value.ndim:
+        raise UnsupportedError("optimize needs quantities that are one real number")
+    doubt = jnp.where(result.status == Status.OK, 0.0, result.error)
+    estimate = Estimate(sign * (result.value - origin) + doubt, result.error + doubt)
+    return select(result.status <= Status.INACCURATE, estimate, jnp.inf)
+
+
+def _excess(constraint: Constraint, result: Result, unit: ArrayLike) -> Estimate:
+    """How far the constraint is violated, relative to its limit; far away, on a logarithmic scale."""
+    limit = constraint.limit
+    gap = _cautious(result, -1.0 if constraint.at_most is None else 1.0, limit)
+    scale = jnp.where(limit == 0, unit, jnp.abs(limit))
+    value, *ends = (jnp.arcsinh((gap.value + side * gap.error) / scale) for side in (0, -1, 1))
+    return Estimate(value, jnp.where(gap.error == 0, 0.0, jnp.maximum(value - ends[0], ends[1] - value)))
+
+
+@functools.partial(jax.jit, static_argnums=(1, 2, 3))
+def _search(problem: Problem, minimize: bool, starts: int, refinement: int) -> Optimum:
+    constraint, (low, high) = problem.constraint, jnp.stack(problem.bounds, axis=1)
+
+    def sample(point: Array) -> tuple[Estimate, Estimate, Array, Any]:
+        # Rounding must not carry a parameter past its bound.
+        values = jnp.where(point < 0.5, low + point * (high - low), high - (1 - point) * (high - low))
+        inputs = problem.inputs(list(values))
+        models = [given.pop("model") for given in inputs]
+        results = [
+            QUANTITIES[call.quantity](model, **given, refinement=refinement)
+            for call, model, given in zip(problem.calls, models, inputs, strict=True)
+        ]
+        excess = Estimate.of(-1.0)
+        if constraint is not None:
+            money, time = problem.model.units
+            excess = _excess(constraint, results[1], UNITS[constraint.call.quantity](money, time, inputs[1]))
+        accurate = jnp.all(jnp.array([result.status != Status.INACCURATE for result in results]))
+        return _cautious(results[0], 1.0 if minimize else -1.0), excess, accurate, (values, results)
+
+    found = minimise_in_box(sample, low.size, starts, _STEPS * (1 + refinement // 2))
+    values, results = found.findings
+    checks = [are_sound(bounds, domain) for bounds, (_, domain) in zip(problem.bounds, problem.domains, strict=True)]
+    sound = jnp.all(jnp.array(checks)) & (constraint is None or jnp.isfinite(constraint.limit))
+    valid = sound & (found.sample.exists | found.in_doubt)
+    status = jnp.where(found.sample.is_feasible, int(Outcome.CONVERGED), int(Outcome.INFEASIBLE))
+    status = jnp.where(found.settled & ~found.in_doubt, status, int(Outcome.NOT_CONVERGED))
+    status = jnp.where(valid, status, int(Outcome.INVALID))
+
+    invalid = [Result(jnp.nan, jnp.nan, jnp.int8(Status.INVALID), result.details) for result in results]  # type: ignore[arg-type]
+    results = either(sound, results, invalid)
+    values, errors = jnp.where(valid, jnp.stack([values, jnp.minimum(found.reach, 1) * (high - low)]), jnp.nan)
+    return Optimum(
+        parameters=dict(zip(problem.paths, values, strict=True)),
+        errors=dict(zip(problem.paths, errors, strict=True)),
+        result=results[0],
+        constraint=None if constraint is None else results[1],
+        status=status.astype(jnp.int8),
+        evaluations=found.evaluations,
+    )
+
+
+def _complaint(best: Optimum, problem: Problem) -> str:
+    names = [call.quantity for call in problem.calls]
+    if best.status == Outcome.INVALID:
+        return f"found no point within the bounds at which {' and '.join(names)} can be computed"
+    if best.status == Outcome.INFEASIBLE and best.constraint is not None:
+        return (
+            f"found no point that meets {problem.constraint}; the nearest has {np.asarray(best.constraint.value):.6g}"
+        )
+    for name, result in zip(names, (best.result, best.constraint), strict=False):
+        if result is not None and result.status != Status.OK:
+            return f"rests on a value of {name} that missed its tolerance (see .error)"
+    return "did not converge, or inaccurate values elsewhere leave it in doubt; this is the best point seen"

@@ -1,0 +1,165 @@
+"""Sequential quadratic programming in the unit box with one constraint, a step at a time.
+
+Each step minimises a quadratic model within a trust region, and must lower an exact penalty function. The model's
+curvature is optax's L-BFGS estimate for the Lagrangian. It learns from rejected steps too, and so finds kinks.
+Convergence is superlinear where the functions are smooth, and linear at a kink or a jump.
+"""
+
+from typing import Any, NamedTuple, TypeVar
+
+import jax
+import jax.numpy as jnp
+from jax import Array
+
+from jaxruin.solvers.estimate import EPSILON, Estimate
+from jaxruin.solvers.quadratic_step import optimality_matrix, quadratic_step
+
+Tree = TypeVar("Tree")
+
+_MEMORY = 24
+_SHORTEST_STEP = 1e-10
+_LEAST_MARGIN = 1e-13
+_STALLS = 3
+
+
+def either(condition: Array, chosen: Tree, otherwise: Tree) -> Tree:
+    return jax.tree.map(lambda first, second: jnp.where(condition, first, second), chosen, otherwise)
+
+
+class Sample(NamedTuple):
+    """What is known at a point. The `loss` is to be least, with `excess`, a number of order 1, at most zero."""
+
+    point: Array
+    loss: Estimate
+    excess: Estimate
+    loss_slope: Array
+    excess_slope: Array
+
+    @property
+    def exists(self) -> Array:
+        return jnp.isfinite(self.loss.value + self.loss.error + self.excess.value + self.excess.error)
+
+    @property
+    def has_slopes(self) -> Array:
+        return self.exists & jnp.isfinite(self.loss_slope + self.excess_slope).all(-1)
+
+    @property
+    def is_feasible(self) -> Array:
+        return self.exists & (self.excess.value + self.excess.error <= 0)
+
+    @property
+    def margin(self) -> Array:
+        """How far inside the constraint a step aims, so that it lands inside whatever the error."""
+        return 2 * self.excess.error + _LEAST_MARGIN
+
+
+class Verdict(NamedTuple):
+    """Whether a descent has ended, and if it has `settled`, how far its loss and its point may be from the minimum."""
+
+    ended: Array
+    settled: Array
+    slack: Array
+    reach: Array
+
+
+class Plan(NamedTuple):
+    """The next step, and the model behind it. All but the step are in the loss's units."""
+
+    step: Array
+    curvature: Array
+    multiplier: Array
+    penalty: Array
+    promise: Array
+
+
+def _lbfgs() -> Any:
+    import optax
+
+    return optax.scale_by_lbfgs(_MEMORY, scale_init_precond=False)
+
+
+class Descent(NamedTuple):
+    here: Sample
+    radius: Array
+    stiffness: Array
+    """The curvature assumed in directions not yet explored."""
+    memory: Any
+    penalty: Array
+    stalls: Array
+    was_rejected: Array
+
+    @staticmethod
+    def start(here: Sample, radius: float) -> "Descent":
+        """The first step is as long as the radius, whatever the loss's units."""
+        change = jnp.maximum(jnp.abs(here.loss_slope).max() * radius, here.loss.error + EPSILON * abs(here.loss.value))
+        stiffness = jnp.where(change > 1e-200, change, 1e-200) / radius**2
+        # Optax takes no pair of differences from its first update.
+        memory = _lbfgs().init(here.point)._replace(count=jnp.ones((), jnp.int32))
+        return Descent(here, jnp.asarray(radius), stiffness, memory, jnp.zeros(()), jnp.zeros((), int), jnp.bool(False))
+
+    def plan(self) -> Plan:
+        here, memory = self.here, self.memory
+
+        def preconditioned(direction: Array) -> Array:
+            return _lbfgs().update(direction, memory._replace(updates=direction), memory.params)[0]
+
+        curvature = jnp.linalg.inv(jax.vmap(preconditioned)(jnp.eye(here.point.size)))
+        low, high = jnp.maximum(-here.point, -self.radius), jnp.minimum(1 - here.point, self.radius)
+        normal, excess = here.excess_slope, here.excess.value + here.margin
+        # A constraint that is out of reach is approached.
+        room = jnp.maximum(-excess, 0.9 * jnp.minimum(normal * low, normal * high).sum())
+        step, multiplier = quadratic_step(here.loss_slope / self.stiffness, curvature, low, high, normal, room)
+        curvature, multiplier = curvature * self.stiffness, multiplier * self.stiffness
+        penalty = jnp.maximum(1.5 * multiplier, self.penalty / 2)
+        relief = jnp.maximum(excess, 0) - jnp.maximum(excess + normal @ step, 0)
+        promise = penalty * relief - here.loss_slope @ step - step @ curvature @ step / 2
+        return Plan(step, curvature, multiplier, penalty, promise)
+
+    def after(self, plan: Plan, trial: Sample) -> tuple["Descent", Verdict]:
+        """Take or reject the planned step, whose end is `trial`."""
+        here, length = self.here, jnp.abs(plan.step).max()
+        before, after = (jnp.maximum(sample.excess.value + here.margin, 0) for sample in (here, trial))
+        gain = here.loss.value - trial.loss.value + plan.penalty * (before - after)
+        noise = here.loss.error + 2 * EPSILON * jnp.abs(here.loss.value) + plan.multiplier * here.margin
+        # Where a constraint is violated and flat, as under certain ruin, no slope would lead back.
+        allowed = trial.has_slopes & (after <= jnp.maximum(before, jnp.abs(trial.excess_slope).sum() * self.radius / 2))
+        accepted = allowed & ((gain > 0) | (trial.is_feasible & ~here.is_feasible & (gain >= -noise)))
+
+        grows = (gain > plan.promise / 2) & ~self.was_rejected
+        radius = jnp.where(accepted, jnp.maximum(self.radius, 3 * length * grows), length / 3)
+        stalls = self.stalls + (~accepted & (plan.promise <= noise))
+        memory = either(trial.has_slopes & (length > 0), self._learn(plan, trial), self.memory)
+        moved = Descent(either(accepted, trial, here), radius, self.stiffness, memory, plan.penalty, stalls, ~accepted)
+
+        flat = jnp.where(
+            here.is_feasible,
+            (jnp.abs(plan.promise) <= 1e-4 * noise) | (stalls >= _STALLS),
+            -here.excess_slope @ plan.step <= here.margin / 10,
+        )
+        rests = (flat | (~accepted & (length <= _SHORTEST_STEP))) & (moved.here.is_feasible == here.is_feasible)
+        # Slopes do not tell which way a jump runs, so with several variables there may be better points along it.
+        at_jump = ~accepted & ~(allowed & (jnp.abs(gain) <= 1e3 * (noise + jnp.abs(plan.promise))))
+        settled = rests & here.has_slopes & (~at_jump | (here.point.size == 1))
+        reach = 3 * jnp.abs(plan.step) + jnp.where(at_jump, 0.0, self._blur(plan, noise))
+        return moved, Verdict(rests | ~jnp.isfinite(length), settled, 4 * (noise + jnp.abs(plan.promise)), reach)
+
+    def _learn(self, plan: Plan, trial: Sample) -> Any:
+        """Record how the Lagrangian's slope changed, with Powell's damping to keep the model convex."""
+        here, step = self.here, plan.step
+        change = trial.loss_slope - here.loss_slope + plan.multiplier * (trial.excess_slope - here.excess_slope)
+        expected = plan.curvature @ step
+        ratio = (change @ step) / (expected @ step)
+        share = jnp.where(ratio < 0.2, 0.8 / (1 - ratio), 1.0)
+        origin = self.memory._replace(params=jnp.zeros_like(step), updates=jnp.zeros_like(step))
+        return _lbfgs().update((share * change + (1 - share) * expected) / self.stiffness, origin, step)[1]
+
+    def _blur(self, plan: Plan, noise: Array) -> Array:
+        """How far each variable can move before the model's loss has changed by more than the noise."""
+        here = self.here
+        on_bound = ((here.point == 0) | (here.point == 1)) & (plan.step == 0)
+        held = jnp.append(on_bound, plan.multiplier == 0)
+        inverse = jnp.linalg.inv(optimality_matrix(plan.curvature / self.stiffness, here.excess_slope, held))
+        free = 2 * jnp.sqrt(jnp.abs(jnp.diag(inverse)[:-1]) * noise / self.stiffness)
+        free += jnp.where(held[-1], 0.0, 2 * here.margin * jnp.abs(inverse[:-1, -1]))
+        pressure = jnp.abs(here.loss_slope + plan.multiplier * here.excess_slope)
+        return jnp.fmin(jnp.where(on_bound, noise / pressure, free), 1.0)
