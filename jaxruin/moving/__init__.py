@@ -1,0 +1,1 @@
+"""The surplus under a barrier that rises with time."""
