@@ -1,5 +1,6 @@
 """The surplus of an insurer in continuous time."""
 
+import dataclasses
 from collections.abc import Iterator
 from typing import Any, ClassVar
 
@@ -8,9 +9,11 @@ import jax.numpy as jnp
 from jax import Array
 
 from jaxruin.laws import ClaimLaw
+from jaxruin.laws.derived import times
 from jaxruin.models.base import Business
 from jaxruin.models.economy import Economy
-from jaxruin.parameters import NON_NEGATIVE, POSITIVE, Domain, parameter
+from jaxruin.models.reinsurance import Reinsurance
+from jaxruin.parameters import NON_NEGATIVE, POSITIVE, Domain, concrete, parameter
 
 
 class Model(Business):
@@ -18,7 +21,7 @@ class Model(Business):
 
     Claims arrive at the Poisson `claim_rate` (λ), or after independent `waits` of any law, with 1/λ their mean. Give
     the `premium` (c) per unit of time, or the `loading` (θ) for c = (1 + θ)·λ·E X. `volatility` is σ. In an `economy`
-    the surplus is invested.
+    the surplus is invested. With `reinsurance` the fields and properties are gross, and quantities are `retained()`'s.
     """
 
     job_name: ClassVar[str] = "model"
@@ -29,6 +32,7 @@ class Model(Business):
     loading: Array | None = parameter(Domain(-1), default=None)
     volatility: Array | None = parameter(NON_NEGATIVE, default=None)
     economy: Economy | None = parameter(holds=Economy, default=None)
+    reinsurance: Reinsurance | None = parameter(holds=Reinsurance, default=None)
 
     def check_structure(self) -> None:
         self.require_one_of("claim_rate", "waits")
@@ -42,6 +46,29 @@ class Model(Business):
         if self.loading is not None:
             yield self.waits is not None or self.claim_rate > 0, "a loading needs claim_rate > 0, so give the premium"
             yield self.claims.tail_index > 1, "a loading needs claims with a finite mean, so give the premium"
+
+    def is_valid(self) -> Array:
+        valid = super().is_valid()
+        return valid if self.reinsurance is None else valid & _net_income(self, self.reinsurance)[1]
+
+    def outline(self) -> "Model":
+        """A model with the structure of `retained()`, to choose a solver by. Building it computes nothing."""
+        if self.reinsurance is None:
+            return self
+        return dataclasses.replace(self, claims=self.reinsurance.retained(self.claims), reinsurance=None)
+
+    def retained(self) -> "Model":
+        """The model of the claims that the insurer keeps, and of the premium less the reinsurer's."""
+        if self.reinsurance is None:
+            return self
+        income, is_positive = _net_income(self, self.reinsurance)
+        if (known := concrete(is_positive)) is not None and not known:
+            raise ValueError(f"{self.reinsurance!r} costs the whole premium or more: retain more of the claims")
+        name = "premium" if self.loading is None else "loading"
+        # Where the model is invalid, the solvers still run, and they expect a positive premium.
+        changes: dict[str, Any] = {name: jnp.where(is_positive, income, getattr(self, name))}
+        claims = self.reinsurance.retained(self.claims).simplified()
+        return dataclasses.replace(self, claims=claims, reinsurance=None, **changes)
 
     @property
     def dynamics(self) -> str:
@@ -82,3 +109,15 @@ class Model(Business):
         money = jnp.where(has_claims, self.claims.typical, layer)
         time = jnp.where(has_claims, 1 / jnp.asarray(self.arrival_rate), layer / self.premium_rate)
         return jax.lax.stop_gradient((money, time))
+
+
+@jax.jit
+def _net_income(model: Model, treaty: Reinsurance) -> tuple[Array, Array]:
+    """The premium after reinsurance, or the loading if the model is given by one, and whether any premium is left."""
+    ceded = treaty.ceded_mean(model.claims)
+    if model.loading is None:
+        premium = model.premium_rate - times(ceded, (1 + treaty.loading) * model.arrival_rate)
+        return premium, premium > 0
+    # In this form nothing cancels when little is retained.
+    loading = model.loading - (treaty.loading - model.loading) * ceded / treaty.retained(model.claims).simplified().mean
+    return loading, loading > -1

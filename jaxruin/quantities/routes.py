@@ -8,6 +8,7 @@ from typing import Any, TypeVar
 from jax import Array
 from jax.typing import ArrayLike
 
+from jaxruin.models import Model
 from jaxruin.solvers.estimate import Estimate
 
 Function = TypeVar("Function", bound=Callable[..., Any])
@@ -118,6 +119,7 @@ def find_route(name: str, model: Any, arguments: Mapping[str, Any]) -> Route:
     if not hasattr(model, "dynamics"):
         raise UnsupportedError(f"{name} takes a model, such as jaxruin.Model(...), first; got {model!r:.80}")
     routes = [route for route in ROUTES if route.quantity == name]
+    model = model.outline() if isinstance(model, Model) else model
     for route in routes:
         if route.covers(model, arguments):
             return route

@@ -1,0 +1,245 @@
+"""Laws of a share of a claim, and of a claim up to a cap."""
+
+import abc
+import dataclasses
+from collections.abc import Callable
+from typing import Any, ClassVar
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+from jax.typing import ArrayLike
+
+from jaxruin.laws.base import ClaimLaw
+from jaxruin.laws.empirical import Empirical
+from jaxruin.laws.light import Erlang, Exponential, Gamma
+from jaxruin.laws.mixture import Mixture
+from jaxruin.parameters import POSITIVE, parameter
+from jaxruin.solvers.batching import map_in_batches
+from jaxruin.solvers.estimate import EPSILON, Estimate
+from jaxruin.solvers.quadrature import Band
+
+_HAIR = 1 - 32 * EPSILON
+"""The tail breaks this much before its `breaks`, so that rounding cannot put those on the wrong side.
+
+It also keeps round retentions off the points of a grid, where a panel of no width would spoil their gradient.
+"""
+
+
+def times(value: ArrayLike, factor: ArrayLike) -> Array:
+    """The product, in which an infinite value spoils no gradient and zero times infinity is zero."""
+    infinite = jnp.isinf(value)
+    return jnp.where(infinite & (factor != 0), value, jnp.where(infinite, 0.0, value) * factor)
+
+
+class DerivedLaw(ClaimLaw):
+    """The law of a non-decreasing function of a draw from `claims`."""
+
+    claims: ClaimLaw = parameter(holds=ClaimLaw)
+
+    @abc.abstractmethod
+    def applied(self, claim: ArrayLike) -> Array:
+        """What becomes of a claim."""
+
+    def simplified(self) -> ClaimLaw:
+        """The same law in the form that the solvers are quickest with."""
+        inner = self.claims.simplified() if isinstance(self.claims, DerivedLaw) else self.claims
+        if isinstance(inner, Mixture):
+            parts = tuple(dataclasses.replace(self, claims=part).simplified() for part in inner.components)
+            return Mixture(weights=inner.weights, components=parts)
+        if (atoms := inner.atoms) is not None:
+            return Empirical(
+                values=self.applied(atoms[0]), weights=inner.weights if isinstance(inner, Empirical) else atoms[1]
+            )
+        return dataclasses.replace(self, claims=inner)
+
+    def prepared(self) -> ClaimLaw:
+        law = self.simplified()
+        return dataclasses.replace(law, claims=law.claims.prepared()) if isinstance(law, DerivedLaw) else law.prepared()
+
+    @property
+    def atoms(self) -> tuple[Array, Array] | None:
+        atoms = self.claims.atoms
+        return None if atoms is None else (self.applied(atoms[0]), atoms[1])
+
+    @property
+    def smallest(self) -> ArrayLike:
+        return self.applied(self.claims.smallest)
+
+    def inverse_tail(self, probability: ArrayLike) -> Array:
+        return self.applied(self.claims.inverse_tail(probability))
+
+    def sample(self, key: Array, shape: tuple[int, ...] = ()) -> Array:
+        return self.applied(self.claims.sample(key, shape))
+
+
+class Scaled(DerivedLaw):
+    """`factor` times a claim from `claims`."""
+
+    job_name: ClassVar[str] = "scaled"
+    factor: Array = parameter(POSITIVE)
+
+    def applied(self, claim: ArrayLike) -> Array:
+        return jnp.multiply(claim, self.factor)
+
+    def _original(self, x: ArrayLike) -> Array:
+        return jnp.divide(x, self.factor if self.is_smooth else self.factor * _HAIR)
+
+    def simplified(self) -> ClaimLaw:
+        law: Any = self.claims
+        if type(law) in (Exponential, Erlang, Gamma):
+            return dataclasses.replace(law, rate=law.decay_rate / self.factor, scale=None)
+        return super().simplified()
+
+    @property
+    def has_complex_transform(self) -> bool:  # type: ignore[override]
+        return self.claims.has_complex_transform
+
+    @property
+    def is_smooth(self) -> bool:
+        return self.claims.is_smooth
+
+    @property
+    def has_atoms(self) -> bool:
+        return self.claims.has_atoms
+
+    @property
+    def breaks(self) -> Array | None:
+        breaks = self.claims.breaks
+        return None if breaks is None else self.applied(breaks)
+
+    @property
+    def tail_index(self) -> Array | float:
+        return self.claims.tail_index
+
+    @property
+    def states_decay_rate(self) -> bool:
+        return self.claims.states_decay_rate
+
+    @property
+    def decay_rate(self) -> Array | float | None:
+        rate = self.claims.decay_rate
+        # Solvers skip work for a rate that the law's type fixes.
+        return (
+            rate if rate is None or (isinstance(rate, float) and rate in (0, np.inf)) else times(rate, 1 / self.factor)
+        )
+
+    def phases(self) -> tuple[Array, Array] | None:
+        phases = self.claims.phases()
+        return None if phases is None else (phases[0], phases[1] / self.factor)
+
+    def tail(self, x: ArrayLike) -> Array:
+        return self.claims.tail(self._original(x))
+
+    def log_tail(self, x: ArrayLike) -> Array:
+        return self.claims.log_tail(self._original(x))
+
+    def density(self, x: ArrayLike) -> Array:
+        return self.claims.density(self._original(x)) / self.factor
+
+    def moment(self, order: int) -> Array:
+        return times(self.claims.moment(order), self.factor**order)
+
+    def stop_loss(self, retention: ArrayLike, order: int = 1) -> Array:
+        return times(self.claims.stop_loss(self._original(retention), order), self.factor**order)
+
+    def finite_stop_loss(self) -> Callable[[Array], Array]:
+        stop_loss = self.claims.finite_stop_loss()
+        return lambda x: self.applied(stop_loss(self._original(x)))
+
+    def tail_transform(self, s: ArrayLike) -> Estimate:
+        found = self.claims.tail_transform(self.applied(s))
+        return Estimate.rounded(times(found.value, self.factor), 2).widened(found.error * self.factor)
+
+    def discounted_tail(self, rate: Array | float, band: Band | None = None) -> Callable[[Array], Array]:
+        band = None if band is None else Band(band.least_rate * jax.lax.stop_gradient(self.factor), band.panels)
+        integral = self.claims.discounted_tail(self.applied(rate), band)
+        return lambda x: self.applied(integral(self._original(x)))
+
+    def expect_above(self, level: Array, function: Callable[[Array, Array], Array]) -> Estimate:
+        return self.claims.expect_above(
+            self._original(level), lambda start, over: function(self.applied(start), self.applied(over))
+        )
+
+    def landmarks(self) -> Array:
+        return self.applied(self.claims.landmarks()) * _HAIR
+
+
+class Capped(DerivedLaw):
+    """min(X, `cap`) for a claim X from `claims`. With a `layer`, what X exceeds cap + layer by is added back."""
+
+    job_name: ClassVar[str] = "capped"
+    cap: Array = parameter(POSITIVE)
+    layer: Array | None = parameter(POSITIVE, default=None)
+
+    def applied(self, claim: ArrayLike) -> Array:
+        capped = jnp.where(claim <= self.cap, claim, self.cap)
+        return capped if self.layer is None else jnp.where(claim - self.layer > self.cap, claim - self.layer, capped)
+
+    def _split(self, function: Callable[[Array], Array], x: ArrayLike, beyond: float) -> Array:
+        """A function of the original law at the claim that becomes x; `beyond` if none does."""
+        below = jnp.less(x, self.cap * _HAIR)
+        if self.layer is None:
+            return jnp.where(below, function(jnp.where(below, x, self.cap)), beyond)
+        return function(jnp.where(below, x, x + self.layer))
+
+    def tail(self, x: ArrayLike) -> Array:
+        return self._split(self.claims.tail, x, 0.0)
+
+    def log_tail(self, x: ArrayLike) -> Array:
+        return self._split(self.claims.log_tail, x, -np.inf)
+
+    def density(self, x: ArrayLike) -> Array:
+        return self._split(self.claims.density, x, 0.0)
+
+    @property
+    def has_atoms(self) -> bool:
+        return True
+
+    @property
+    def breaks(self) -> Array:
+        own, inherited = jnp.atleast_1d(self.cap), self.claims.breaks
+        return own if inherited is None else jnp.append(own, self.applied(inherited))
+
+    @property
+    def tail_index(self) -> Array | float:
+        return np.inf if self.layer is None else self.claims.tail_index
+
+    @property
+    def states_decay_rate(self) -> bool:
+        return self.layer is None or self.claims.states_decay_rate
+
+    @property
+    def decay_rate(self) -> Array | float | None:
+        return np.inf if self.layer is None else self.claims.decay_rate
+
+    # Compiled apart, since a solver asks for these many times and would trace them anew.
+    @jax.jit
+    def landmarks(self) -> Array:
+        original, edge = self.claims.landmarks(), self.cap * _HAIR
+        below = jnp.where(original < edge, original, edge)
+        if self.layer is None:
+            # Solvers take what the last panels hold as a sign that an integral goes on.
+            return jnp.append(below, jnp.full(3, edge))
+        moved = jnp.where(original - self.layer > edge, original - self.layer, below)
+        return jnp.sort(jnp.append(moved, edge + original))
+
+    @property
+    @jax.jit
+    def mean(self) -> Array:
+        return self.moment(1)
+
+    def _remainder(self, x: Array, rate: Array | float = 0.0) -> Array:
+        return jnp.zeros(jnp.shape(x)) if self.layer is None else self.claims._remainder(x + self.layer, rate)
+
+    def expect_above(self, level: Array, function: Callable[[Array, Array], Array]) -> Estimate:
+        places = jnp.sort(self.breaks)
+        jumps = self.tail(places * _HAIR**4) - self.tail(places)
+        masses = jnp.where(jnp.append(0.0, places[:-1]) < places * _HAIR**4, jumps, 0.0)
+
+        def of_atoms(start: Array) -> Estimate:
+            terms = function(start, jnp.where(places > start, places - start, places))
+            return Estimate.rounded(jnp.where(places > start, masses * terms, 0.0), 64).sum()
+
+        return super().expect_above(level, function) + map_in_batches(of_atoms, 2**19 // places.size, level)
