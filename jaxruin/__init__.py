@@ -30,6 +30,8 @@ from jaxruin.quantities.renewal import *  # noqa: F403
 from jaxruin.result import Result as Result
 from jaxruin.result import ResultWarning as ResultWarning
 from jaxruin.result import Status as Status
+from jaxruin.simulation import Paths as Paths
+from jaxruin.simulation import simulate as simulate
 
 if TYPE_CHECKING:
     from jaxruin.batch import JobError as JobError

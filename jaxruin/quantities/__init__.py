@@ -4,6 +4,7 @@ from jaxruin.quantities import (  # noqa: F401
     classical_penalty,
     finite_time,
     invested_ruin,
+    simulated,
     successive,
 )
 from jaxruin.quantities.arguments import ARGUMENTS

@@ -1,0 +1,170 @@
+"""The answers of `method=MonteCarlo`, for every model of a surplus under every policy."""
+
+import functools
+import math
+from collections.abc import Callable
+from typing import Any
+
+import jax.numpy as jnp
+from jax import Array
+
+from jaxruin.methods import MonteCarlo
+from jaxruin.models import DividendBarrier, LinearBarrier, Model, Policy, Tax
+from jaxruin.quantities.barrier import dividends
+from jaxruin.quantities.gerber_shiu import gerber_shiu
+from jaxruin.quantities.penalty import Penalty
+from jaxruin.quantities.routes import Answer, UnsupportedError, solves
+from jaxruin.quantities.ruin import ruin_probability
+from jaxruin.quantities.ruin_time import ruin_time_moment
+from jaxruin.quantities.tax import tax_revenue
+from jaxruin.simulation import refuse_gradients
+from jaxruin.simulation.claims import Strike
+from jaxruin.simulation.estimate import estimate
+from jaxruin.simulation.ladder import ladder_ruin
+from jaxruin.simulation.outlook import returns_of, ruin_is_certain
+from jaxruin.simulation.process import Surplus
+from jaxruin.simulation.tilt import is_light
+from jaxruin.simulation.walk import Payments, Ruin
+from jaxruin.solvers.estimate import Estimate, select
+from jaxruin.solvers.resolution import Resolution
+
+Kernel = Callable[..., Answer]
+_DYNAMICS = ("classical", "interest", "market", "renewal", "discrete")
+_STATIC = ("cause", "order", "penalty", "until_ruin")
+
+
+def _simulates(function: Callable[..., Any], *policies: type | None) -> Callable[[Kernel], Kernel]:
+    def register(kernel: Kernel) -> Kernel:
+        @functools.wraps(kernel)
+        def without_gradients(model: Surplus, resolution: Resolution, **arguments: Any) -> Answer:
+            static = {name: arguments.pop(name) for name in _STATIC if name in arguments}
+            model, arguments = refuse_gradients((model, arguments))
+            return kernel(model, resolution, **arguments, **static)
+
+        for policy in policies:
+            solves(function, *_DYNAMICS, policy=policy, method=MonteCarlo, tolerance=math.inf)(without_gradients)
+        return kernel
+
+    return register
+
+
+def _drifts_off(model: Surplus, policy: Policy | None) -> Array:
+    """Whether ruin can come from any height, at a rate that only the claims' tail holds down."""
+    returns = returns_of(model)
+    is_idle = returns is None or returns.is_idle
+    return is_idle & (model.net_profit > 0) & (not isinstance(policy, DividendBarrier))
+
+
+def _tail_index(model: Surplus) -> Array:
+    return jnp.where(not isinstance(model, Model) or model.arrival_rate > 0, model.claims.tail_index, jnp.inf)
+
+
+@_simulates(ruin_probability, None, Policy)
+def _ruin(
+    model: Surplus,
+    resolution: Resolution,
+    capital: Array,
+    method: MonteCarlo,
+    policy: Policy | None = None,
+    horizon: Array | None = None,
+    cause: str | None = None,
+) -> Answer:
+    is_split = cause is not None and isinstance(model, Model) and model.volatility is not None
+    if cause == "diffusion" and not is_split:
+        return Answer(Estimate.of(jnp.zeros_like(capital)))
+    is_known = jnp.asarray(horizon is None and not is_split and ruin_is_certain(model, policy))
+    found, is_open = Estimate.of(jnp.ones_like(capital)), ~is_known
+    if isinstance(model, Model) and model.dynamics == "classical" and policy is None and horizon is None:
+        if (light := is_light(model)) is not True:
+            climbs = ~jnp.asarray(light) & (model.net_profit > 0) & (model.claim_rate > 0)
+            found, is_open = (
+                select(climbs, ladder_ruin(model, capital, cause, method, climbs), found),
+                is_open & ~climbs,
+            )
+        if light is False and model.volatility is None:
+            return Answer(found.clip(0, 1))
+    question = Ruin(lambda surplus, strike: strike.ruin * (cause != "diffusion"), float(cause != "claim"), 0, horizon)
+    is_open &= horizon is None or horizon >= 0
+    walked = estimate(question, model, policy, capital, 0.0, method, resolution, is_bounded=True, wanted=is_open)
+    return Answer(select(is_open, walked, found).clip(0, 1))
+
+
+@_simulates(gerber_shiu, None, Policy)
+def _penalty(
+    model: Surplus,
+    resolution: Resolution,
+    capital: Array,
+    discount: Array,
+    penalty: Penalty,
+    method: MonteCarlo,
+    policy: Policy | None = None,
+) -> Answer:
+    def by_claim(surplus: Array, strike: Strike) -> Array:
+        if callable(penalty):
+            return strike.ruin * penalty(surplus, strike.fatal - surplus)
+        if penalty == "deficit" and hasattr(model.claims, "finite_stop_loss"):
+            return stop_loss(surplus)
+        if penalty == "one":
+            return strike.ruin
+        return strike.ruin * (surplus if penalty == "surplus" else strike.fatal - surplus)
+
+    stop_loss: Any = hasattr(model.claims, "finite_stop_loss") and model.claims.prepared().finite_stop_loss()
+    is_money = penalty in ("deficit", "surplus")
+    # Without a discount, a claim of any size meets a surplus of about its size sooner or later.
+    needed = jnp.where((discount == 0) & _drifts_off(model, policy), 2, 1 if penalty == "deficit" else 0)
+    defined = jnp.asarray(not is_money or _tail_index(model) > needed)
+    is_known = (penalty == "one") & (discount == 0) & ruin_is_certain(model, policy)
+    creeping = penalty(jnp.zeros(()), jnp.zeros(())) if callable(penalty) else float(penalty == "one")
+    options: dict[str, Any] = {"unit": model.units[0] if is_money else 1.0, "is_bounded": penalty == "one"}
+    question, wanted = Ruin(by_claim, creeping), defined & ~is_known
+    found = estimate(question, model, policy, capital, discount, method, resolution, wanted=wanted, **options)
+    return Answer(select(is_known, 1.0, found), defined)
+
+
+@_simulates(ruin_time_moment, None, Policy)
+def _time_moment(
+    model: Surplus, resolution: Resolution, capital: Array, order: int, method: MonteCarlo, policy: Policy | None = None
+) -> Answer:
+    is_level = returns_of(model) is None and not isinstance(policy, DividendBarrier) and model.net_profit == 0
+    defined = ~(is_level | (_drifts_off(model, policy) & (_tail_index(model) <= order + 1)))
+    unit = model.units[1] ** order
+    return Answer(
+        estimate(Ruin(order=order), model, policy, capital, 0.0, method, resolution, unit=unit, wanted=defined), defined
+    )
+
+
+@_simulates(dividends, DividendBarrier)
+def _dividends(
+    model: Surplus,
+    resolution: Resolution,
+    capital: Array,
+    policy: DividendBarrier,
+    discount: Array,
+    method: MonteCarlo,
+    order: int = 1,
+    until_ruin: bool = True,
+) -> Answer:
+    returns = returns_of(model)
+    if returns is not None and not until_ruin:
+        raise UnsupportedError(
+            "until_ruin=False needs a model with no economy, which says nothing of a debt's interest"
+        )
+    slope = policy.slope if isinstance(policy, LinearBarrier) else 0.0
+    outruns = returns is None and model.net_profit < slope
+    defined = (discount > 0) | outruns | (until_ruin and ruin_is_certain(model, policy))
+    question, unit = Payments(order, until_ruin), model.units[0] ** order
+    found = estimate(question, model, policy, capital, discount, method, resolution, unit=unit, wanted=defined)
+    return Answer(found.clip(0, jnp.inf), defined)
+
+
+@_simulates(tax_revenue, Tax)
+def _tax(
+    model: Surplus, resolution: Resolution, capital: Array, policy: Tax, discount: Array, method: MonteCarlo
+) -> Answer:
+    returns = returns_of(model)
+    # In a market the mean can be infinite at a higher discount too. The error then is.
+    growth = 0.0 if returns is None else (1 - policy.rate) * jnp.maximum(returns.growth, 0.0)
+    defined, is_taxed = (discount > growth) | ruin_is_certain(model, policy), policy.rate > 0
+    unit, wanted = model.units[0], defined & is_taxed
+    found = estimate(Payments(), model, policy, capital, discount, method, resolution, unit=unit, wanted=wanted)
+    return Answer(select(is_taxed, found.clip(0, jnp.inf), 0.0), defined | ~is_taxed)

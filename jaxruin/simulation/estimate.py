@@ -1,0 +1,118 @@
+"""From walks to an estimate whose error holds the noise, what was cut, what was never seen and the steps' bias."""
+
+from typing import Any
+
+import jax
+import jax.numpy as jnp
+from jax import Array
+
+from jaxruin.methods import MonteCarlo
+from jaxruin.models import Policy
+from jaxruin.simulation.outlook import outlook_of
+from jaxruin.simulation.process import Process, Surplus
+from jaxruin.simulation.tables import TABLE_ERROR
+from jaxruin.simulation.tilt import Tilt, tilt_toward_ruin
+from jaxruin.simulation.walk import Payments, Question, Ruin, Walk, Walker
+from jaxruin.solvers.estimate import Estimate
+from jaxruin.solvers.paths import Moments, map_distinct, run_paths
+from jaxruin.solvers.resolution import Resolution
+
+_MOST_PATIENCE = 1 << 12
+"""In mean waits. Paths are cut after `_CUT` times their patience, which `_WITNESSES` of them should reach."""
+_CUT = 256
+_WITNESSES = 32
+_MOST_STEPS = 1 << 22
+_COARSE_STRIDE = 4
+_SLOWEST_DECAY = 0.93
+_FEWEST_PATHS_FOR_CONTROLS = 200
+
+_SCORE, _TALLY, _MIDDLE, _LATE, _AT_CUT, _FIRST_CONTROL = range(6)
+
+
+def estimate(
+    question: Question,
+    model: Surplus,
+    policy: Policy | None,
+    capital: Array,
+    discount: Any,
+    method: MonteCarlo,
+    resolution: Resolution,
+    *,
+    unit: Any = 1.0,
+    is_bounded: bool = False,
+    wanted: Any = True,
+) -> Estimate:
+    """The mean score for each capital. A moment of the time of ruin is taken given that ruin happens.
+
+    `unit` is the natural size of a score, and with `is_bounded` its largest. Nothing is run unless `wanted`.
+    """
+    process = Process.of(model, policy, discount, isinstance(question, Ruin) or question.until_ruin)
+    wanted &= model.is_valid() & method.is_valid() & (policy is None or policy.is_valid()) & (discount >= 0)
+
+    def from_capital(point: tuple[Array, Array], is_new: Array) -> Estimate:
+        capital, stepping = point[0], process.with_stride(point[1])
+        tilt = Tilt(stepping, 0.0, 0.0)
+        if isinstance(question, Ruin):
+            tilt = tilt_toward_ruin(stepping, model, policy, capital, question.horizon)
+        outlook = outlook_of(model, policy, process, capital)
+        settling = jnp.minimum(
+            outlook.settling * (1 + 2 * question.order) if isinstance(question, Ruin) else jnp.inf,
+            4 / jnp.asarray(discount),
+        )
+        wait = model.units[1]
+        patience = jnp.clip(settling, 8 * wait, resolution.scaled(_MOST_PATIENCE) * wait)
+        cut = resolution.scaled(_CUT) * patience
+        walk = Walk(question, tilt, outlook, patience, min(_WITNESSES / method.paths, 1.0), cut)
+
+        def observe(walker: Walker) -> list[Array]:
+            quarter, half = walker.earlier
+            parts = [walker.score, walker.tally, half - quarter, walker.score - half, walk.weight_at_cut(walker)]
+            return [*parts, *walker.controls]
+
+        moments = run_paths(
+            walk.start(capital),
+            walk.step,
+            observe,
+            paths=method.paths,
+            seed=method.seed,
+            most_steps=resolution.scaled(_MOST_STEPS),
+            wanted=wanted & is_new,
+        )
+        rest = _beyond_cut(moments, settling <= patience, unit if is_bounded else jnp.inf)
+        found = _summary(question, moments, rest, unit, jnp.exp(tilt.log_bound))
+        return Estimate(jnp.where(moments.all_ended, found.value, jnp.nan), found.error)
+
+    fine = 0.5**resolution.refinement
+    strides = [fine, _COARSE_STRIDE * fine] if process.motion.is_stepped else [fine]
+    points = (jnp.tile(capital, len(strides)), jnp.repeat(jnp.array(strides), capital.size))
+    found = jax.tree.map(lambda leaf: leaf.reshape(len(strides), -1), map_distinct(from_capital, points))
+    # If the bias is of first order, it is this share of the difference; if of second, less.
+    bias = (found.value[-1] - found.value[0]) / (_COARSE_STRIDE - 1)
+    return Estimate(found.value[0], jnp.hypot(found.error[0], bias))
+
+
+def _beyond_cut(moments: Moments, has_settled: Array, largest: Any) -> Array:
+    """What the cut paths would still have scored, to within a factor of 2.
+
+    The scores of successive doublings of time fall at least geometrically, once the process has settled.
+    """
+    middle, late, at_cut = jnp.abs(moments.mean[_MIDDLE]), moments.mean[_LATE], moments.mean[_AT_CUT]
+    ratio = jnp.where(late == 0, 0.0, jnp.abs(late) / middle)
+    bound = at_cut * largest / 2
+    rest = jnp.where(has_settled & (ratio < _SLOWEST_DECAY), jnp.minimum(late * ratio / (1 - ratio), bound), bound)
+    return jnp.where(at_cut > 0, rest, 0.0)
+
+
+def _summary(question: Question, moments: Moments, rest: Array, unit: Any, scale: Array) -> Estimate:
+    if isinstance(question, Payments) and moments.paths >= _FEWEST_PATHS_FOR_CONTROLS:
+        moments = moments.controlled(range(_FIRST_CONTROL, moments.mean.size))
+    value, ruin = moments.mean[_SCORE] + jnp.where(jnp.isfinite(rest), rest, 0.0), moments.mean[_TALLY]
+    if isinstance(question, Ruin):
+        unit = jnp.maximum(unit, jnp.where(ruin > 0, jnp.abs(value) / ruin, 0.0))
+    # An event that no path met can still have a probability of 1/paths.
+    doubt = jnp.hypot(jnp.hypot(unit / moments.paths, TABLE_ERROR * value), rest)
+    if isinstance(question, Ruin) and question.order:
+        noise = moments.standard_error({_SCORE: 1.0, _TALLY: -value / ruin})
+        return Estimate(value / ruin, jnp.hypot(noise, doubt) / ruin)
+    error = jnp.hypot(moments.standard_error({_SCORE: 1.0}), doubt)
+    return Estimate(value * scale, jnp.maximum(error * scale, jnp.finfo(float).tiny))

@@ -1,0 +1,110 @@
+"""Plain paths of the surplus, to look at."""
+
+import functools
+import math
+from typing import Any
+
+import equinox as eqx
+import jax
+import jax.numpy as jnp
+from jax import Array
+from jax.typing import ArrayLike
+
+from jaxruin.methods import MonteCarlo
+from jaxruin.models import DividendBarrier, Model, Policy
+from jaxruin.models.discrete import DiscreteModel
+from jaxruin.parameters import COUNT, NON_NEGATIVE, POSITIVE, FieldInfo, concrete, convert
+from jaxruin.simulation import channels
+from jaxruin.simulation.gradients import refuse_gradients
+from jaxruin.simulation.motion import Spot
+from jaxruin.simulation.process import Process, Surplus
+from jaxruin.solvers.paths import choose, spread_over
+from jaxruin.solvers.streams import Draws
+
+MOST_POINTS = 50_000_000
+_PIECES = 256
+"""No step is longer than the horizon over this, so that curves look smooth."""
+
+
+class Paths(eqx.Module):
+    """Arrays of shape (paths, points), with a point just before and just after each claim, and NaN after ruin.
+
+    `paid` is the sum of the dividends or tax so far, not discounted. `ruin_time` has one entry for each path: infinite
+    if it survived the horizon, and NaN if it ran out of `steps` before.
+    """
+
+    time: Array
+    surplus: Array
+    barrier: Array | None
+    paid: Array
+    ruin_time: Array
+
+
+def simulate(
+    model: Surplus,
+    capital: ArrayLike,
+    horizon: ArrayLike,
+    policy: Policy | None = None,
+    *,
+    paths: int = 10,
+    seed: Any = 0,
+    steps: int | None = None,
+) -> Paths:
+    """Sample paths from `capital` until ruin or `horizon`, with no weights. A seed's first paths are always the same.
+
+    A plain call takes as many steps as the paths need. Under `jit` and `vmap`, give `steps`.
+    """
+    if not isinstance(model, Model | DiscreteModel):
+        raise ValueError(f"simulate takes a Model or a DiscreteModel first, got {model!r:.80}")
+    if policy is not None:
+        convert("policy", FieldInfo(holds=Policy), policy)
+    paths = convert("paths", FieldInfo(COUNT, static=True), paths)
+    start, end = convert("capital", FieldInfo(NON_NEGATIVE), capital), convert("horizon", FieldInfo(POSITIVE), horizon)
+    run = functools.partial(_paths, *refuse_gradients((model, policy, start, end, MonteCarlo(seed=seed).seed)), paths)
+    if steps is not None:
+        return run(convert("steps", FieldInfo(COUNT, static=True), steps))
+    claims = concrete(end / model.units[1])
+    if claims is None:
+        raise ValueError("under jit and vmap, simulate needs a number of steps")
+    steps = 1 << math.ceil(math.log2(_PIECES + 1.25 * min(float(claims), MOST_POINTS) + 32))
+    while 2 * steps * paths <= MOST_POINTS:
+        found = run(steps)
+        if not jnp.isnan(found.ruin_time).any():
+            return found
+        steps *= 4
+    raise ValueError(f"these paths are over the limit of {MOST_POINTS:,} points; ask for fewer or a shorter horizon")
+
+
+@functools.partial(jax.jit, static_argnums=(5, 6))
+def _paths(model: Any, policy: Any, capital: Array, horizon: Array, seed: Array, paths: int, steps: int) -> Paths:
+    process = Process.of(model.retained(), policy, 0.0)
+    motion = process.motion
+    longest = jnp.inf if isinstance(model, DiscreteModel) else horizon / _PIECES
+
+    def step(carry: Any, _: None) -> Any:
+        spot, paid, ruin_time, draws = carry
+        is_alive = jnp.isinf(ruin_time)
+        goes_on = is_alive & (spot.time < horizon * (1 - 1e-14))
+        leg = motion.advance(spot, jnp.minimum(horizon - spot.time, longest), draws)
+        crept: Any = False
+        if leg.creep is not None:
+            crept = draws.uniform(channels.ROULETTE) < leg.creep.chance
+            at_zero = leg.end._replace(time=spot.time + leg.creep.after, surplus=jnp.zeros(paths))
+            leg = leg._replace(end=choose(crept, at_zero, leg.end), brings_claim=leg.brings_claim & ~crept)
+        settled = motion.settle(leg, jnp.where(leg.brings_claim, process.claims.draw(draws), 0.0))
+        before = choose(goes_on, (leg.end, paid + leg.paid), (spot, paid))
+        after = leg.end._replace(surplus=settled.surplus, mark=settled.mark), before[1] + settled.amount
+        after = choose(goes_on, after, before)
+        ruin_time = jnp.where(goes_on & (crept | (settled.surplus < -motion.slack)), leg.end.time, ruin_time)
+        points = jax.tree.map(lambda *pair: jnp.where(is_alive, jnp.stack(pair), jnp.nan), before, after)
+        return (*after, ruin_time, draws.following()), points
+
+    first = motion.payout.start(capital)
+    start = spread_over(paths, (Spot(0.0, first.surplus, first.mark, 0.0), first.amount))
+    carry = (*start, jnp.full(paths, jnp.inf), Draws.first(seed, jnp.arange(paths)))
+    (last, _, ruin_time, _), points = jax.lax.scan(step, carry, length=steps)
+    spots, paid = jax.tree.map(lambda head, rest: jnp.vstack([head, rest.reshape(-1, paths)]).T, start, points)
+    ruin_time = jnp.where(jnp.isinf(ruin_time) & (last.time < horizon * (1 - 1e-14)), jnp.nan, ruin_time)
+    return Paths(
+        spots.time, spots.surplus, spots.mark if isinstance(policy, DividendBarrier) else None, paid, ruin_time
+    )

@@ -1,0 +1,150 @@
+"""One weighted path, from claim to claim, and what it scores.
+
+A path is never ruined. At each claim it scores the chance of ruin, and goes on with the rest of its weight. Russian
+roulette then ends paths that are light, late or far from ruin, and gives their weight to those that it spares.
+"""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+import jax.numpy as jnp
+from jax import Array
+
+from jaxruin.simulation import channels
+from jaxruin.simulation.claims import Strike
+from jaxruin.simulation.motion import Leg, Spot
+from jaxruin.simulation.outlook import Outlook
+from jaxruin.simulation.tilt import Tilt
+from jaxruin.solvers.streams import Draws
+
+# A path whose weight times its importance is below the first number plays for the second.
+_ROULETTE_BELOW, _ROULETTE_PRIZE = 0.25, 0.5
+
+
+@dataclass(frozen=True)
+class Ruin:
+    """Score e^(−qT)·T^order·w at ruin."""
+
+    by_claim: Callable[[Array, Strike], Array] = lambda surplus, strike: strike.ruin
+    """The mean of w over the claims that ruin this surplus, times their probability."""
+    by_diffusion: Any = 1.0
+    order: int = 0
+    horizon: Any = None
+
+
+@dataclass(frozen=True)
+class Payments:
+    """Score the present value of what the policy pays, raised to `order`."""
+
+    order: int = 1
+    until_ruin: bool = True
+    horizon = None
+
+
+Question = Ruin | Payments
+
+
+class Walker(NamedTuple):
+    spot: Spot
+    share: Any
+    """The weight that survival and roulette have left."""
+    log_ratio: Any
+    score: Any
+    tally: Any
+    """For ruin, its probability; for payments, their present value so far."""
+    earlier: tuple[Any, Any]
+    """The score at a quarter and at half of the time at which paths are cut."""
+    controls: tuple[Any, ...]
+    """Sums of surprises, whose means are zero: in the money, in the waits and in the roulette."""
+
+
+@dataclass(frozen=True)
+class Walk:
+    question: Question
+    tilt: Tilt
+    outlook: Outlook
+    patience: Array
+    """After this time a path's importance falls, though not below `least_importance`."""
+    least_importance: float
+    cut: Array
+
+    def start(self, capital: Array) -> Walker:
+        first = self.tilt.process.motion.payout.start(capital)
+        spot, log_ratio = Spot(0.0, first.surplus, first.mark, 0.0), -self.tilt.log_bound
+        if isinstance(self.question, Ruin):
+            return Walker(spot, 1.0, log_ratio, 0.0, 0.0, (0.0, 0.0), ())
+        score = first.amount**self.question.order
+        return Walker(spot, 1.0, log_ratio, score, first.amount, (score, score), (0.0, 0.0, 0.0))
+
+    def step(self, walker: Walker, draws: Draws) -> tuple[Walker, Array]:
+        question, motion, claims = self.question, self.tilt.process.motion, self.tilt.process.claims
+        horizon = jnp.inf if question.horizon is None else question.horizon
+        leg = motion.advance(walker.spot, horizon - walker.spot.time, draws)
+        if isinstance(question, Payments) and not question.until_ruin:
+            strike = Strike(jnp.zeros(()), jnp.zeros(()), jnp.ones(()), claims.draw(draws), 0.0, 0.0)
+        else:
+            strike = claims.strike(leg.end.surplus + motion.slack, draws)
+        settled = motion.settle(leg, jnp.where(leg.brings_claim, strike.size, 0.0))
+        reaching = walker.share if leg.creep is None else walker.share * (1 - leg.creep.chance)
+        surviving = reaching * jnp.where(leg.brings_claim, strike.survival, 1.0)
+        before, after = (jnp.exp(-motion.discount * spot.time) for spot in (walker.spot, leg.end))
+
+        spot = leg.end._replace(surplus=settled.surplus, mark=settled.mark)
+        size = surviving * self._importance(spot, after)
+        chance = jnp.where(size < _ROULETTE_BELOW, size / _ROULETTE_PRIZE, 1.0)
+        share = jnp.where(draws.uniform(channels.ROULETTE) < chance, surviving / chance, 0.0)
+
+        log_ratio, controls = walker.log_ratio, walker.controls
+        if isinstance(question, Ruin):
+            score, tally = self._ruin(question, walker, leg, strike, reaching)
+            log_ratio += leg.log_ratio + jnp.where(leg.brings_claim, strike.log_ratio, 0.0)
+        else:
+            flowed = walker.tally + before * leg.paid
+            tally, order = flowed + after * settled.amount, question.order
+            score = reaching * (flowed**order - walker.tally**order) + surviving * (tally**order - flowed**order)
+            money = walker.share * before * leg.noise - jnp.where(
+                leg.brings_claim, reaching * after * strike.surprise, 0
+            )
+            surprises = (money, walker.share * before * leg.surprise, (share - surviving) * after)
+            controls = tuple(total + surprise for total, surprise in zip(controls, surprises, strict=True))
+        score += walker.score
+        quarter, half = (jnp.where(spot.time < self.cut / n, score, old) for n, old in zip((4, 2), walker.earlier))  # noqa: B905
+        goes_on = (share > 0) & (spot.time < jnp.minimum(horizon * (1 - 1e-14), self.cut))
+        return Walker(spot, share, log_ratio, score, tally, (quarter, half), controls), goes_on
+
+    def _ruin(self, question: Ruin, walker: Walker, leg: Leg, strike: Strike, reaching: Array) -> tuple[Array, Array]:
+        """What the leg adds to the score, and the new probability of ruin."""
+        discount, time = self.tilt.process.motion.discount, leg.end.time
+        weight = reaching * jnp.exp(walker.log_ratio + leg.log_ratio - discount * time)
+        can_ruin = leg.brings_claim & (strike.ruin > 0) & (reaching > 0)
+        score = jnp.where(can_ruin, weight * question.by_claim(leg.end.surplus, strike) * time**question.order, 0.0)
+        tally = walker.tally + jnp.where(can_ruin, weight * strike.ruin, 0.0)
+        if leg.creep is None:
+            return score, tally
+        time = walker.spot.time + leg.creep.after
+        weight = walker.share * leg.creep.chance * jnp.exp(walker.log_ratio + leg.creep.log_ratio - discount * time)
+        weight = jnp.where(leg.creep.chance > 0, weight, 0.0)
+        return score + weight * question.by_diffusion * time**question.order, tally + weight
+
+    def _importance(self, spot: Spot, discounted: Array) -> Array:
+        """Roughly, the root mean square of what a path from here still scores, against a new one."""
+        outlook, is_invested = self.outlook, self.tilt.process.motion.income.force is not None
+        youth = jnp.minimum(self.patience / spot.time, 1.0)
+        importance = youth * jnp.where(outlook.fades_slowly, 1.0, jnp.minimum(4 * youth, 1.0))
+        if is_invested and isinstance(self.question, Ruin):
+            height = jnp.log(jnp.maximum(spot.surplus / outlook.height, 1.0))
+            importance = jnp.minimum(importance, jnp.exp(-outlook.power * height))
+        importance = jnp.maximum(importance, self.least_importance)
+        if is_invested and isinstance(self.question, Payments):
+            # Payments out of interest grow with the surplus.
+            discounted = jnp.minimum(discounted * jnp.maximum(spot.surplus / outlook.height, 1.0), 1.0)
+        # A tilt already allows for the discount.
+        return importance * jnp.where(self.tilt.rate > 0, 1.0, discounted)
+
+    def weight_at_cut(self, walker: Walker) -> Array:
+        """The discounted weight of a path that was cut before its horizon."""
+        time, horizon = walker.spot.time, self.question.horizon
+        was_cut = (time >= self.cut) & (horizon is None or time < horizon * (1 - 1e-14))
+        weight = walker.share * jnp.exp(walker.log_ratio - self.tilt.process.motion.discount * time)
+        return jnp.where(was_cut & (walker.share > 0), weight * jnp.exp(-self.tilt.rate * walker.spot.surplus), 0.0)
