@@ -3,6 +3,7 @@
 import math
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -26,9 +27,21 @@ class Axis:
     take: Callable[[Indices], NDArray[Any]]
     static: bool = False  # each value is compiled separately
     array: bool = False  # one solve takes many of its values
+    companions: tuple["Axis", ...] = ()  # columns that move with this one, as a scenario's do with its label
+
+    @property
+    def columns(self) -> tuple["Axis", ...]:
+        return self, *self.companions
+
+    @cached_property
+    def static_settings(self) -> list[dict[str, Any]]:
+        """The distinct values that this axis gives to static parameters."""
+        columns = [column for column in self.companions or [self] if column.static]
+        rows = zip(*(column.telling_values().tolist() for column in columns), strict=True)
+        return [dict(zip((column.name for column in columns), row, strict=True)) for row in dict.fromkeys(rows)]
 
     def value(self, index: int) -> Any:
-        return self.take(np.array([index]))[0].item()
+        return self.take(np.array([index])).tolist()[0]
 
     def telling_values(self) -> NDArray[Any]:
         """The values to check: all of them, or the ends of a long range, between which the rest lie."""
@@ -50,6 +63,10 @@ def parse_axis(written: list[Any] | Mapping[str, Any], key: str, name: str, *, s
     else:
         _refuse_many_static(len(written), key, static)
         values = _parse_list(written, key, static)
+    return listed_axis(name, values, static=static, array=array)
+
+
+def listed_axis(name: str, values: NDArray[Any], *, static: bool, array: bool = False) -> Axis:
     if static and values.dtype == np.float64 and np.all((values == np.round(values)) & (np.abs(values) < 2**53)):
         values = values.astype(np.int64)
     return Axis(name, len(values), values.take, static, array and not static)

@@ -12,6 +12,7 @@ import platformdirs
 from jaxruin.batch.errors import JobError, unknown
 
 DEVICE_CHOICES = ("auto", "cpu", "gpu")
+INSTALL_ADVICE = "On a machine with an NVIDIA GPU, install the cuda extra: pip install '.[cuda]' in jaxruin's folder."
 
 
 def find_devices(choice: str) -> list[Any]:
@@ -25,8 +26,7 @@ def find_devices(choice: str) -> list[Any]:
             raise
         hidden = [name for name in ("JAX_PLATFORMS", "CUDA_VISIBLE_DEVICES") if name in os.environ]
         raise JobError(
-            "a GPU was asked for, and JAX finds none. On a machine with an NVIDIA GPU, install the cuda extra: "
-            "pip install 'jaxruin[cuda]', or pip install '.[cuda]' in a checkout. Otherwise use --device cpu."
+            f"a GPU was asked for, and JAX finds none. {INSTALL_ADVICE} Otherwise use --device cpu."
             + "".join(f" {name} is set to {os.environ[name]!r}." for name in hidden)
             + f"\nJAX says: {error}"
         ) from None

@@ -13,11 +13,11 @@ class Grid:
     """Points count through the axes with the last one fastest.
 
     Static axes go first, so that each compiled function serves one stretch of points. Array axes go last, so that
-    the rows of one solve are neighbours.
+    the rows of one solve are neighbours. Scenarios go between the static axes and the others.
     """
 
     def __init__(self, axes: Iterable[Axis]) -> None:
-        self.axes = tuple(sorted(axes, key=lambda axis: (not axis.static, axis.array)))
+        self.axes = tuple(sorted(axes, key=_rank))
         self.size = math.prod(axis.size for axis in self.axes)
         self.stretch = math.prod(axis.size for axis in self.axes if not axis.static)
 
@@ -27,7 +27,16 @@ class Grid:
 
     def static_values(self, point: int) -> dict[str, Any]:
         coordinates = self.coordinates(np.array([point]))
-        return {axis.name: axis.value(coordinates[axis.name][0]) for axis in self.axes if axis.static}
+        return {
+            column.name: column.value(coordinates[axis.name][0])
+            for axis in self.axes
+            for column in axis.columns
+            if column.static
+        }
+
+
+def _rank(axis: Axis) -> int:
+    return 1 if axis.companions else 0 if axis.static else 3 if axis.array else 2
 
 
 def unravel(indices: Indices, sizes: dict[str, int]) -> dict[str, Indices]:

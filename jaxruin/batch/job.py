@@ -1,60 +1,119 @@
 """A job, checked from end to end without solving or tracing anything."""
 
+import copy
 import inspect
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from typing import Any
 
 from jaxruin.batch.axes import MAX_ROWS, is_number
 from jaxruin.batch.errors import JobError, blamed_on, refuse_unknown_keys, unknown
+from jaxruin.batch.goal import (
+    CONSTRAINT_COLUMN,
+    Goal,
+    goal_quantities,
+    known_quantity,
+    own_arguments,
+    place_bounds,
+    read_goal,
+)
 from jaxruin.batch.grid import Grid
-from jaxruin.batch.objects import ObjectReader
+from jaxruin.batch.keys import number_keys, parameters_of, resolve_key, set_key
+from jaxruin.batch.objects import Column, ObjectReader
 from jaxruin.batch.recipes import Recipe, axes_in
-from jaxruin.batch.source import JobSource, read_source
-from jaxruin.methods import Method
+from jaxruin.batch.scenarios import place_scenarios, scenario_axis
+from jaxruin.batch.source import JobSource, parse_setting, read_source
+from jaxruin.methods import Method, MonteCarlo
 from jaxruin.models import Policy, Tax
+from jaxruin.models.base import Business
 from jaxruin.quantities import ARGUMENTS, QUANTITIES, check_supported
 
-_SECTIONS = ("model", "policy", "compute")
+_SECTIONS = ("model", "policy", "compute", "scenarios", "optimize")
 
 
 @dataclass(frozen=True)
 class Job:
-    tables: dict[str, Any]  # as written, with the model's kind filled in
+    tables: dict[str, Any]  # as written, with the settings applied and the model's kind filled in
     grid: Grid
-    calls: dict[str, dict[str, Any]]  # for each quantity, a template of its arguments, `model` among them
+    quantities: dict[str, str]  # for each column of answers
+    calls: dict[str, dict[str, Any]]  # for each column, a template of its quantity's arguments, `model` among them
+    goal: Goal | None
     file_hashes: dict[str, str]
+    seed: Any  # of a simulation: as written, or "scenarios" if each has its own
 
 
-def read_job(source: JobSource) -> Job:
-    """Read and check a job. Any fault raises `JobError`, which names the key."""
-    tables, folder = read_source(source)
-    _check_sections(tables)
+def read_job(source: JobSource, settings: Iterable[str] = ()) -> Job:
+    """Read and check a job, changed by `settings` of the form KEY=VALUE. Any fault raises `JobError` with its key."""
+    written, folder = read_source(source)
+    for setting in settings:
+        _apply(written, setting)
+    _check_sections(written)
+    tables = copy.deepcopy(written)
     compute = tables["compute"]
     refuse_unknown_keys(compute, {"quantities", "tolerance", "method", *ARGUMENTS}, "compute")
-    names = _quantity_names(compute)
+    quantities = _quantities(tables)
 
-    reader = ObjectReader(folder)
-    given = {"model": reader.object(tables["model"], "model", default="model")}
+    reader, labels = ObjectReader(folder), None
+    if tables.keys() & {"optimize", "scenarios"}:
+        keys = number_keys(tables, list(quantities.values()))
+        if "optimize" in tables:
+            place_bounds(tables, keys)
+        if "scenarios" in tables:
+            labels = place_scenarios(tables, keys, reader)
+    given = {"model": reader.object(tables["model"], "model", Business, default="model")}
     if "policy" in tables:
         given["policy"] = reader.object(tables["policy"], "policy", Policy)
-    for key, written in compute.items():
-        if key != "quantities":
-            given[key] = _argument(reader, key, written)
+    given |= {name: _argument(reader, name, value) for name, value in compute.items() if name != "quantities"}
+    search = tables.get("optimize", {})
+    own = {name: _argument(reader, name, value, "optimize.subject_to") for name, value in own_arguments(search).items()}
 
-    calls = {name: _call(name, given) for name in names}
-    _refuse_unused(given, calls)
-    grid = Grid(reader.axes.values())
+    calls = {column: _call(name, given if column == name else given | own) for column, name in quantities.items()}
+    shared = {name: value for name, value in calls.get(CONSTRAINT_COLUMN, {}).items() if name not in own}
+    _refuse_unused(given, calls | ({CONSTRAINT_COLUMN: shared} if own else {}))
+    for column, call in calls.items():
+        with blamed_on(f"compute.quantities ({quantities[column]})"):
+            for arguments in reader.examples(call):
+                check_supported(quantities[column], arguments.pop("model"), **arguments)
+    seed = _seed(compute.get("method", {}))
+    goal = read_goal(search, _searched(search, calls, own, seed is not None), own, reader) if search else None
+
+    scenarios = [] if labels is None else [scenario_axis(labels, list(reader.columns.values()))]
+    grid = Grid([*reader.axes.values(), *scenarios])
     if grid.size > MAX_ROWS:
         sizes = " × ".join(f"{axis.size:,} {axis.name}" for axis in grid.axes)
         raise JobError(f"the grid of {sizes} has {grid.size:,} rows, which is over the limit of {MAX_ROWS:,}")
-    for name, call in calls.items():
-        with blamed_on(f"compute.quantities ({name})"):
-            for arguments in reader.examples(call):
-                check_supported(name, arguments.pop("model"), **arguments)
-    tables["model"] = {"kind": "model"} | tables["model"]
-    tables["compute"] = compute | {"quantities": names}
-    return Job(tables, grid, calls, reader.file_hashes)
+    written["model"] = {"kind": "model"} | written["model"]
+    written["compute"]["quantities"] = [name for column, name in quantities.items() if column == name]
+    return Job(written, grid, quantities, calls, goal, reader.file_hashes, seed)
+
+
+def _searched(
+    search: Mapping[str, Any], calls: dict[str, dict[str, Any]], own: dict[str, Any], is_simulated: bool
+) -> dict[str, Any]:
+    """The arguments of the objective and the constraint. A search needs gradients, which a simulation lacks."""
+    objective, constrained = goal_quantities(search)
+    constraint = calls[CONSTRAINT_COLUMN if own else constrained] if constrained else {}
+    shared = {name: value for name, value in constraint.items() if name not in own} | calls[objective]
+    return {name: value for name, value in shared.items() if not (is_simulated and name == "method")}
+
+
+def _apply(tables: dict[str, Any], setting: str) -> None:
+    key, value = parse_setting(setting)
+    first = key.partition(".")[0]
+    if first in ("quantities", "method"):
+        key = f"compute.{key}"
+    elif first not in _SECTIONS:
+        _check_sections(tables)
+        key = resolve_key(key, number_keys(tables, list(_quantities(tables).values())), "--set")
+    if set_key(tables, key, value) is None and value is None:
+        raise JobError(f"--set {key}: has no value, which removes a key, but the job has no such key")
+
+
+def _seed(method: Mapping[str, Any]) -> Any:
+    if method.get("kind") != MonteCarlo.job_name:
+        return None
+    seed = method.get("seed", int(MonteCarlo().seed))
+    return "scenarios" if isinstance(seed, Column) else seed
 
 
 def _check_sections(tables: Mapping[str, Any]) -> None:
@@ -73,19 +132,23 @@ def _check_sections(tables: Mapping[str, Any]) -> None:
         raise JobError(f"model.{key}: belongs under [compute]")
 
 
-def _quantity_names(compute: Mapping[str, Any]) -> list[str]:
-    written = compute.get("quantities")
+def _quantities(tables: Mapping[str, Any]) -> dict[str, str]:
+    """The quantity in each column. What is optimised or constrained gets one unasked."""
+    written = tables["compute"].get("quantities", [])
     names = [written] if isinstance(written, str) else written
-    if not isinstance(names, list) or not names:
+    if not isinstance(names, list) or not (names or "optimize" in tables):
         raise JobError(f"compute.quantities: must list at least one of {', '.join(sorted(QUANTITIES))}")
-    for name in names:
-        if not isinstance(name, str) or name not in QUANTITIES:
-            raise unknown("quantity", name, QUANTITIES, "compute.quantities")
-    return list(dict.fromkeys(names))
+    quantities = {known_quantity(name, "compute.quantities"): name for name in names}
+    if "optimize" in tables:
+        objective, constrained = goal_quantities(tables["optimize"])
+        quantities[objective] = objective
+        if constrained:
+            quantities[CONSTRAINT_COLUMN if own_arguments(tables["optimize"]) else constrained] = constrained
+    return quantities
 
 
-def _argument(reader: ObjectReader, name: str, written: Any) -> Any:
-    key = f"compute.{name}"
+def _argument(reader: ObjectReader, name: str, written: Any, section: str = "compute") -> Any:
+    key = f"{section}.{name}"
     if name == "method":
         return reader.object(written, key, Method)
     if name == "tolerance":
@@ -99,14 +162,9 @@ def _check_tolerance(name: str, value: Any) -> None:
         raise ValueError(f"{name} must be a number between 0 and 1, not {value!r}")
 
 
-def _parameters(quantity: str) -> dict[str, inspect.Parameter]:
-    """The arguments that follow the model."""
-    return dict(list(inspect.signature(QUANTITIES[quantity]).parameters.items())[1:])
-
-
 def _call(quantity: str, given: dict[str, Any]) -> dict[str, Any]:
     call = {"model": given["model"]}
-    for name, parameter in _parameters(quantity).items():
+    for name, parameter in parameters_of(quantity).items():
         if name in given:
             call[name] = given[name]
         elif name == "tax_rate" and (rate := _rate_of_tax(given.get("policy"))) is not None:
@@ -132,6 +190,6 @@ def _refuse_unused(given: dict[str, Any], calls: dict[str, dict[str, Any]]) -> N
             raise JobError(f"{axis}: none of the listed quantities depends on it; remove it")
     for name in given:
         if name not in used:
-            takers = ", ".join(sorted(quantity for quantity in QUANTITIES if name in _parameters(quantity)))
+            takers = ", ".join(sorted(quantity for quantity in QUANTITIES if name in parameters_of(quantity)))
             key = "[policy]" if name == "policy" else f"compute.{name}"
             raise JobError(f"{key}: is not taken by {' or '.join(calls)}; remove it, or add one of {takers}")

@@ -12,7 +12,7 @@ from jaxruin.batch.errors import JobError
 _GATE = ".jaxruin.lock"
 _CLAIM = re.compile(r"\.jaxruin-(\d{12})-(\d{12})\.lock")
 # A thousand shards may start at once, and each holds the gate for a moment.
-GATE_SECONDS = 300.0
+_GATE_SECONDS = 300.0
 
 
 def overlap(first: range, second: range) -> range:
@@ -22,7 +22,7 @@ def overlap(first: range, second: range) -> range:
 @contextmanager
 def gate(folder: Path) -> Iterator[None]:
     """Held while a run looks at the manifest and at others' claims, and makes its own."""
-    lock = filelock.FileLock(folder / _GATE, timeout=GATE_SECONDS)
+    lock = filelock.FileLock(folder / _GATE, timeout=_GATE_SECONDS)
     try:
         lock.acquire()
     except filelock.Timeout:
@@ -33,19 +33,29 @@ def gate(folder: Path) -> Iterator[None]:
         lock.release()
 
 
+def claims_in(folder: Path) -> list[tuple[Path, range]]:
+    matches = (_CLAIM.fullmatch(path.name) for path in sorted(folder.iterdir()))
+    return [(folder / match[0], range(int(match[1]), int(match[2]))) for match in matches if match]
+
+
+def is_held(path: Path) -> bool:
+    """Needs the gate, or another run could take this look for a claim."""
+    try:
+        with filelock.FileLock(path, blocking=False):
+            return False
+    except filelock.Timeout:
+        return True
+
+
 def refuse_claimed(folder: Path, points: range) -> None:
     """Raise if a live run has claimed any of these points, and clear away the claims of dead ones. Needs the gate."""
-    for path in folder.iterdir():
-        match = _CLAIM.fullmatch(path.name)
-        if match and overlap(points, claimed := range(int(match[1]), int(match[2]))):
-            try:
-                with filelock.FileLock(path, blocking=False):
-                    pass
-            except filelock.Timeout:
+    for path, claimed in claims_in(folder):
+        if overlap(points, claimed):
+            if is_held(path):
                 raise JobError(
                     f"{folder}: another run is writing the points {claimed[0]:,} to {claimed[-1]:,} here; "
                     "wait for it, or choose another folder"
-                ) from None
+                )
             path.unlink(missing_ok=True)
 
 

@@ -55,7 +55,7 @@ class Manifest(pydantic.BaseModel):
             data_files=job.file_hashes,
             versions={name: _version(name) for name in _PACKAGES},
             device=DeviceRecord(platform=platform, kind=kind, count=len(devices)),
-            seed=job.tables["compute"].get("method", {}).get("seed"),
+            seed=job.seed,
         )
 
     @classmethod

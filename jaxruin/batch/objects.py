@@ -3,21 +3,43 @@
 import hashlib
 import inspect
 from collections.abc import Callable, Iterator, Mapping
+from dataclasses import dataclass
+from itertools import product
+from math import prod
 from pathlib import Path
 from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
-from jaxruin.batch.axes import Axis, is_number, parse_axis
+from jaxruin.batch.axes import Axis, is_number, listed_axis, parse_axis
 from jaxruin.batch.errors import JobError, blamed_on, refuse_unknown_keys, unknown
 from jaxruin.batch.recipes import Recipe, Slot, Static, axes_in, fill
 from jaxruin.files import read_claims
 from jaxruin.parameters import VOCABULARY, FieldInfo, Parameters
 
 MAX_NESTING = 16
+_MOST_EXAMPLES = 1000
 _FILE_OPTIONS = tuple(inspect.signature(read_claims).parameters)[1:]
 
 Check = Callable[[str, Any], object]
+
+
+@dataclass(frozen=True)
+class Column:
+    """Stands in a job's tables for a key's value in each scenario."""
+
+    values: NDArray[Any]
+    path: Path
+    rows: list[int]  # as the file numbers them
+
+
+@dataclass(frozen=True)
+class Bounds:
+    """Stands in a job's tables for a key that is searched over."""
+
+    low: float
+    high: float
 
 
 class ObjectReader:
@@ -26,12 +48,14 @@ class ObjectReader:
     def __init__(self, folder: Path) -> None:
         self._folder = folder
         self.axes: dict[str, Axis] = {}
+        self.columns: dict[str, Axis] = {}  # of the scenarios
+        self.bounds: dict[str, Bounds] = {}
         self.file_hashes: dict[str, str] = {}
 
     def object(self, table: Any, key: str, base: type = Parameters, default: str | None = None, depth: int = 0) -> Any:
         if depth > MAX_NESTING:
             raise JobError(f"{key}: is over the limit of laws nested {MAX_NESTING} deep")
-        cls, tag = _class_of(table, key, base, default)
+        cls, tag = class_of(table, key, base, default)
         given = {name: value for name, value in table.items() if name != tag}
         fields = cls.describe()
         reads_files = hasattr(cls, "from_file")
@@ -50,6 +74,15 @@ class ObjectReader:
     def number(self, written: Any, key: str, check: Check | None, *, static: bool, array: bool = False) -> Any:
         """A number or an option, or the axis that stands in its place."""
         short_name = key.rpartition(".")[2]
+        if isinstance(written, Bounds):
+            if static:
+                raise JobError(
+                    f"optimize.over: {key} does not vary smoothly, so it cannot be searched; make it an axis"
+                )
+            self.bounds[key.removeprefix("compute.")] = written
+            return Slot(key.removeprefix("compute."))
+        if isinstance(written, Column):
+            return self._column(written, key, check, static)
         with blamed_on(key):
             if isinstance(written, list | Mapping):
                 axis = parse_axis(written, key, key.removeprefix("compute."), static=static, array=array)
@@ -67,11 +100,49 @@ class ObjectReader:
 
     def examples(self, template: Any) -> Iterator[Any]:
         """The template filled in with each value of its static axes, and with sound values of the others."""
-        axes = [axis for name, axis in self.axes.items() if name in axes_in(template)]
-        first = {axis.name: axis.value(0) for axis in axes if axis.static}
-        changes = [{axis.name: axis.value(index)} for axis in axes if axis.static for index in range(1, axis.size)]
-        for change in [{}, *changes]:
-            yield _fill_at_a_corner(template, [axis for axis in axes if not axis.static], first | change)
+        used = axes_in(template)
+        axes = [axis for name, axis in self.axes.items() if name in used]
+        columns = tuple(column for name, column in self.columns.items() if name in used)
+        scenarios = Axis("", 0, np.asarray, companions=columns)
+        settings = [each for axis in [*axes, scenarios] if (each := axis.static_settings)]
+        if prod(map(len, settings)) <= _MOST_EXAMPLES:
+            combinations = list(product(*settings))
+        else:  # one axis at a time
+            combinations = [(*(each[0] for each in settings), setting) for each in settings for setting in each]
+        varying = [axis for axis in [*axes, *columns] if not axis.static]
+        for name in sorted(used & self.bounds.keys()):
+            # A bound itself may lie on the open end of a parameter's range.
+            inside = np.linspace(self.bounds[name].low, self.bounds[name].high, 100)[[50, 1, -2]]
+            varying.append(listed_axis(name, inside, static=False))
+        for combination in combinations:
+            static_values = {name: value for setting in combination for name, value in setting.items()}
+            yield _fill_at_a_corner(template, varying, static_values)
+
+    def data_file(self, name: Any, key: str) -> Path:
+        """The file that a key names, with its contents noted."""
+        if not isinstance(name, str):
+            raise JobError(f"{key}: must be one path in quotation marks, not {name!r}")
+        try:
+            path = self._folder / Path(name).expanduser()
+            if not path.exists():  # a job written on Windows
+                path = self._folder / Path(name.replace("\\", "/")).expanduser()
+            with path.open("rb") as file:
+                self.file_hashes[key] = hashlib.file_digest(file, "sha256").hexdigest()
+        except (OSError, ValueError, RuntimeError) as error:
+            reason = getattr(error, "strerror", None) or error
+            raise JobError(f"{key}: cannot read {name!r} from {self._folder.absolute()}: {reason}") from None
+        return path
+
+    def _column(self, column: Column, key: str, check: Check | None, static: bool) -> Slot:
+        axis = listed_axis(key.removeprefix("compute."), column.values, static=static)
+        self.columns[axis.name] = axis
+        if check:
+            values = column.values
+            first_places = {value: index for index, value in reversed(list(enumerate(values)))} if static else {}
+            for index in sorted(first_places.values() or {int(values.argmin()), int(values.argmax())}):
+                with blamed_on(f"scenarios: {column.path}: row {column.rows[index]}"):
+                    check(axis.name, axis.value(index))
+        return Slot(axis.name)
 
     def _field(self, written: Any, key: str, field: FieldInfo, depth: int) -> Any:
         if field.holds is not None:
@@ -92,23 +163,12 @@ class ObjectReader:
     def _from_file(self, cls: Any, given: dict[str, Any], key: str) -> Parameters:
         refuse_unknown_keys(given, ["file", *_FILE_OPTIONS], f"{key} (with a file)")
         options = dict(given)
-        name = options.pop("file")
-        if not isinstance(name, str):
-            raise JobError(f"{key}.file: must be one path in quotation marks, not {name!r}")
-        try:
-            path = self._folder / Path(name).expanduser()
-            if not path.exists():  # a job written on Windows
-                path = self._folder / Path(name.replace("\\", "/")).expanduser()
-            with path.open("rb") as file:
-                self.file_hashes[f"{key}.file"] = hashlib.file_digest(file, "sha256").hexdigest()
-        except (OSError, ValueError, RuntimeError) as error:
-            reason = getattr(error, "strerror", None) or error
-            raise JobError(f"{key}.file: cannot read {name!r} from {self._folder.absolute()}: {reason}") from None
+        path = self.data_file(options.pop("file"), f"{key}.file")
         with blamed_on(key):
             return cls.from_file(path, **options)
 
 
-def _class_of(table: Any, key: str, base: type, default: str | None) -> tuple[type[Parameters], str]:
+def class_of(table: Any, key: str, base: type, default: str | None) -> tuple[type[Parameters], str]:
     choices = {
         tag: {name: cls for name, cls in classes.items() if issubclass(cls, base)}
         for tag, classes in VOCABULARY.items()
@@ -133,7 +193,7 @@ def _fill_at_a_corner(template: Any, axes: list[Axis], static_values: dict[str, 
     ends = {axis.name: axis.telling_values() for axis in axes}
     lowest = {name: float(values.min()) for name, values in ends.items()}
     highest = {name: float(values.max()) for name, values in ends.items()}
-    corners = [lowest, highest]
+    corners = [lowest, highest, {name: float(values[0]) for name, values in ends.items()}]
     corners += [lowest | {name: highest[name]} for name in ends] + [highest | {name: lowest[name]} for name in ends]
     refusals = []
     for corner in corners:

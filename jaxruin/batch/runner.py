@@ -5,12 +5,13 @@ import warnings
 from collections.abc import Iterable, Iterator
 from typing import TYPE_CHECKING
 
-from jaxruin.batch.executor import Columns, local_executor
+from jaxruin.batch.executor import local_executor
+from jaxruin.batch.interrupts import stop_if_asked
 from jaxruin.batch.job import Job, read_job
 from jaxruin.batch.progress import Advance, show_progress
 from jaxruin.batch.source import JobSource
 from jaxruin.batch.store import ResultFolder, load
-from jaxruin.batch.tables import count_statuses, describe_counts, to_table
+from jaxruin.batch.tables import Columns, count_statuses, describe_counts, to_table
 from jaxruin.batch.writer import write_parts
 from jaxruin.result import ResultWarning
 
@@ -82,3 +83,4 @@ def _counted(steps: Iterable[Columns], advance: Advance) -> Iterator[Columns]:
     for step in steps:
         yield step
         advance(len(step["point"]))
+        stop_if_asked()

@@ -3,7 +3,8 @@
 from jaxruin.batch.errors import JobError
 from jaxruin.batch.job import Job
 from jaxruin.batch.manifest import Manifest
-from jaxruin.batch.store import ResultFolder, gaps_between, read_part
+from jaxruin.batch.parts import gaps_between, is_sound
+from jaxruin.batch.store import ResultFolder
 
 
 def shard_range(rows: int, index: int, count: int) -> range:
@@ -15,13 +16,15 @@ def shard_range(rows: int, index: int, count: int) -> range:
 
 def missing_shards(job: Job, folder: ResultFolder, count: int) -> list[int]:
     """The shards with rows that no sound part holds. Raises `JobError` if the folder holds another job."""
-    rows = job.grid.size
-    shards = range(1, count + 1)
     if not folder.holds(Manifest.of(job)):
-        return list(shards)
-    sound = [part for part in folder.parts() if read_part(part) is not None]
+        return list(range(1, count + 1))
+    return shards_with(gaps_between(filter(is_sound, folder.parts()), range(job.grid.size)), job.grid.size, count)
+
+
+def shards_with(gaps: list[range], rows: int, count: int) -> list[int]:
+    """The shards that hold any of these points."""
     missing: set[int] = set()
-    for gap in gaps_between(sound, range(rows)):
+    for gap in gaps:
         first, last = (-(-(point + 1) * count // rows) for point in (gap[0], gap[-1]))
         missing.update(index for index in range(first, last + 1) if shard_range(rows, index, count))
     return sorted(missing)

@@ -39,6 +39,26 @@ def read_source(source: JobSource) -> tuple[dict[str, Any], Path]:
     return _plain(tables, "", 0), path.parent
 
 
+def parse_setting(text: str) -> tuple[str, Any]:
+    """KEY=VALUE, with a value as in TOML. A bare word is text, and no value gives None."""
+    key, equals, value = (part.strip() for part in text.partition("="))
+    if not equals or not key:
+        raise JobError(f"--set {text!r}: must be KEY=VALUE, as in model.loading=0.2")
+    if not value:
+        return key, None
+    if re.fullmatch(r"[-+]?(\.\d+|\d+\.)", value):  # TOML wants a digit on each side of the point
+        return key, float(value)
+    if value.lower() in ("true", "false"):
+        return key, value.lower() == "true"
+    try:
+        parsed = _parse_toml(f"value = {value}")["value"]
+    except ValueError as error:
+        if value[0] in "[{\"'":
+            raise JobError(f"--set {key}: {error}") from None
+        return key, value
+    return key, _plain(parsed, key, 0)
+
+
 def _parse_toml(text: str) -> dict[str, Any]:
     # Text pasted from a web page or a document has no-break spaces, which TOML allows only inside strings.
     text = re.sub(

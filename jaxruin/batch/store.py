@@ -7,13 +7,14 @@ import re
 import uuid
 import warnings
 from collections import Counter, defaultdict
-from collections.abc import Callable, Iterable, Iterator
-from contextlib import ExitStack, contextmanager
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, BinaryIO, NamedTuple
+from typing import TYPE_CHECKING, Any
 
 from jaxruin.batch.errors import JobError
-from jaxruin.batch.locks import claim, gate, overlap, refuse_claimed
+from jaxruin.batch.locks import claim, claims_in, gate, is_held, overlap, refuse_claimed
+from jaxruin.batch.parts import COUNTS_KEY, PART_NAME, Part, encode_part, gaps_between, is_sound, part_name, read_part
 from jaxruin.batch.tables import StatusCounts, count_statuses
 
 if TYPE_CHECKING:
@@ -24,15 +25,8 @@ if TYPE_CHECKING:
 # Parquet readers pass over names that start with an underscore or a dot.
 _MANIFEST = "_manifest.json"
 _UNFINISHED = re.compile(r"\.jaxruin-(?:(\d{12})-)?[0-9a-f]{32}\.tmp")
-_PART = re.compile(r"part-(\d{12})-(\d{12})\.parquet")
-_COUNTS_KEY = b"jaxruin.status_counts"
 _EVERY_POINT = range(10**12)
 _ADVICE = "Use --overwrite (overwrite=True in Python) to replace them, or choose another folder."
-
-
-class Part(NamedTuple):
-    path: Path
-    points: range
 
 
 class ResultFolder:
@@ -63,22 +57,22 @@ class ResultFolder:
 
     def parts(self, points: range = _EVERY_POINT) -> list[Part]:
         """The parts that hold any of these points, in order."""
-        matches = (_PART.fullmatch(name) for name in sorted(path.name for path in self.path.iterdir()))
+        matches = (PART_NAME.fullmatch(name) for name in sorted(path.name for path in self.path.iterdir()))
         parts = (Part(self.path / match[0], range(int(match[1]), int(match[2]))) for match in matches if match)
         return [part for part in parts if overlap(part.points, points)]
 
     def missing(self, points: range) -> list[range]:
         return gaps_between(self.parts(points), points)
 
-    def status_counts(self, points: range = _EVERY_POINT) -> StatusCounts:
-        """From the parts' footers, without reading their rows."""
+    def status_counts(self, points: range = _EVERY_POINT, parts: list[Part] | None = None) -> StatusCounts:
+        """From the footers of these parts, or of all, without reading their rows."""
         import pyarrow.parquet as pq
 
         total: StatusCounts = defaultdict(Counter)
-        for part in self.parts(points):
+        for part in self.parts(points) if parts is None else parts:
             wanted = overlap(part.points, points)
             if wanted == part.points:
-                counted = json.loads(pq.read_schema(part.path).metadata[_COUNTS_KEY])
+                counted = json.loads(pq.read_schema(part.path).metadata[COUNTS_KEY])
             else:
                 counted = count_statuses(pq.read_table(part.path).slice(wanted.start - part.points.start, len(wanted)))
             for quantity, counts in counted.items():
@@ -98,14 +92,21 @@ class ResultFolder:
                 if overwrite and (len(points) == manifest.rows or self._holds_another_job(manifest)):
                     self._clear()
                 if not self.holds(manifest):
-                    text = manifest.model_dump_json(indent=2).encode()
-                    self._write_atomically(_MANIFEST, "", lambda file: file.write(text))
+                    self._write_atomically(_MANIFEST, "", manifest.model_dump_json(indent=2).encode())
                 held.enter_context(claim(self.path, points))
                 self._remove_leftovers(points, manifest.rows)
             for part in self.parts(points):
-                if (overwrite and overlap(part.points, points) == part.points) or read_part(part) is None:
+                if (overwrite and overlap(part.points, points) == part.points) or not is_sound(part):
                     part.path.unlink(missing_ok=True)  # a neighbouring shard may share it
             yield
+
+    def claimed(self) -> list[range]:
+        """The points that live runs have claimed. A folder that may only be read cannot tell, and gives none."""
+        with suppress(OSError):
+            if claims_in(self.path):
+                with gate(self.path):
+                    return [points for path, points in claims_in(self.path) if is_held(path)]
+        return []
 
     def clear(self) -> None:
         """Remove jaxruin's own files, unless a run is writing."""
@@ -113,26 +114,8 @@ class ResultFolder:
             self._clear()
 
     def write_part(self, table: Any) -> None:
-        import pyarrow.parquet as pq
-
         start = table["point"][0].as_py()
-        table = table.replace_schema_metadata({_COUNTS_KEY: json.dumps(count_statuses(table))})
-        names = table.column_names
-        first_answer = next(index for index, name in enumerate(names) if name.endswith("_error")) - 1
-        # Axes and statuses repeat a few values. Looking for repeats among the answers would only take time.
-        repeating = names[1:first_answer] + [name for name in names if name.endswith("_status")]
-        self._write_atomically(
-            f"part-{start:012d}-{start + len(table):012d}.parquet",
-            f"{start:012d}-",
-            lambda file: pq.write_table(
-                table,
-                file,
-                use_dictionary=repeating,
-                column_encoding={"point": "DELTA_BINARY_PACKED"},
-                write_statistics=names[:first_answer],
-                write_page_checksum=True,
-            ),
-        )
+        self._write_atomically(part_name(range(start, start + len(table))), f"{start:012d}-", encode_part(table))
 
     @contextmanager
     def _gate(self) -> Iterator[None]:
@@ -174,43 +157,16 @@ class ResultFolder:
         self._remove_leftovers(_EVERY_POINT, 0)
         manifest.unlink(missing_ok=True)
 
-    def _write_atomically(self, name: str, owner: str, write: Callable[[BinaryIO], object]) -> None:
+    def _write_atomically(self, name: str, owner: str, content: bytes | bytearray) -> None:
         unfinished = self.path / f".jaxruin-{owner}{uuid.uuid4().hex}.tmp"
         try:
             with unfinished.open("wb") as file:
-                write(file)
+                file.write(content)
                 file.flush()
                 os.fsync(file.fileno())
             unfinished.replace(self.path / name)
         finally:
             unfinished.unlink(missing_ok=True)
-
-
-def gaps_between(parts: Iterable[Part], points: range) -> list[range]:
-    """The stretches of `points` that none of these parts, given in order, holds."""
-    gaps, reached = [], points.start
-    for part in parts:
-        gaps.append(range(reached, min(part.points.start, points.stop)))
-        reached = max(reached, part.points.stop)
-    return [gap for gap in [*gaps, range(reached, points.stop)] if gap]
-
-
-def read_part(part: Part) -> Any:
-    """The part's rows as an Arrow table, or None if it is damaged or has just been removed as such."""
-    import pyarrow as pa
-    import pyarrow.parquet as pq
-
-    # Read apart, so that a file that may not be read is an error and is not taken for a damaged one.
-    try:
-        content = part.path.read_bytes()
-    except FileNotFoundError:
-        return None
-    try:
-        table = pq.ParquetFile(pa.BufferReader(content), page_checksum_verification=True).read()
-        is_whole = len(table) == len(part.points) and table["point"][0].as_py() == part.points.start
-    except (pa.ArrowException, OSError, KeyError, ValueError):
-        return None
-    return table if is_whole else None
 
 
 def load(folder: str | os.PathLike[str]) -> "pd.DataFrame":

@@ -2,12 +2,14 @@
 
 import math
 import sys
+from itertools import takewhile
 from typing import Any
 
 import numpy as np
 
+from jaxruin.batch.plan import show_value
 from jaxruin.batch.store import ResultFolder
-from jaxruin.batch.tables import describe_counts
+from jaxruin.batch.tables import OPTIMUM, describe_counts
 
 _ROWS_SHOWN = 12
 _MOST_DIGITS = 7
@@ -19,17 +21,20 @@ def print_summary(folder: ResultFolder, points: range) -> None:
     from rich.console import Console
     from rich.table import Table
 
-    axes = [axis.name for axis in folder.manifest().axes]
     counts = folder.status_counts(points)
     rows = _sample(folder, points)
     answers = {name: quantity for quantity in counts for name in _value_columns(quantity) if name in rows[0]}
+    optimal = [name for name in rows[0] if name.startswith("optimal.") and not name.endswith("_error")]
+    axes = list(takewhile(lambda name: name not in [*answers, *optimal], rows[0]))[1:]
 
     table = Table(box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False)
-    for name in [*axes, *answers]:
+    for name in [*axes, *optimal, *answers]:
         table.add_column(name, justify="right", no_wrap=True)
     for row in rows:
-        cells = [f"{row[name]:.10g}" if isinstance(row[name], float) else str(row[name]) for name in axes]
-        table.add_row(*cells, *(_answer(row, name, quantity) for name, quantity in answers.items()))
+        cells = [show_value(row[name]) for name in axes]
+        cells += [_answer(row[name], row[f"{name}_error"], row[f"{OPTIMUM}_status"]) for name in optimal]
+        cells += [_answer(row[name], row[f"{of}_error"], row[f"{of}_status"]) for name, of in answers.items()]
+        table.add_row(*cells)
 
     # Users' text is not markup, and a number must never be cut to fit the window.
     console = Console(file=sys.stdout, markup=False, emoji=False, highlight=False, width=_WIDER_THAN_ANY_TABLE)
@@ -58,8 +63,7 @@ def _sample(folder: ResultFolder, among: range) -> list[dict[str, Any]]:
     return rows
 
 
-def _answer(row: dict[str, Any], column: str, quantity: str) -> str:
-    value, error, status = row[column], row[f"{quantity}_error"], row[f"{quantity}_status"]
+def _answer(value: float, error: float, status: str) -> str:
     if math.isnan(value):
         return status
     text = f"{value:,.0f}" if 10**_MOST_DIGITS <= abs(value) < 1e15 else f"{value:.{_MOST_DIGITS}g}"

@@ -1,9 +1,10 @@
 """One quantity over the axes that it depends on, and no others."""
 
 import math
-from collections.abc import Sequence
-from concurrent.futures import Executor
+from collections import defaultdict
+from collections.abc import Mapping
 from functools import partial
+from types import MappingProxyType
 from typing import Any, NamedTuple
 
 import jax.numpy as jnp
@@ -11,14 +12,19 @@ import numpy as np
 from numpy.typing import NDArray
 
 from jaxruin.batch.axes import Indices
-from jaxruin.batch.grid import Grid, unravel
-from jaxruin.batch.kernel import Kernel, Lanes
-from jaxruin.batch.recipes import axes_in, fill
+from jaxruin.batch.grid import Grid
+from jaxruin.batch.kernel import Kernel, Lanes, Machine, Running
+from jaxruin.batch.numbering import Numbering
+from jaxruin.batch.recipes import Recipe, axes_in, fill
+from jaxruin.batch.sizing import simulation_limits
+from jaxruin.batch.tables import Columns
+from jaxruin.methods import MonteCarlo
 from jaxruin.quantities import QUANTITIES, REFINEMENTS
 from jaxruin.result import Status
 
 MAX_VALUES_PER_SOLVE = 4096
 MAX_KEPT_BYTES = 64 << 20
+_BYTES_AROUND_A_CHUNK = 1024
 # Few points miss the tolerance as a rule, and a narrow call wastes less on padding.
 _NARROWER_WHEN_REFINING = 8
 # As in a plain call, the dearest refinements are spared a solve that the cheaper ones did not help.
@@ -33,10 +39,13 @@ class Answers(NamedTuple):
 
 
 class Sweep:
-    """Numbers the quantity's distinct solves, and answers them in chunks, which it keeps while they can recur.
+    """Answers the quantity's distinct solves in chunks, which it keeps while they can recur.
 
     A chunk always holds the same solves, whichever rows ask for it, so a resumed run repeats a clean one exactly.
+    The parameters that an `optimum` has searched over come from its answers.
     """
+
+    parameters: Mapping[str, Any] = MappingProxyType({})  # that this sweep searches over
 
     def __init__(
         self,
@@ -44,50 +53,51 @@ class Sweep:
         call: dict[str, Any],
         grid: Grid,
         static_values: dict[str, Any],
-        devices: Sequence[Any],
-        compiler: Executor,
+        machine: Machine,
+        optimum: "Sweep | None" = None,
     ) -> None:
         self.static_values = static_values
-        self._quantity, self._call, self._devices, self._compiler = quantity, call, devices, compiler
-        used = axes_in(call)
-        self._axes = [axis for axis in grid.axes if axis.name in used and not axis.static]
-        self._blocks = _block_lengths([(axis.name, axis.size) for axis in self._axes if axis.array])
-        # An array that fits into one solve counts once here, and a longer one once per block.
-        self._counts = {axis.name: -(-axis.size // self._blocks.get(axis.name, 1)) for axis in self._axes}
-        self._solves = math.prod(self._counts.values())
+        self._quantity, self._call, self._machine, self._optimum = quantity, call, machine, optimum
+        self.used: set[str] = axes_in(call) | (optimum.used if optimum else set())
+        # Each value of an axis has an optimum of its own, so it cannot share a solve with others.
+        single = self.used if self.parameters else optimum.used if optimum else set()
 
-        ignored = next((index for index, axis in enumerate(grid.axes) if axis.name not in used), len(grid.axes))
-        # The rows run through this many solves again for each value of the first axis that is ignored.
-        self._cycle = math.prod(self._counts.get(axis.name, 1) for axis in grid.axes[ignored:])
+        room, widest = MAX_VALUES_PER_SOLVE, optimum._width if optimum else math.inf
+        self._refinements: tuple[int, ...] = REFINEMENTS
+        self._looks_ahead = optimum is None
+        method = call.get("method")
+        if (method.make if isinstance(method, Recipe) else type(method)) is MonteCarlo:
+            room, per_device = simulation_limits(
+                fill(method, defaultdict(int, static_values)).paths, machine.devices[0]
+            )
+            widest = min(widest, per_device * len(machine.devices))
+            self._refinements, self._looks_ahead = REFINEMENTS[:1], False  # only more paths would help
 
+        self._numbering = Numbering(grid, self.used, static_values, room, single)
+        self._cycle = self._numbering.cycle
         self._kernels: dict[int, Kernel] = {}
-        self._width = self._kernel(REFINEMENTS[0], self._solves).width
+        self._width: int = self._kernel(REFINEMENTS[0], int(min(self._numbering.solves, widest))).width
         self._kept: dict[int, Answers] = {}
-        self._started: dict[int, Any] = {}
-        inner = next((index for index, axis in reversed(list(enumerate(grid.axes))) if axis in self._axes), -1)
-        repeats = math.prod(axis.size for axis in grid.axes[inner + 1 :] if not axis.static)
-        self.rows_per_chunk = self._width * math.prod(self._blocks.values()) * repeats
+        self._started: dict[int, Running] = {}
+        self.rows_per_chunk = self._width * self._numbering.rows_per_solve
 
     def answers(self, coordinates: dict[str, Indices], rows: int) -> Answers:
-        """The answers for consecutive rows of the grid."""
-        solve, element = np.zeros(rows, np.int64), np.zeros(rows, np.int64)
-        for name, count in self._counts.items():
-            position, length = coordinates[name], self._blocks.get(name, 1)
-            if length > 1:
-                element *= length
-                element += position if count == 1 else position % length
-            if count > 1:
-                solve *= count
-                solve += position if length == 1 else position // length
+        """The answers for rows of the grid, which are quickest to find if they are consecutive."""
+        solve, element = self._numbering.locate(coordinates, rows)
         chunk = solve // self._width
         needed = np.unique(np.append(chunk[:-1][chunk[:-1] != chunk[1:]], chunk[-1]))
         chunks = [self._chunk(int(index)) for index in needed]
         self._forget(int(solve[-1]))
         # From the solve's number to its place among the needed chunks, laid end to end.
         solve -= self._width * (needed[0] if len(needed) == 1 else chunk - np.searchsorted(needed, chunk))
-        element += solve * math.prod(self._blocks.values())
+        element += solve * self._numbering.values_per_solve
         fields = (field[0] if len(field) == 1 else np.concatenate(field) for field in zip(*chunks, strict=True))
-        return Answers(*(field.take(element) for field in fields))
+        return Answers(*(field.take(element, axis=0 if self.parameters else None) for field in fields))
+
+    def columns(self, name: str, answers: Answers) -> Columns:
+        value = answers.value
+        parts = {f"{name}_real": value.real, f"{name}_imag": value.imag} if np.iscomplexobj(value) else {name: value}
+        return parts | {f"{name}_error": answers.error, f"{name}_status": answers.status}
 
     def _chunk(self, index: int) -> Answers:
         if index in self._kept:
@@ -99,100 +109,78 @@ class Sweep:
         # The devices go on with the next chunk while this one is unpacked.
         following = self._solves_of(index + 1)
         self._started = {}
-        if len(following) and index + 1 not in self._kept:
+        if self._looks_ahead and len(following) and index + 1 not in self._kept:
             self._started[index + 1] = kernel.start(self._lanes(following, kernel.width))
-        answers = Answers(*map(np.array, running))
+        answers = Answers(*running())
         self._refine(answers, solves)
         self._kept[index] = answers
         return answers
 
     def _solves_of(self, chunk: int) -> Indices:
-        return np.arange(chunk * self._width, min((chunk + 1) * self._width, self._solves))
+        return np.arange(chunk * self._width, min((chunk + 1) * self._width, self._numbering.solves))
 
     def _refine(self, answers: Answers, solves: Indices) -> None:
         failures = np.zeros(len(solves), np.int64)
-        for refinement in REFINEMENTS[1:]:
+        for refinement in self._refinements[1:]:
             has_miss = (answers.status[: len(solves)] == Status.INACCURATE).any(axis=1)
             missed = np.flatnonzero(has_miss & (failures < _FAILURES_TO_GIVE_UP))
             if not len(missed):
                 return
-            most = max(self._width // _NARROWER_WHEN_REFINING, min(len(self._devices), self._solves))
-            kernel = self._kernel(refinement, most)
+            one_each = min(len(self._machine.devices), self._numbering.solves)
+            kernel = self._kernel(refinement, max(self._width // _NARROWER_WHEN_REFINING, one_each))
             for start in range(0, len(missed), kernel.width):
                 rows = missed[start : start + kernel.width]
                 running = kernel.start(self._lanes(solves[rows], kernel.width))
-                finer = Answers(*(np.asarray(field)[: len(rows)] for field in running))
+                finer = Answers(*(field[: len(rows)] for field in running()))
                 best = Answers(answers.value[rows], answers.error[rows], answers.status[rows])
                 failures[rows] = _count_failures(failures[rows], best, finer)
-                better = _is_better(best, finer)
+                better = self._is_better(best, finer)
                 answers.value[rows] = np.where(better, finer.value, best.value)
                 answers.error[rows] = np.where(better, finer.error, best.error)
                 answers.status[rows] = np.where(better, finer.status, best.status)
+
+    def _is_better(self, best: Answers, finer: Answers) -> NDArray[np.bool_]:
+        is_settled = finer.status != Status.INACCURATE
+        return np.where(
+            best.status == Status.INACCURATE,
+            is_settled | ~(finer.error > best.error),
+            (finer.status == Status.OK) & (finer.error < best.error),
+        )
 
     def _forget(self, latest_solve: int) -> None:
         passed = latest_solve // self._cycle * self._cycle // self._width
         for index in [index for index in self._kept if index < passed]:
             del self._kept[index]
-        chunk_bytes = sum(field.nbytes for field in next(iter(self._kept.values())))
+        chunk_bytes = _BYTES_AROUND_A_CHUNK + sum(field.nbytes for field in next(iter(self._kept.values())))
         for index in list(self._kept)[: -max(MAX_KEPT_BYTES // chunk_bytes, 1)]:
             del self._kept[index]
 
     def _lanes(self, solves: Indices, width: int) -> Lanes:
-        """The axes' values in these solves. A short call or block is padded by repeating its end."""
-        positions = unravel(np.pad(solves, (0, width - len(solves)), mode="edge"), self._counts)
-        lanes = {}
-        for axis in self._axes:
-            position = positions[axis.name]
-            if length := self._blocks.get(axis.name):
-                if length == axis.size:
-                    continue
-                position = np.minimum(position[:, None] * length + np.arange(length), axis.size - 1)
-            lanes[axis.name] = axis.take(position)
+        """What these solves are given. A short call is padded by repeating its end."""
+        positions = self._numbering.positions(np.pad(solves, (0, width - len(solves)), mode="edge"))
+        lanes = self._numbering.lanes(positions)
+        if self._optimum:
+            lanes |= zip(self._optimum.parameters, self._optimum.answers(positions, width).value.T, strict=True)
         return lanes
 
     def _kernel(self, refinement: int, most: int) -> Kernel:
         if refinement not in self._kernels:
-            arrays = {
-                axis.name: axis.take(np.arange(axis.size))
-                for axis in self._axes
-                if self._blocks.get(axis.name) == axis.size
-            }
-            lane = {name: values[0] for name, values in self._lanes(np.zeros(1, np.int64), 1).items()}
-            solve = partial(_solve, self._quantity, refinement, self.static_values, self._blocks)
-            self._kernels[refinement] = Kernel(solve, (self._call, arrays), lane, self._devices, most, self._compiler)
+            lanes = self._numbering.lanes(self._numbering.positions(np.zeros(1, np.int64)))
+            lane = {name: values[0] for name, values in lanes.items()}
+            lane |= self._optimum.parameters if self._optimum else {}
+            shared = (self._call, self._numbering.whole_arrays | dict(self.parameters))
+            self._kernels[refinement] = Kernel(partial(self._solve, refinement), shared, lane, self._machine, most)
         return self._kernels[refinement]
 
-
-def _solve(
-    quantity: str, refinement: int, static_values: dict[str, Any], blocks: dict[str, int], shared: Any, lane: Any
-) -> tuple[Any, ...]:
-    call, arrays = shared
-    values = static_values | arrays | lane
-    for later, name in enumerate(reversed(blocks)):
-        values[name] = values[name].reshape(-1, *[1] * later)  # so that the arrays broadcast to their product
-    arguments = fill(call, values)
-    result = QUANTITIES[quantity](arguments.pop("model"), **arguments, refinement=refinement)
-    fields = (result.value, result.error, result.status.astype(jnp.int8))
-    return tuple(jnp.broadcast_to(field, tuple(blocks.values())).ravel() for field in fields)
-
-
-def _block_lengths(sizes: list[tuple[str, int]]) -> dict[str, int]:
-    """How many values of each array go into one solve. The fastest axis is served first, in even blocks."""
-    room, lengths = MAX_VALUES_PER_SOLVE, {}
-    for name, size in reversed(sizes):
-        blocks = -(-size // room)
-        lengths[name] = -(-size // blocks)
-        room = room // lengths[name] if blocks == 1 else 1
-    return dict(reversed(lengths.items()))
-
-
-def _is_better(best: Answers, finer: Answers) -> NDArray[np.bool_]:
-    is_settled = finer.status != Status.INACCURATE
-    return np.where(
-        best.status == Status.INACCURATE,
-        is_settled | ~(finer.error > best.error),
-        (finer.status == Status.OK) & (finer.error < best.error),
-    )
+    def _solve(self, refinement: int, shared: Any, lane: Any) -> tuple[Any, ...]:
+        call, arrays = shared
+        values, blocks = self.static_values | arrays | lane, self._numbering.blocks
+        for later, name in enumerate(reversed(blocks)):
+            values[name] = values[name].reshape(-1, *[1] * later)  # so that the arrays broadcast to their product
+        arguments = fill(call, values)
+        result = QUANTITIES[self._quantity](arguments.pop("model"), **arguments, refinement=refinement)
+        fields = (result.value, result.error, result.status.astype(jnp.int8))
+        return tuple(jnp.broadcast_to(field, tuple(blocks.values())).ravel() for field in fields)
 
 
 def _count_failures(failures: Indices, best: Answers, finer: Answers) -> Indices:

@@ -6,22 +6,30 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from jaxruin.optimisation import Outcome
 from jaxruin.result import Status
 
+Columns = dict[str, NDArray[Any]]
 StatusCounts = dict[str, Counter[str]]  # for each quantity, its rows in each status
 
 STATUS_NAMES = [Status(code).name.lower() for code in range(len(Status))]
+# An optimum that has converged is "ok" too, so that one filter serves every status column.
+OUTCOME_NAMES = ["ok" if outcome == Outcome.CONVERGED else outcome.name.lower() for outcome in sorted(Outcome)]
+OPTIMUM = "optimum"
 _STATUS_SUFFIX = "_status"
 
 
-def to_table(steps: list[dict[str, NDArray[Any]]]) -> Any:
+def to_table(steps: list[Columns]) -> Any:
     import pyarrow as pa
 
     columns = {}
     for name in steps[0]:
         values = np.concatenate([step[name] for step in steps])
-        is_status = name.endswith(_STATUS_SUFFIX)
-        columns[name] = pa.DictionaryArray.from_arrays(values, STATUS_NAMES) if is_status else pa.array(values)
+        if name.endswith(_STATUS_SUFFIX):
+            names = OUTCOME_NAMES if name == OPTIMUM + _STATUS_SUFFIX else STATUS_NAMES
+            columns[name] = pa.DictionaryArray.from_arrays(values, names)
+        else:
+            columns[name] = pa.array(values)
     return pa.table(columns)
 
 
@@ -36,4 +44,4 @@ def count_statuses(table: Any) -> StatusCounts:
 
 
 def describe_counts(counts: Counter[str]) -> str:
-    return ", ".join(f"{counts[name]:,} {name}" for name in STATUS_NAMES if counts[name])
+    return ", ".join(f"{counts[name]:,} {name}" for name in dict.fromkeys(STATUS_NAMES + OUTCOME_NAMES) if counts[name])

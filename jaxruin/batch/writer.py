@@ -4,9 +4,8 @@ import time
 from collections.abc import Iterable
 from concurrent.futures import Future, ThreadPoolExecutor
 
-from jaxruin.batch.executor import Columns
 from jaxruin.batch.store import ResultFolder
-from jaxruin.batch.tables import to_table
+from jaxruin.batch.tables import Columns, to_table
 
 # The first bounds the memory, and the second the work that a kill can lose.
 PART_BYTES = 16 << 20

@@ -1,6 +1,5 @@
 """How a failure reaches the user. Exit codes: 0 done, 1 failed, 2 bad input."""
 
-import signal
 from collections.abc import Iterator
 from contextlib import contextmanager
 
@@ -14,12 +13,12 @@ class BadInput(click.ClickException):
 @contextmanager
 def failures_as_messages() -> Iterator[None]:
     from jaxruin.batch import JobError
+    from jaxruin.batch.interrupts import stopping_on_signals
 
     resume = "Any finished rows are kept, and the same command without --overwrite resumes."
-    # A scheduler announces pre-emption with SIGTERM. Taking it as Ctrl-C saves the rows that are not yet written.
-    previous = signal.signal(signal.SIGTERM, signal.default_int_handler)
     try:
-        yield
+        with stopping_on_signals():
+            yield
     except JobError as error:
         raise BadInput(str(error)) from None
     except KeyboardInterrupt:
@@ -28,5 +27,3 @@ def failures_as_messages() -> Iterator[None]:
         raise  # click ends quietly when the reader of a pipe has left
     except (OSError, MemoryError, RuntimeError) as error:
         raise click.ClickException(f"{str(error) or 'out of memory'}\n{resume}") from None
-    finally:
-        signal.signal(signal.SIGTERM, previous)

@@ -18,7 +18,15 @@ def _parse_shard(context: click.Context, parameter: click.Parameter, text: str) 
 
 @click.command()
 @click.argument("job_file", metavar="JOB.toml", type=click.Path(exists=True, dir_okay=False, path_type=Path))
-@click.option("--out", required=True, metavar="DIR", type=click.Path(path_type=Path), help="The result folder.")
+@click.option("--out", metavar="DIR", type=click.Path(path_type=Path), help="The result folder.")
+@click.option(
+    "--set",
+    "settings",
+    multiple=True,
+    metavar="KEY=VALUE",
+    help="Change a key of the job, as in model.loading=0.2 or 'capital=[0, 10]'. No VALUE removes it. Repeatable.",
+)
+@click.option("--dry-run", is_flag=True, help="Check the job, give its rows and size, and stop. --out is optional.")
 @click.option("--overwrite", is_flag=True, help="Start afresh. Only jaxruin's own files in DIR are removed.")
 @click.option(
     "--shard",
@@ -33,22 +41,37 @@ def _parse_shard(context: click.Context, parameter: click.Parameter, text: str) 
     type=click.Choice(["auto", "cpu", "gpu"], case_sensitive=False),
     help="Where to solve. auto takes the GPUs if JAX has any, and else every core.",
 )
-def run(job_file: Path, out: Path, overwrite: bool, shard: tuple[int, int], device: str) -> None:
+def run(
+    job_file: Path,
+    out: Path | None,
+    settings: tuple[str, ...],
+    dry_run: bool,
+    overwrite: bool,
+    shard: tuple[int, int],
+    device: str,
+) -> None:
     """Solve a job and store its results as Parquet. The same command resumes an unfinished folder."""
     from jaxruin.batch.devices import leave_gpus_alone, use_every_core
     from jaxruin.batch.job import read_job
+    from jaxruin.batch.plan import counted
     from jaxruin.batch.runner import run_into
     from jaxruin.batch.shards import shard_range
     from jaxruin.batch.store import ResultFolder
     from jaxruin.batch.summary import print_summary
 
+    if dry_run:
+        with failures_as_messages():
+            _describe(job_file, settings, None if overwrite else out, shard)
+        return
+    if out is None:
+        raise click.UsageError("Missing option '--out'.")
     started = time.monotonic()
     folder = ResultFolder(out)
     with failures_as_messages():
         use_every_core()
         if device == "cpu":
             leave_gpus_alone()
-        job = read_job(job_file)
+        job = read_job(job_file, settings)
         points = shard_range(job.grid.size, *shard)
         solved = run_into(job, folder, overwrite=overwrite, progress=True, device=device, points=points)
         if points:
@@ -56,7 +79,23 @@ def run(job_file: Path, out: Path, overwrite: bool, shard: tuple[int, int], devi
         lacking = sum(map(len, folder.missing(range(job.grid.size))))
     rows = len(points)
     earlier = f", {rows - solved:,} of them from an earlier run" if solved < rows else ""
-    click.echo(f"{rows:,} {'row' if rows == 1 else 'rows'} in {out} after {time.monotonic() - started:.1f} s{earlier}")
+    click.echo(f"{counted(rows, 'row')} in {out} after {time.monotonic() - started:.1f} s{earlier}")
     if shard[1] > 1:
         rest = f"The others have {lacking:,} of {job.grid.size:,} rows to go." if lacking else "The job is complete."
         click.echo(f"Shard {shard[0]} of {shard[1]} is done. {rest}")
+
+
+def _describe(job_file: Path, settings: tuple[str, ...], out: Path | None, shard: tuple[int, int]) -> None:
+    from jaxruin.batch.job import read_job
+    from jaxruin.batch.manifest import Manifest
+    from jaxruin.batch.plan import counted, describe_plan
+    from jaxruin.batch.shards import shard_range
+    from jaxruin.batch.store import ResultFolder
+
+    job = read_job(job_file, settings)
+    click.echo("\n".join(describe_plan(job)))
+    points = shard_range(job.grid.size, *shard)
+    if shard[1] > 1:
+        click.echo(f"shard {shard[0]} of {shard[1]}: {counted(len(points), 'row')}")
+    if out is not None and (folder := ResultFolder(out)).holds(Manifest.of(job)):
+        click.echo(f"{out}: {counted(sum(map(len, folder.missing(points))), 'row')} to go")

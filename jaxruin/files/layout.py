@@ -1,8 +1,9 @@
-"""Where the claims are in a table: below which titles and header, and in which column."""
+"""Where the data are in a table: below which titles and header, and in which column."""
 
 import difflib
 import re
 from collections import Counter
+from collections.abc import Callable
 from dataclasses import dataclass
 
 from jaxruin.files.numbers import Cell, locate, parse_amount
@@ -19,20 +20,46 @@ _DATE_OR_TIME = re.compile(r"\d{1,4}([-/.])\w{1,3}\1\d{2,4}\b.*|\d{1,2}:\d\d.*|\
 
 @dataclass(frozen=True)
 class Layout:
-    column: int  # counted from 0
+    names: list[str]  # none without a header
     first_row: int  # every row from this one on is data
     width: int  # no row may have a filled cell beyond it
     cell_count: int  # the usual number of cells, empty ones included
     header_is_guessed: bool
 
 
-def find_layout(table: Table, head: list[Row], column: str | int | None) -> Layout:
-    """Judge the table by its first rows. A row that could be a claim is never taken for a title or a header."""
-    named = _row_naming(head, column) if isinstance(column, str) and table.names is None else None
+def find_layout(table: Table, head: list[Row], column: str | int | None) -> tuple[Layout, int]:
+    """The layout of a table of claims, and their column, counted from 0."""
+    key = name_key(column) if isinstance(column, str) else None
+    named = _row_naming(head, lambda row: key in map(name_key, row.cells)) if key is not None else None
+    layout, body = _lay_out(table, head, named, "claims")
+    if isinstance(column, str):
+        return layout, _named_column(layout.names, column)
+    if column is None:
+        return layout, _only_numeric_column(layout.names, body)
+    if column > max(layout.width, layout.cell_count):
+        raise ValueError(f"has no column {column}: `column` counts from 1 to {layout.width}")
+    return layout, column - 1
+
+
+def find_table_layout(table: Table, head: list[Row], is_key: Callable[[str], bool]) -> Layout:
+    """The layout of a table of scenarios, whose header holds a name that `is_key` knows."""
+    named = _row_naming(head, lambda row: not _has_number(row) and any(is_key(as_text(cell)) for cell in row.cells))
+    return _lay_out(table, head, named, "scenarios")[0]
+
+
+def refuse_extra_cells(row: Row, layout: Layout) -> None:
+    raise ValueError(
+        f"{locate(row.number, row.text)} has {len(row.cells)} cells where the table has {layout.width}; "
+        "put quotation marks around a number that holds the delimiter, or set `delimiter`"
+    )
+
+
+def _lay_out(table: Table, head: list[Row], named: Row | None, contents: str) -> tuple[Layout, list[Row]]:
+    """Judge the table by its first rows. A row that could be data is never taken for a title or a header."""
     header = Row(0, list(table.names)) if table.names is not None else named or _guess_header(table, head)
     body = [row for row in head if row.number > header.number] if header else _below_titles(head)
     if not body:
-        raise ValueError("holds no claims")
+        raise ValueError(f"holds no {contents}")
     width = Counter(row.width for row in body).most_common(1)[0][0]
     cell_count = Counter(len(row.cells) for row in body).most_common(1)[0][0]
     names = [as_text(cell) for cell in header.cells] if header else []
@@ -40,20 +67,11 @@ def find_layout(table: Table, head: list[Row], column: str | int | None) -> Layo
         names.insert(0, "")
     if header:
         width = max(len(names), 1)
-
-    if isinstance(column, str):
-        index = _named_column(names, column)
-    elif column is None:
-        index = _only_numeric_column(names, body)
-    elif column <= max(width, cell_count):
-        index = column - 1
-    else:
-        raise ValueError(f"has no column {column}: `column` counts from 1 to {width}")
-    if not table.splits_at_commas and header and all(row.width <= width for row in body[:1]):
+    if not table.splits_at_commas and header and body[0].width <= width:
         # Notes beside a table are harmless where a number cannot spill over into the next cell.
         width = max(width, *(row.width for row in body))
     guessed = named is None and table.names is None
-    return Layout(index, body[0].number, width, max(cell_count, len(names)), guessed)
+    return Layout(names, body[0].number, width, max(cell_count, len(names)), guessed), body
 
 
 def could_be_value(cell: Cell) -> bool:
@@ -65,10 +83,10 @@ def _has_number(row: Row) -> bool:
     return any(parse_amount(cell) for cell in row.cells)
 
 
-def _row_naming(head: list[Row], column: str) -> Row | None:
+def _row_naming(head: list[Row], names_columns: Callable[[Row], bool]) -> Row | None:
     found = None
     for row in head:
-        if name_key(column) in map(name_key, row.cells):
+        if names_columns(row):
             found = row  # a title may repeat the name, so the one nearest to the numbers counts
         elif found and any(map(could_be_value, row.cells)):
             break

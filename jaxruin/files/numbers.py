@@ -104,7 +104,7 @@ class AmountColumn:
     def values(self) -> NDArray[np.float64]:
         if len(self._currencies) > 1:
             first, second, *_ = self._currencies.values()
-            raise ValueError(f"{first} and {second} are in different currencies; convert the claims to one")
+            raise ValueError(f"{first} and {second} are in different currencies; convert them to one")
         # Adding zero turns "-0" into 0.
         return np.array(self._readings[self._decimal_mark()], dtype=np.float64) + 0.0
 
@@ -116,7 +116,7 @@ class AmountColumn:
         if len(self._ruled_out_by) == 2:
             raise ValueError(
                 f"{self._ruled_out_by[',']} has a decimal point but {self._ruled_out_by['.']} has a decimal comma; "
-                "write all the claims one way"
+                "write all the numbers one way"
             )
         if not self._ruled_out_by and self._ambiguous:
             place, amount = self._ambiguous

@@ -28,7 +28,7 @@ def read_workbook(path: Path, *, column: str | int | None, sheet: str | int | No
         candidates = [name for name in candidates if name_key(column) in map(name_key, heads[name])] or candidates
     if len(candidates) > 1:
         listed = ", ".join(map(repr, candidates))
-        raise ValueError(f'several sheets could hold the claims ({listed}); set, say, sheet = "{candidates[0]}"')
+        raise ValueError(f'several sheets could hold the table ({listed}); set, say, sheet = "{candidates[0]}"')
     return Table(rows((candidates or names)[0]))
 
 

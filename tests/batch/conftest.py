@@ -1,12 +1,12 @@
-from types import SimpleNamespace
-
 import jax.numpy as jnp
 import numpy as np
 import pytest
 
-from jaxruin import Status
+from jaxruin import Result, Status
 from jaxruin.batch import job, kernel, sweep
+from jaxruin.optimisation import problem
 from jaxruin.quantities import QUANTITIES, REFINEMENTS
+from jaxruin.quantities.routes import UNITS
 
 
 @pytest.fixture(autouse=True)
@@ -15,7 +15,7 @@ def own_compilation_cache(tmp_path_factory, monkeypatch):
 
 
 def result(value, error=0.0, status=Status.OK):
-    return SimpleNamespace(value=value, error=jnp.asarray(error), status=jnp.asarray(status))
+    return Result(jnp.asarray(value), jnp.asarray(error), jnp.asarray(status, jnp.int8))
 
 
 def digits(model, capital, discount, policy=None, tolerance=None, refinement=0):
@@ -38,6 +38,18 @@ def mean_claim(model, tolerance=None, refinement=0):
     return result(model.claims.mean)
 
 
+def switches(model, capital, until_ruin=True, order=1, cause=None, tolerance=None, refinement=0):
+    return result(1000 * (order - 1) + 100 * until_ruin + 10 * (cause == "claim") + capital)
+
+
+def hill(model, capital, policy, tolerance=None, refinement=0):
+    return result(-((policy.level - model.claim_rate - capital) ** 2), 1e-14)
+
+
+def height(model, policy, tolerance=None, refinement=0):
+    return result(policy.level, 1e-14)
+
+
 def stubborn(model, capital, tolerance=None, refinement=0):
     """Needs `claim_rate` + `capital` steps. Its value is the step, and its error is least at step 1 if it fails."""
     step = REFINEMENTS.index(refinement)
@@ -49,9 +61,11 @@ def stubborn(model, capital, tolerance=None, refinement=0):
 @pytest.fixture
 def probes(monkeypatch):
     """Quantities that compile in no time and whose values show what they were given."""
-    for function in (digits, rate_only, discount_only, two_arrays, mean_claim, stubborn):
+    for function in (digits, rate_only, discount_only, two_arrays, mean_claim, switches, hill, height, stubborn):
+        monkeypatch.setitem(UNITS, function.__name__, lambda money, time, arguments: 1.0)
         monkeypatch.setitem(QUANTITIES, function.__name__, function)
-    monkeypatch.setattr(job, "check_supported", lambda *arguments, **named: None)
+    for module in (job, problem):
+        monkeypatch.setattr(module, "check_supported", lambda *arguments, **named: None)
 
 
 @pytest.fixture
@@ -62,7 +76,7 @@ def calls(monkeypatch):
     class Recording(kernel.Kernel):
         def __init__(self, solve, *arguments):
             super().__init__(solve, *arguments)
-            self.lanes = record.setdefault(solve.args[:2], [])
+            self.lanes = record.setdefault((solve.func.__self__._quantity, *solve.args), [])
 
         def start(self, lanes):
             self.lanes.append({name: np.array(values) for name, values in lanes.items()})

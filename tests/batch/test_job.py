@@ -20,10 +20,10 @@ BARRIER = '[policy]\nkind = "barrier"\nlevel = 3\n[compute]'
 
 @pytest.fixture
 def read(tmp_path):
-    def read(content):
+    def read(content, settings=()):
         path = tmp_path / "job.toml"
         path.write_bytes(content if isinstance(content, bytes) else content.encode())
-        return read_job(path)
+        return read_job(path, settings)
 
     return read
 
@@ -134,3 +134,47 @@ def test_the_tax_rate_falls_back_on_the_policy(make_job):
         call({"rate": 0.5, "threshold": [0, 1]})
     with pytest.raises(JobError, match=r"\[policy\]: is not taken"):
         call({"rate": 0.5}, tax_rate=0.2)
+
+
+@pytest.mark.parametrize(
+    ("settings", "old", "new"),
+    [
+        (["model.loading=0.3"], "[0.1, 0.2]", "0.3"),
+        (["Loading = .3"], "[0.1, 0.2]", "0.3"),
+        (["model.loading.1=0.3"], "[0.1, 0.2]", "[0.1, 0.3]"),
+        (["capital={start=0, stop=1, num=3}"], "= 5", "= { start = 0, stop = 1, num = 3 }"),
+        (["loading=", "premium=2"], "loading = [0.1, 0.2]", "premium = 2"),
+        (["model.claims.law=gamma", "shape=2"], '"exponential"', '"gamma", shape = 2'),
+        (["policy.kind=barrier", "level=3"], "[compute]", BARRIER),
+        (["quantities=scale_function"], "ruin_probability", "scale_function"),
+    ],
+)
+def test_a_setting_is_the_same_as_an_edit(read, settings, old, new):
+    assert read(TEXT, settings).tables == read(TEXT.replace(old, new)).tables
+
+
+@pytest.mark.parametrize(
+    ("setting", "message"),
+    [
+        ("loadnig=1", "Did you mean 'model.loading'"),
+        ("model.loadnig=1", "Did you mean 'loading'"),
+        ("capital=0,5", "must be a number, a list"),
+        ("capital=[1, 2", "--set capital: is not valid TOML"),
+        ("capital=__import__('os')", "must be a number"),
+        ("model.claim_rate.x=1", "set the whole value"),
+        ("model.loading.2=1", "not a position"),
+        ("premium=", "no such key"),
+    ],
+)
+def test_a_bad_setting(read, setting, message):
+    with pytest.raises(JobError, match=message):
+        read(TEXT, [setting])
+
+
+def test_the_limit_on_static_values(make_job):
+    with pytest.raises(JobError, match="limit of 1,000"):
+        read_job(make_job(["ruin_time_moment"], capital=1, order=range(1, 1002)))
+
+
+def test_exactly_the_limit_of_rows_is_taken(read):
+    assert read(TEXT, ["capital={ start = 0, stop = 1, num = 5e10 }"]).grid.size == 10**11

@@ -9,6 +9,7 @@ import pytest
 import jaxruin
 from jaxruin.batch import JobError, store, writer
 from jaxruin.batch.executor import LocalExecutor
+from jaxruin.batch.parts import is_sound
 
 FORMAT_1 = Path(__file__).parent / "format_1"
 
@@ -54,6 +55,18 @@ def test_only_missing_and_damaged_parts_are_redone(job, tmp_path):
     pd.testing.assert_frame_equal(jaxruin.run(job, tmp_path), clean, check_exact=True)
     assert kept.stat().st_ino == inode
     assert not leftover.exists()
+
+
+def test_a_change_of_any_byte_is_noticed_and_so_is_a_renamed_part(job, tmp_path):
+    jaxruin.run(job, tmp_path)
+    first, second = store.ResultFolder(tmp_path).parts()[:2]
+    content = first.path.read_bytes()
+    assert is_sound(first)
+    for place in range(len(content)):
+        first.path.write_bytes(content[:place] + bytes([content[place] ^ 1 << place % 8]) + content[place + 1 :])
+        assert not is_sound(first), place
+    second.path.write_bytes(content)
+    assert not is_sound(second)
 
 
 def test_an_interruption_stores_the_finished_rows(job, tmp_path, monkeypatch):

@@ -1,4 +1,5 @@
 import itertools
+from concurrent.futures import ThreadPoolExecutor
 
 import jax
 import jax.numpy as jnp
@@ -6,7 +7,7 @@ import numpy as np
 import pytest
 
 import jaxruin
-from jaxruin.batch import sweep
+from jaxruin.batch import kernel, sweep
 from jaxruin.batch.executor import local_executor
 from jaxruin.batch.job import read_job
 from jaxruin.batch.sizing import estimate_cost, solves_per_device
@@ -82,6 +83,13 @@ def test_a_static_axis_is_compiled_once_per_value(make_job, calls):
     assert len(calls["mean_claim", REFINEMENTS[0]]) == 3
 
 
+def test_switches_can_be_axes(make_job, tmp_path):
+    job = make_job(["switches"], capital=3, order=[1, 2], until_ruin=[True, False], cause=["claim", "diffusion"])
+    table = jaxruin.run(job, tmp_path)
+    assert table["switches"].tolist() == [113, 103, 13, 3, 1113, 1103, 1013, 1003]
+    assert table.loc[3, ["order", "until_ruin", "cause"]].tolist() == [1, False, "diffusion"]
+
+
 def test_a_job_without_axes_has_one_row(make_job):
     assert jaxruin.run(make_job(["digits"], capital=3, discount=2))["digits"].tolist() == [1023]
 
@@ -103,6 +111,37 @@ def test_other_numbers_and_claims_reuse_the_code_on_disk(make_job, tmp_path, mon
     assert entries
     assert sorted(tmp_path.iterdir()) == entries
     assert dict(jax.config.values) == before
+
+
+@pytest.mark.parametrize("when", ["starting", "waiting"])
+def test_calls_shrink_after_running_out_of_memory(wide_job, monkeypatch, when):
+    expected, launch, room = jaxruin.run(wide_job), kernel.Kernel._launch, 16
+
+    class Failed:
+        def __array__(self, *arguments, **options):
+            raise jax.errors.JaxRuntimeError("RESOURCE_EXHAUSTED: Out of memory while trying to allocate 9GiB")
+
+    def short_of_memory(self, lanes):
+        if self._per_device <= room:
+            return launch(self, lanes)
+        return [[Failed()]] if when == "waiting" else np.asarray(Failed())
+
+    monkeypatch.setattr(kernel.Kernel, "_launch", short_of_memory)
+    monkeypatch.setattr(kernel, "solves_per_device", lambda cost, device, most: min(49, most))
+    with pytest.warns(UserWarning, match="out of memory; going on with"):
+        assert jaxruin.run(wide_job).equals(expected)
+    room = 0
+    with pytest.warns(UserWarning), pytest.raises(MemoryError, match="one solve does not fit"):
+        jaxruin.run(wide_job)
+
+
+def test_xla_s_own_out_of_memory_error_is_recognised():
+    def solve(shared, lane):
+        return jnp.sort(jnp.sin(lane["x"] * jnp.arange(2**47)))[1]  # a petabyte
+
+    with ThreadPoolExecutor(1) as compiler, pytest.raises(MemoryError, match="one solve does not fit"):
+        machine = kernel.Machine(jax.devices()[:1], compiler)
+        kernel.Kernel(solve, (), {"x": np.float64(1)}, machine, 1).start({"x": np.ones(1)})()
 
 
 def test_a_heavier_solve_gets_a_narrower_chunk():

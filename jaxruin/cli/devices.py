@@ -1,0 +1,35 @@
+"""jaxruin devices."""
+
+from contextlib import suppress
+
+import click
+
+from jaxruin.cli.failures import failures_as_messages
+
+
+@click.command()
+def devices() -> None:
+    """List the devices that JAX sees, and check a known answer on each."""
+    from jaxruin.batch.devices import INSTALL_ADVICE, find_devices, use_every_core
+    from jaxruin.batch.known_answer import GOOD_ENOUGH, known_answer_errors
+    from jaxruin.batch.plan import show_bytes
+
+    all_right = True
+    with failures_as_messages():
+        use_every_core()
+        preferred = find_devices("auto")
+        groups = [preferred]
+        if preferred[0].platform != "cpu":
+            with suppress(RuntimeError):  # JAX_PLATFORMS may leave the CPU out
+                groups.append(find_devices("cpu"))
+        for group in groups:
+            for device, error in zip(group, known_answer_errors(group), strict=True):
+                memory = (device.memory_stats() or {}).get("bytes_limit")
+                size = f", {show_bytes(memory)}" if memory else ""
+                verdict = "ok" if error <= GOOD_ENOUGH else "WRONG"
+                all_right &= verdict == "ok"
+                click.echo(f"{device.platform}:{device.id} ({device.device_kind}{size}): {verdict}, error {error:.0e}")
+    if preferred[0].platform == "cpu":
+        click.echo(f"JAX finds no GPU. {INSTALL_ADVICE}")
+    if not all_right:
+        raise click.ClickException("a device got a known ruin probability wrong; do not trust its results")
