@@ -12,15 +12,14 @@ import numpy as np
 from jax import Array
 
 from jaxruin.laws.light import GammaFamily
-from jaxruin.models import DividendBarrier, LinearBarrier, Model
+from jaxruin.models import LinearBarrier, Model
 from jaxruin.solvers.alternating import TERMS, alternating_sum
 from jaxruin.solvers.estimate import Estimate, select
 
 
-def has_series(model: Model, policy: DividendBarrier) -> bool:
+def has_series(model: Model) -> bool:
     claims = model.claims
-    is_exponential = isinstance(claims, GammaFamily) and isinstance(claims.stages, int) and claims.stages == 1
-    return is_exponential and isinstance(policy, LinearBarrier)
+    return isinstance(claims, GammaFamily) and isinstance(claims.stages, int) and claims.stages == 1
 
 
 def _series(load: Array, share: Array, first: Array, level: Array, capital: Array) -> Estimate:
@@ -40,10 +39,10 @@ def _series(load: Array, share: Array, first: Array, level: Array, capital: Arra
 
 
 def series_ruin(model: Model, policy: LinearBarrier, kept: Array) -> Estimate:
-    """ψ(u, b), given net profit and a positive slope. Otherwise it is some finite number."""
+    """ψ(u, b), given net profit and a positive slope."""
     mean, premium = model.claims.mean, model.premium_rate
-    load = jnp.where(model.net_profit > 0, model.claim_rate * mean / premium, 0.5)
-    is_reached = (policy.slope < premium) & (policy.slope > 0)
+    load = model.claim_rate * mean / premium
+    is_reached = policy.slope < premium
     share = jnp.where(is_reached, policy.slope / premium, 0.5)
     level, capital = policy.level / mean, kept / mean
 
@@ -55,13 +54,11 @@ def series_ruin(model: Model, policy: LinearBarrier, kept: Array) -> Estimate:
 
 
 def series_dividends(model: Model, policy: LinearBarrier, kept: Array, discount: Array) -> Estimate:
-    """W(u, b), where it is finite."""
+    """W(u, b), where it is finite and the slope is below the premium."""
     mean, premium = model.claims.mean, model.premium_rate
-    is_reached = policy.slope < premium
-    share = jnp.where(is_reached, policy.slope / premium, 0.5)
-    load, force = model.claim_rate * mean / premium, discount * mean / premium
+    share, load, force = policy.slope / premium, model.claim_rate * mean / premium, discount * mean / premium
     # r₀ is the larger root of (1 − share)·r² + middle·r − force, in whichever form does not cancel.
     middle = 1 - share - load - force
     total = jnp.abs(middle) + jnp.sqrt(middle**2 + 4 * (1 - share) * force + 1e-40)
     first = jnp.where(middle > 0, 2 * force / total, total / (2 * (1 - share)))
-    return select(is_reached, _series(load, share, first, policy.level / mean, kept / mean) * mean, 0.0)
+    return _series(load, share, first, policy.level / mean, kept / mean) * mean

@@ -1,0 +1,115 @@
+"""How long to follow a moving barrier, where it stands at each step, and what is left out at the end."""
+
+from typing import NamedTuple
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+
+from jaxruin.models import LinearBarrier, Model, ParabolicBarrier
+from jaxruin.solvers.estimate import Estimate
+from jaxruin.solvers.radau import NODES
+
+MovingBarrier = LinearBarrier | ParabolicBarrier
+
+LONGEST = 1e30
+"""No barrier is followed for more mean waits than this."""
+
+_LEVELS = 2.0 ** (np.arange(-12, 111) / 3)
+_EVEN_LOG_TIME = 3.0
+
+
+class Schedule(NamedTuple):
+    """One row a step, from the latest back to time zero, and one column a stage. The last stage ends its step."""
+
+    levels: Array
+    slopes: Array
+    durations: Array
+    """The time that the step would take at the pace of this stage."""
+    first_levels: Array
+    """The level at which each step starts."""
+
+
+def time_to_rise(policy: MovingBarrier, rise: Array) -> Array:
+    if isinstance(policy, LinearBarrier):
+        return rise / policy.slope
+    return policy.alpha * rise * (2 * policy.level + rise)
+
+
+def ruin_horizon(model: Model, policy: MovingBarrier, e_folds: Array) -> Array:
+    """A time after which ruin has a probability of about e^(−e_folds), for each of `e_folds`. It needs net profit.
+
+    A level y is safe if claims cut off at y have an adjustment coefficient that makes e^(−Ry) small enough, also when
+    multiplied by the time that the barrier lingers there. For a heavy tail that asks for a small P(X > y).
+    """
+    model, policy = jax.lax.stop_gradient((model, policy))
+    (money, wait), profit = model.units, model.net_profit
+    levels = money * _LEVELS
+    lingering = jnp.log1p(jnp.minimum(profit * time_to_rise(policy, levels) / levels, LONGEST))
+    rates = (e_folds[:, None] + lingering) / levels
+    # An upper sum for λ·∫ (e^(rx) − 1)·P(X > x) dx from 0 to each level.
+    lower = jnp.append(0.0, levels[:-1])
+    masses = np.tri(levels.size) * model.claim_rate * model.claims.tail(lower) * (levels - lower)
+    spent = jnp.sum(masses * jnp.expm1(rates[..., None] * jnp.minimum(levels, levels[:, None])), axis=-1)
+    safe = jnp.max(jnp.where(spent < profit, levels[0], levels), axis=-1)
+    # The surplus itself must get there too, which under a steep barrier takes longer.
+    horizon = jnp.maximum(time_to_rise(policy, jnp.maximum(safe - policy.level, 0.0)), 4 * safe / profit)
+    return jnp.minimum(jnp.nan_to_num(horizon, nan=0.0, posinf=jnp.inf), LONGEST * wait)
+
+
+def payment_decay(model: Model, policy: MovingBarrier, discount: Array) -> Array:
+    """A rate at which the present value of the payments per unit of time falls at least.
+
+    Besides the discount, it counts Chernoff's bound on keeping up with a barrier that is steeper than the net profit.
+    """
+    model, policy, discount = jax.lax.stop_gradient((model, policy, discount))
+    lag = jnp.maximum((policy.slope if isinstance(policy, LinearBarrier) else 0.0) - model.net_profit, 0.0)
+    return discount + jnp.nan_to_num(lag**2 / (2 * model.claim_rate * model.claims.moment(2)))
+
+
+def late_ruin(model: Model, policy: MovingBarrier, horizon: Array) -> Estimate:
+    """The probability of ruin after `horizon` by one large claim, 1 − exp(−λ·∫ P(X > U(t)) dt).
+
+    By then U(t) keeps to the barrier, or to its own mean path if that is lower.
+    """
+    claims, profit = model.claims, model.net_profit
+    if claims.atoms is not None:
+        return Estimate.of(jnp.zeros_like(horizon))
+    if isinstance(policy, LinearBarrier):
+        pace = jnp.minimum(policy.slope, profit)
+        excess = claims.stop_loss(policy.level + pace * horizon)
+        hazard = model.claim_rate * excess / pace
+    else:
+        level = policy.level_at(horizon)
+        excess = claims.stop_loss(level)
+        hazard = model.claim_rate * policy.alpha * (2 * level * excess + claims.stop_loss(level, 2))
+    # The surplus spends a share of about λ·E(X − y)₊/profit of its time recovering from claims of that size.
+    return -Estimate(-hazard, hazard * model.claim_rate * excess / profit).expm1()
+
+
+def schedule(model: Model, policy: MovingBarrier, horizon: Array, steps: int) -> Schedule:
+    """Steps that are even in time at first, then in its logarithm, then in the logarithm of that.
+
+    The surplus never exceeds `level` + c·t, so wherever the barrier is higher, that line takes its place.
+    """
+    premium = model.premium_rate
+    rise = model.units[0] + policy.level / 8
+    knee = 1 / (1 / jnp.maximum(time_to_rise(policy, rise), rise / premium) + 20 / horizon)
+    knee, horizon = jax.lax.stop_gradient((knee, horizon))
+    reach = jnp.log1p(jnp.log1p(horizon / knee) / _EVEN_LOG_TIME)
+    clock = _EVEN_LOG_TIME * jnp.expm1(reach * np.linspace(0, 1, steps + 1))
+    if isinstance(policy, LinearBarrier):
+        on_line = policy.slope > premium
+    else:
+        meeting = (1 / (policy.alpha * premium) - 2 * policy.level) / premium
+        corner = jnp.log1p(jnp.clip(meeting, 0.0, horizon) / knee)
+        clock = jnp.sort(jnp.append(clock, corner))
+        on_line = ((clock[1:] <= corner) & (meeting > 0))[::-1, None]
+    clock = clock[::-1, None]
+    lengths = clock[:-1] - clock[1:]
+    times = knee * jnp.expm1(clock[1:] + lengths * np.append(1.0, 1 - NODES))
+    own = policy.level_at(jnp.where(on_line, knee, times))
+    levels = jnp.where(on_line, policy.level + premium * times, own)
+    slopes = jnp.where(on_line, premium, policy.slope_at(own))
+    return Schedule(levels[:, 1:], slopes[:, 1:], (lengths * (knee + times))[:, 1:], levels[:, 0])
