@@ -195,6 +195,7 @@ def test_marmol_s_table():
     np.testing.assert_allclose(table["optimal_barrier"], 7.843784121948378, rtol=1e-7)
 
 
+@pytest.mark.slow
 def test_ortiz_s_tax_revenue():
     job = tomllib.loads((JOBS / "ortiz_tax.toml").read_text(encoding="utf-8"))
     job["compute"]["quantities"].remove("optimal_tax_threshold")  # the slowest to compile, and tested as a quantity

@@ -6,6 +6,8 @@ from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from typing import Any
 
+import numpy as np
+
 from jaxruin.batch.axes import MAX_ROWS, is_number
 from jaxruin.batch.errors import JobError, blamed_on, refuse_unknown_keys, unknown
 from jaxruin.batch.goal import (
@@ -150,7 +152,10 @@ def _quantities(tables: Mapping[str, Any]) -> dict[str, str]:
 def _argument(reader: ObjectReader, name: str, written: Any, section: str = "compute") -> Any:
     key = f"{section}.{name}"
     if name == "method":
-        return reader.object(written, key, Method)
+        method = reader.object(written, key, Method)
+        if (seeds := (reader.axes | reader.columns).get("method.seed")) and np.any(seeds.telling_values() % 1):
+            raise JobError(f"{key}.seed: each seed must be a whole number")
+        return method
     if name == "tolerance":
         return reader.number(written, key, _check_tolerance, static=True)
     argument = ARGUMENTS[name]

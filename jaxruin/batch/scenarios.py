@@ -1,6 +1,8 @@
 """[scenarios]: one axis whose values are the rows of a file, with a column for each key that it sets."""
 
 import inspect
+import re
+import unicodedata
 from pathlib import Path
 from typing import Any
 
@@ -20,6 +22,9 @@ _FILE_OPTIONS = tuple(inspect.signature(read_scenarios).parameters)[2:]
 _LABEL_NAMES = ("scenario", "name", "label", "id", "case")
 _ROW_NAMES = ("", "unnamed: 0")
 _SURELY_MISSPELT = 0.8
+# What another code page, or UTF-8, turns into when it is taken for Windows-1252.
+_GARBLED = re.compile("[\xa1-\xff]{4}|\xc3[\xa1-\xbf]|\ufffd")
+_CONTROL = re.compile("[\x00-\x1f\x7f-\x9f]")
 _TRUTH = {
     **dict.fromkeys(("true", "yes", "1", "wahr", "vrai", "verdadero", "vero", "waar"), True),
     **dict.fromkeys(("false", "no", "0", "falsch", "faux", "falso", "onwaar"), False),
@@ -42,7 +47,11 @@ def place_scenarios(tables: dict[str, Any], keys: list[str], reader: ObjectReade
         switches = {key: _switches(table, column, key) for key, column in columns.items() if _is_switch(key)}
         numeric = {key: column for key, column in columns.items() if key not in switches}
         values = switches | dict(zip(numeric, table.numbers(list(numeric.values())), strict=True))
-        labels = np.arange(1, len(table.rows) + 1) if label_column is None else _labels(table, label_column)
+        labels = (
+            np.arange(1, len(table.rows) + 1)
+            if label_column is None
+            else _labels(table, label_column, "encoding" in options)
+        )
     rows = [row.number for row in table.rows]
     for key in columns:
         take_over(tables, key, Column(values[key], path, rows), "a column of the scenarios")
@@ -98,9 +107,12 @@ def _could_label(table: ScenarioTable, column: int, keys: list[str]) -> bool:
     return name_key(name) in _LABEL_NAMES or (table.is_text(column) and not nearest_key(name, keys, _SURELY_MISSPELT))
 
 
-def _labels(table: ScenarioTable, column: int) -> NDArray[Any]:
+def _labels(table: ScenarioTable, column: int, knows_encoding: bool) -> NDArray[Any]:
     first_rows: dict[str, int] = {}
     for row, text in zip(table.rows, table.texts(column), strict=True):
+        if not knows_encoding and _GARBLED.search(text):
+            raise ValueError(f'{locate(row.number, text)} looks garbled; name its code page, as in encoding = "cp1251"')
+        text = " ".join(_CONTROL.sub(" ", unicodedata.normalize("NFC", text)).split())
         if first_rows.setdefault(text, row.number) != row.number:
             raise ValueError(
                 f"{locate(row.number, text)} repeats the label of row {first_rows[text]}; make them differ, "

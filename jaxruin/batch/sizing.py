@@ -13,7 +13,8 @@ _UNKNOWN_GPU_MEMORY = 8 << 30
 # Bytes of intermediate results per call: about a tenth of a second, so that progress shows and little can be lost.
 _CPU_WORK = 1 << 30
 _GPU_WORK = 1 << 37
-_CPU_PATHS = 1 << 20
+# Simulated paths per call: a few seconds.
+_CPU_PATHS = 1 << 19
 _GPU_PATHS = 1 << 25
 _CPU_WIDEST = 1 << 11
 _GPU_WIDEST = 1 << 16
@@ -52,10 +53,10 @@ def solves_per_device(cost: Cost, device: Any, most: int) -> int:
     return min(1 << (max(fitting, 1).bit_length() - 1), 1 << (most - 1).bit_length())
 
 
-def simulation_limits(paths: int, device: Any) -> tuple[int, int]:
-    """The most values of an array in one solve, and the most solves on a device. A trace hides how long paths run."""
-    estimates = max((_CPU_PATHS if device.platform == "cpu" else _GPU_PATHS) // paths, 1)
-    return estimates, estimates
+def simulations_per_device(paths: int, device: Any) -> int:
+    """The most in one call. A trace does not show how long their loop runs."""
+    fitting = (_CPU_PATHS if device.platform == "cpu" else _GPU_PATHS) // paths
+    return 1 << (max(fitting, 1).bit_length() - 1)
 
 
 def _bytes(aval: Any) -> int:

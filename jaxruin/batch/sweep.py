@@ -16,7 +16,7 @@ from jaxruin.batch.grid import Grid
 from jaxruin.batch.kernel import Kernel, Lanes, Machine, Running
 from jaxruin.batch.numbering import Numbering
 from jaxruin.batch.recipes import Recipe, axes_in, fill
-from jaxruin.batch.sizing import simulation_limits
+from jaxruin.batch.sizing import simulations_per_device
 from jaxruin.batch.tables import Columns
 from jaxruin.methods import MonteCarlo
 from jaxruin.quantities import QUANTITIES, REFINEMENTS
@@ -67,10 +67,9 @@ class Sweep:
         self._looks_ahead = optimum is None
         method = call.get("method")
         if (method.make if isinstance(method, Recipe) else type(method)) is MonteCarlo:
-            room, per_device = simulation_limits(
-                fill(method, defaultdict(int, static_values)).paths, machine.devices[0]
-            )
-            widest = min(widest, per_device * len(machine.devices))
+            paths = fill(method, defaultdict(int, static_values)).paths
+            room = 1  # each capital has paths of its own
+            widest = min(widest, simulations_per_device(paths, machine.devices[0]) * len(machine.devices))
             self._refinements, self._looks_ahead = REFINEMENTS[:1], False  # only more paths would help
 
         self._numbering = Numbering(grid, self.used, static_values, room, single)

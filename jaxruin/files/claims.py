@@ -49,18 +49,13 @@ def read_claims(
         head = list(islice(table.rows, HEAD_ROWS))
         layout, index = find_layout(table, head, column)
         body = chain((row for row in head if row.number >= layout.first_row), table.rows)
-        return _collect(body, layout, index, table.splits_at_commas, decimal, skip_totals)
+        return _collect(body, layout, index, decimal, skip_totals)
     except ValueError as error:
         raise ValueError(f"{os.fspath(path)}: {error}") from None
 
 
 def _collect(
-    rows: Iterable[Row],
-    layout: Layout,
-    column: int,
-    splits_at_commas: bool,
-    decimal: str | None,
-    skip_totals: bool | None,
+    rows: Iterable[Row], layout: Layout, column: int, decimal: str | None, skip_totals: bool | None
 ) -> NDArray[np.float64]:
     amounts = AmountColumn(decimal)
     first = last = None
@@ -71,11 +66,7 @@ def _collect(
                 raise ValueError(f"{locate(row.number, row.text)} looks like a totals row: {_TOTALS_ADVICE}")
             skipped += 1
             continue
-        count = len(row.cells)
-        # Stray delimiters after the claim are harmless. After a later cell they may come from a split number.
-        is_shifted = splits_at_commas and count > layout.cell_count and column != row.width - 1
-        if is_shifted or (count > layout.width and row.width > layout.width):
-            refuse_extra_cells(row, layout)
+        refuse_extra_cells(row, layout, (column,))
         cell = row.cell(column)
         amount = parse_amount(cell)
         if amount is None:

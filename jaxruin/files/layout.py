@@ -3,7 +3,7 @@
 import difflib
 import re
 from collections import Counter
-from collections.abc import Callable
+from collections.abc import Callable, Container
 from dataclasses import dataclass
 
 from jaxruin.files.numbers import Cell, locate, parse_amount
@@ -25,6 +25,7 @@ class Layout:
     width: int  # no row may have a filled cell beyond it
     cell_count: int  # the usual number of cells, empty ones included
     header_is_guessed: bool
+    splits_at_commas: bool
 
 
 def find_layout(table: Table, head: list[Row], column: str | int | None) -> tuple[Layout, int]:
@@ -47,11 +48,15 @@ def find_table_layout(table: Table, head: list[Row], is_key: Callable[[str], boo
     return _lay_out(table, head, named, "scenarios")[0]
 
 
-def refuse_extra_cells(row: Row, layout: Layout) -> None:
-    raise ValueError(
-        f"{locate(row.number, row.text)} has {len(row.cells)} cells where the table has {layout.width}; "
-        "put quotation marks around a number that holds the delimiter, or set `delimiter`"
-    )
+def refuse_extra_cells(row: Row, layout: Layout, wanted: Container[int]) -> None:
+    count = len(row.cells)
+    # Stray commas after a wanted cell are harmless. After another they may come from a number that was split.
+    is_shifted = layout.splits_at_commas and count > layout.cell_count and row.width - 1 not in wanted
+    if is_shifted or (count > layout.width and row.width > layout.width):
+        raise ValueError(
+            f"{locate(row.number, row.text)} has {count} cells where the table has {layout.width}; "
+            "put quotation marks around a number that holds the delimiter, or set `delimiter`"
+        )
 
 
 def _lay_out(table: Table, head: list[Row], named: Row | None, contents: str) -> tuple[Layout, list[Row]]:
@@ -71,7 +76,7 @@ def _lay_out(table: Table, head: list[Row], named: Row | None, contents: str) ->
         # Notes beside a table are harmless where a number cannot spill over into the next cell.
         width = max(width, *(row.width for row in body))
     guessed = named is None and table.names is None
-    return Layout(names, body[0].number, width, max(cell_count, len(names)), guessed), body
+    return Layout(names, body[0].number, width, max(cell_count, len(names)), guessed, table.splits_at_commas), body
 
 
 def could_be_value(cell: Cell) -> bool:

@@ -53,9 +53,9 @@ class ScenarioTable:
 
     def _filled(self, row: Row, column: int) -> Cell:
         if row.cell(column) == "":
+            advice = "" if row is self.rows[0] else f", or set last_row = {row.number - 1} if the table ends above it"
             raise ValueError(
-                f"{locate(row.number, row.text)} has nothing under {self.names[column]!r}; fill it in, "
-                f"or set last_row = {row.number - 1} if the scenarios end above it"
+                f"{locate(row.number, row.text)} has nothing under {self.names[column]!r}; fill it in{advice}"
             )
         return row.cell(column)
 
@@ -86,9 +86,10 @@ def read_scenarios(
         raise ValueError(f"has {layout.width} columns, and `columns` names {len(columns)}")
     names += [""] * (layout.width - len(names))
     body = chain((row for row in head if row.number >= layout.first_row), table.rows)
-    rows = _collect(body, layout, skip_totals)
+    keys = {index for index, name in enumerate(names) if is_key(name)}
+    rows = _collect(body, layout, keys, skip_totals)
     if skip_totals is not False:
-        rows = _without_sum(ScenarioTable(names, rows, decimal), is_key, skip_totals)
+        rows = _without_sum(ScenarioTable(names, rows, decimal), keys, skip_totals)
     return ScenarioTable(names, rows, decimal)
 
 
@@ -96,14 +97,13 @@ def _without_percent(cell: Cell) -> Cell:
     return cell.removesuffix("%").rstrip() if isinstance(cell, str) else cell
 
 
-def _collect(body: Iterable[Row], layout: Layout, skip_totals: bool | None) -> list[Row]:
+def _collect(body: Iterable[Row], layout: Layout, keys: set[int], skip_totals: bool | None) -> list[Row]:
     rows = []
     for row in body:
         if skip_totals is not False and is_labelled_total(row):
             _refuse_total(row, skip_totals)
             continue
-        if row.width > layout.width:
-            refuse_extra_cells(row, layout)
+        refuse_extra_cells(row, layout, keys)
         rows.append(row)
         if len(rows) > MAX_SCENARIOS:
             raise _over_limit()
@@ -112,10 +112,10 @@ def _collect(body: Iterable[Row], layout: Layout, skip_totals: bool | None) -> l
     return rows
 
 
-def _without_sum(table: ScenarioTable, is_key: Callable[[str], bool], skip_totals: bool | None) -> list[Row]:
+def _without_sum(table: ScenarioTable, keys: set[int], skip_totals: bool | None) -> list[Row]:
     """Deal with a last row that has no label of a total, but sums every column of numbers."""
     last = table.rows[-1]
-    numeric = [index for index, name in enumerate(table.names) if is_key(name) and parse_amount(last.cell(index))]
+    numeric = [index for index in sorted(keys) if parse_amount(last.cell(index))]
     # One column is no evidence: 1, 2, 3, 6 is a likely list of scenarios.
     if len(numeric) < 2 or not all(sums_the_others(each, -1, mentions_total(last)) for each in table.numbers(numeric)):
         return table.rows

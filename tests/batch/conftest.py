@@ -50,6 +50,10 @@ def height(model, policy, tolerance=None, refinement=0):
     return result(policy.level, 1e-14)
 
 
+def noisy(model, capital, method, tolerance=None, refinement=0):
+    return result(method.seed + capital, 1.0, Status.INACCURATE)
+
+
 def stubborn(model, capital, tolerance=None, refinement=0):
     """Needs `claim_rate` + `capital` steps. Its value is the step, and its error is least at step 1 if it fails."""
     step = REFINEMENTS.index(refinement)
@@ -61,7 +65,7 @@ def stubborn(model, capital, tolerance=None, refinement=0):
 @pytest.fixture
 def probes(monkeypatch):
     """Quantities that compile in no time and whose values show what they were given."""
-    for function in (digits, rate_only, discount_only, two_arrays, mean_claim, switches, hill, height, stubborn):
+    for function in (digits, rate_only, discount_only, two_arrays, mean_claim, switches, hill, height, noisy, stubborn):
         monkeypatch.setitem(UNITS, function.__name__, lambda money, time, arguments: 1.0)
         monkeypatch.setitem(QUANTITIES, function.__name__, function)
     for module in (job, problem):

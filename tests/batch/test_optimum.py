@@ -98,6 +98,7 @@ def test_each_row_holds_its_own_optimum_and_the_quantities_there(make_job, probe
     pd.testing.assert_frame_equal(jaxruin.load(tmp_path), table, check_exact=True)
 
 
+@pytest.mark.slow
 def test_marmol_s_best_barrier():
     table = jaxruin.run(tomllib.loads(TEXT))
     np.testing.assert_allclose(table["optimal.policy.level"], 7.843784121948378, rtol=1e-5)

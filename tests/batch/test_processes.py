@@ -88,10 +88,11 @@ def assert_rows_are_the_clean_ones(out, clean):
     pd.testing.assert_frame_equal(stored, clean.loc[stored["point"]].reset_index(drop=True), check_exact=True)
 
 
-def test_kills_a_full_disk_and_a_damaged_part_lose_nothing(start, tmp_path):
-    clean, out, chance = clean_table(tmp_path), tmp_path / "out", random.Random(1)
-    for number in (signal.SIGKILL, signal.SIGTERM, signal.SIGKILL, signal.SIGINT):
-        stop_at_random(start(), out, number, chance)
+@pytest.mark.parametrize("names", ["KILL TERM", pytest.param("INT KILL KILL TERM KILL", marks=pytest.mark.slow)])
+def test_kills_a_full_disk_and_a_damaged_part_lose_nothing(start, tmp_path, names):
+    clean, out, chance = clean_table(tmp_path), tmp_path / "out", random.Random(names)
+    for name in names.split():
+        stop_at_random(start(), out, signal.Signals[f"SIG{name}"], chance)
         assert_rows_are_the_clean_ones(out, clean)
 
     assert "the same command without --overwrite resumes" in finish(start(ROOM="10000"), 1)

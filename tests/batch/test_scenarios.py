@@ -88,6 +88,19 @@ def test_a_doubtful_file_names_the_option_that_settles_it(read, content, message
     assert read(content, **options) == COLUMNS
 
 
+def test_labels_are_one_line_of_text_and_never_garbled(read):
+    assert read('name,capital\n"se\u0301ve\u0300re\n\a case",1\n')["scenario"] == ["sévère case"]
+    content = "name;capital\nкризис;1\n".encode("cp1251")
+    with pytest.raises(JobError, match=r"row 2.*encoding = "):
+        read(content)
+    assert read(content, encoding="cp1251")["scenario"] == ["кризис"]
+
+
+def test_a_split_number_does_not_hide_in_an_ignored_column(read):
+    with pytest.raises(JobError, match=r"row 3.*4 cells"):
+        read("name,capital,remark\na,5,\nb,1,234,\nc,7,\n", ignore="remark")
+
+
 def test_one_decimal_mark_holds_for_the_table(read):
     with pytest.raises(JobError, match=r"row 2 \('1.234'\) is ambiguous"):
         read("capital;loading\n1.234;1\n")
