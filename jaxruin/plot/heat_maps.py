@@ -1,0 +1,86 @@
+"""A quantity over two axes, in colours."""
+
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from jaxruin.batch.errors import JobError
+from jaxruin.plot import canvas
+from jaxruin.plot.conditions import Where
+from jaxruin.plot.rows import spread
+from jaxruin.plot.slices import Scale, Slice, Slicer
+from jaxruin.plot.text import label
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+    from matplotlib.axis import Axis
+
+_MOST_CROSSES = 400
+_MOST_EXTREMES = 30
+
+
+def heat_map(
+    results: Any,
+    quantity: str | None = None,
+    *,
+    x: str | None = None,
+    y: str | None = None,
+    where: Where = None,
+    ax: "Axes | None" = None,
+) -> "Axes":
+    """A quantity over the axes `x` and `y`, with a colour bar. The arguments are as for `curves`."""
+    slicer = Slicer.of(results, where)
+    answer = slicer.answer(quantity)
+    across, down = slicer.choose(answer, x, y)
+    if across is None or down is None:
+        raise JobError(f"plot: a heat map needs two axes that {answer.name} varies along; try curves")
+    return draw_heat_map(canvas.axes_or_new(ax), slicer.cut(answer, across, down))
+
+
+def draw_heat_map(ax: "Axes", view: Slice) -> "Axes":
+    assert view.x is not None and view.y is not None
+    (x, x_edges), (y, y_edges) = _cells(ax.xaxis, view.x), _cells(ax.yaxis, view.y)
+    norm = "log" if canvas.needs_logarithms(view.value) else "linear"
+    mesh = ax.pcolormesh(x_edges, y_edges, np.ma.masked_invalid(view.value), norm=norm, rasterized=True)
+    if canvas.is_flat(view):
+        mesh.set_clim(view.value.flat[0], view.value.flat[0])
+    ax.figure.colorbar(mesh, ax=ax, label=label(view.name, 80))
+    ax.set_facecolor("0.85")
+
+    is_chosen_along_y = _is_choice(view.y.name) and not _is_choice(view.x.name)
+    for points, style in canvas.marks(view, is_chosen_along_y):
+        most = _MOST_CROSSES if style["marker"] == canvas.DOUBTFUL["marker"] else _MOST_EXTREMES
+        rows, columns = (indices[spread(len(indices), most)] for indices in np.nonzero(points))
+        ax.plot(x[columns], y[rows], **style)
+    for axis, (name, values) in view.optima.items():
+        scale, places, along = (view.x, x, 1) if axis == view.x.name else (view.y, y, 0)
+        if scale.is_numeric:
+            best = np.interp(np.fmax.reduce(values, axis=along), scale.values, places, left=np.nan, right=np.nan)
+            if np.isfinite(best).any():
+                ax.plot(*((best, y) if along else (x, best)), color=canvas.OPTIMUM_COLOUR, marker=".", label=name)
+    has_marks = bool(ax.get_legend_handles_labels()[0])
+    if has_marks:
+        ax.legend(fontsize="small", loc="lower left", bbox_to_anchor=(0, 1), ncols=4, frameon=False, borderaxespad=0)
+    canvas.add_title(ax, view, pad=20 if has_marks else None)
+    return ax
+
+
+def _is_choice(axis: str) -> bool:
+    """Whether the insurer chooses it, so that the best value along it is of interest."""
+    return axis.startswith("policy.") or axis.endswith("retention")
+
+
+def _cells(axis: "Axis", scale: Scale) -> tuple[NDArray[Any], NDArray[Any]]:
+    """Centres and edges. Unevenly spaced values get equal cells, since a wide one would claim what was not solved."""
+    spacing = canvas.spacing(scale) if len(scale) > 1 else None
+    axis.set_label_text(label(scale.name, 80))
+    if spacing is None:
+        canvas.name_ticks(axis, scale)
+        return np.arange(len(scale)), np.arange(len(scale) + 1) - 0.5
+    set_scale = axis.axes.set_xscale if axis is axis.axes.xaxis else axis.axes.set_yscale
+    set_scale(spacing)
+    even = np.log(scale.values) if spacing == "log" else scale.values
+    extended = np.pad(even, 1, mode="reflect", reflect_type="odd")
+    edges = (extended[:-1] + extended[1:]) / 2
+    return scale.values, np.exp(edges) if spacing == "log" else edges

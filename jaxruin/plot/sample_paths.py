@@ -1,0 +1,39 @@
+"""Simulated paths of the surplus."""
+
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from jaxruin.plot.canvas import OPTIMUM_COLOUR, axes_or_new
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+
+def paths(sample: Any, *, most: int = 50, ax: "Axes | None" = None) -> "Axes":
+    """The first `most` paths of `jaxruin.simulate`, with their barrier and a cross where each is ruined."""
+    if most < 1:
+        raise ValueError(f"most must be at least 1, got {most}")
+    ax = axes_or_new(ax)
+    time, surplus, ruin_time = (np.asarray(array[:most]) for array in (sample.time, sample.surplus, sample.ruin_time))
+    is_ruined = np.isfinite(ruin_time)
+    opacity = max(0.35, len(time) ** -0.25)
+    for kept, colour, word in (
+        (np.isinf(ruin_time), "tab:blue", "survived"),
+        (is_ruined, OPTIMUM_COLOUR, "ruined"),
+        (np.isnan(ruin_time), "0.5", "out of steps"),
+    ):
+        if kept.any():
+            lines = ax.plot(time[kept].T, surplus[kept].T, color=colour, linewidth=0.9, alpha=opacity)
+            lines[0].set_label(f"{word} ({kept.sum()})")
+    ax.plot(ruin_time[is_ruined], np.zeros(is_ruined.sum()), "x", color=OPTIMUM_COLOUR)
+    if sample.barrier is not None:
+        # The barrier is the same for all, and the path that lasts longest has seen most of it.
+        longest = np.argmax(np.fmax.reduce(time, axis=1))
+        ax.plot(time[longest], np.asarray(sample.barrier[longest]), "--", color="black", linewidth=1, label="barrier")
+    ax.axhline(0, color="0.4", linewidth=0.8)
+    ax.set(xlabel="time", ylabel="surplus")
+    if len(time) < len(sample.ruin_time):
+        ax.set_title(f"the first {len(time):,} of {len(sample.ruin_time):,} paths", fontsize="small", loc="left")
+    ax.legend(fontsize="small", loc="upper left", bbox_to_anchor=(1.01, 1))
+    return ax

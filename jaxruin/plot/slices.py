@@ -1,0 +1,189 @@
+"""One answer along one or two axes of a grid, with the other axes held at one value each."""
+
+import inspect
+import os
+import warnings
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+import pyarrow as pa
+from numpy.typing import NDArray
+
+from jaxruin.batch.axes import Indices
+from jaxruin.batch.errors import JobError
+from jaxruin.batch.scenarios import AXIS as SCENARIO
+from jaxruin.batch.tables import OPTIMUM
+from jaxruin.plot.answers import Answer
+from jaxruin.plot.conditions import Where, all_hold, describe, find_name, parse_conditions
+from jaxruin.plot.rows import FolderRows, FrameRows, GridAxis, Rows, spread
+from jaxruin.plot.text import shown
+from jaxruin.quantities import ARGUMENTS, QUANTITIES
+
+MISSING = "missing"  # the status of a point that is not solved yet
+MOST_VALUES = 400
+# For a quantity and one of its axes, the quantity that gives the best value on that axis.
+_OPTIMA = {
+    ("dividends", "policy.level"): "optimal_barrier",
+    ("conditional_dividends", "policy.level"): "optimal_conditional_barrier",
+    ("tax_revenue", "policy.threshold"): "optimal_tax_threshold",
+}
+
+
+@dataclass(frozen=True)
+class Scale:
+    """The values of an axis that are drawn. Numbers are in rising order."""
+
+    axis: GridAxis
+    positions: Indices
+    values: NDArray[Any]
+    is_known: NDArray[np.bool_]  # False for a guess that stands for rows not solved yet, to leave a gap there
+
+    def __len__(self) -> int:
+        return len(self.positions)
+
+    def __getitem__(self, kept: Any) -> "Scale":
+        return replace(self, positions=self.positions[kept], values=self.values[kept], is_known=self.is_known[kept])
+
+    @property
+    def name(self) -> str:
+        return self.axis.name
+
+    @property
+    def is_numeric(self) -> bool:
+        return self.name != SCENARIO and self.values.dtype.kind in "if" and bool(np.isfinite(self.values).all())
+
+
+@dataclass(frozen=True)
+class Slice:
+    """The arrays have a row for each value of `y`, or one row, and a column for each value of `x`, or one column."""
+
+    name: str
+    x: Scale | None
+    y: Scale | None
+    fixed: dict[str, Any]
+    value: NDArray[np.float64]
+    error: NDArray[np.float64]
+    status: NDArray[Any]
+    optima: dict[str, tuple[str, NDArray[np.float64]]]  # for an axis, the quantity that is its optimum, and its values
+
+    def describe(self) -> str:
+        """Which part of the grid this is."""
+        notes = ["at " + ", ".join(f"{name} = {shown(value)}" for name, value in self.fixed.items())] * bool(self.fixed)
+        for scale in filter(None, (self.x, self.y)):
+            if (drawn := int(scale.is_known.sum())) < scale.axis.size:
+                notes.append(f"{drawn:,} of {scale.axis.size:,} values of {scale.name}")
+        if missing := int(np.sum(self.status == MISSING)):
+            notes.append(f"{missing:,} of {self.status.size:,} points missing")
+        return "; ".join(notes)
+
+
+class Slicer:
+    def __init__(self, rows: Rows, where: Where = None) -> None:
+        self._rows = rows
+        self._conditions = parse_conditions(where, rows.schema)
+        columns = [column for axis in rows.axes for column in axis.columns]
+        for condition in self._conditions:
+            if condition.column not in columns:
+                raise JobError(f"where {condition.text}: a plot is chosen by its axes, which are {', '.join(columns)}")
+        self._scales = {axis.name: self._scale(axis) for axis in rows.axes}
+
+    @classmethod
+    def of(cls, results: Any, where: Where) -> "Slicer":
+        if not isinstance(results, str | os.PathLike):
+            if not hasattr(results, "columns"):
+                raise TypeError(f"results must be a DataFrame or a result folder, not a {type(results).__name__}")
+            return cls(FrameRows(results), where)
+        rows = FolderRows(results)
+        rows.require_rows()
+        if missing := rows.describe_missing():
+            warnings.warn(missing, stacklevel=3)
+        return cls(rows, where)
+
+    def answer(self, name: str | None) -> Answer:
+        names = list(self._rows.answers)
+        return self._rows.answers[names[0] if name is None else find_name(name, names, "quantity", "plot")]
+
+    def varying(self, answer: Answer) -> list[Scale]:
+        """The axes that the answer can be drawn along, the most telling first."""
+        scales = [scale for scale in self._scales.values() if len(scale) > 1 and self._can_move(answer, scale.name)]
+        return sorted(scales, key=lambda scale: (not scale.is_numeric, -len(scale), scale.axis.stride))
+
+    def choose(self, answer: Answer, x: str | None, y: str | None) -> tuple[Scale | None, Scale | None]:
+        """The named axes, and in place of None the most telling of the others, if there is one."""
+        first, second = (name and self._scales[find_name(name, list(self._scales), "axis", "plot")] for name in (x, y))
+        if first and first is second:
+            raise JobError(f"plot: {first.name} is named twice; name two different axes")
+        others = (scale for scale in self.varying(answer) if scale is not first and scale is not second)
+        return first or next(others, None), second or next(others, None)
+
+    def cut(self, answer: Answer, x: Scale | None, y: Scale | None) -> Slice:
+        """The other axes stand at their middle values or, where those are not solved yet, at the first that are."""
+        free = {scale.name for scale in (x, y) if scale}
+        held = [scale[scale.is_known] for scale in self._scales.values() if scale.name not in free]
+        middle = sum(int(scale.positions[len(scale) // 2]) * scale.axis.stride for scale in held)
+        across, down = (scale.positions * scale.axis.stride if scale else np.zeros(1, np.int64) for scale in (x, y))
+        offsets = across + down[:, None]
+
+        optima = {axis: name for axis in free if (name := _OPTIMA.get((answer.name, axis))) in self._rows.answers}
+        columns = [answer.name, answer.error, answer.status, *optima.values()]
+        points = middle + offsets
+        table = self._rows.take(np.sort(points, axis=None), columns)
+        if not len(table):
+            first = self._first_point()
+            points = sum(scale.axis.position(first) * scale.axis.stride for scale in held) + offsets
+            table = self._rows.take(np.sort(points, axis=None), columns)
+        found = table["point"].to_numpy()
+        is_found, places = np.isin(points, found), np.searchsorted(found, points)
+
+        def arranged(column: pa.ChunkedArray, absent: float | str = np.nan) -> NDArray[Any]:
+            return np.where(is_found, np.append(column.to_numpy(), absent)[places], absent)
+
+        shown_names = [scale.name for scale in held if self._can_move(answer, scale.name)]
+        row = self._rows.take(found[:1], shown_names).to_pylist() if shown_names else []
+        return Slice(
+            answer.name,
+            x,
+            y,
+            {name: row[0][name] for name in shown_names if row},
+            arranged(table[answer.name]),
+            arranged(table[answer.error]),
+            arranged(table[answer.status].cast(pa.string()), MISSING),
+            {axis: (name, arranged(table[name])) for axis, name in optima.items()},
+        )
+
+    def _scale(self, axis: GridAxis) -> Scale:
+        conditions = [condition for condition in self._conditions if condition.column in axis.columns]
+        tables = []
+        for points in self._rows.along(axis, None if conditions else MOST_VALUES):
+            table = self._rows.take(points, axis.columns)
+            table = table.filter(all_hold(conditions, table))
+            tables.append(table.take(spread(len(table), MOST_VALUES)))
+        table = pa.concat_tables(tables)
+        if not len(table):
+            raise JobError(f"no row has {describe(conditions)}")
+        positions, firsts = np.unique(axis.position(table["point"].to_numpy()), return_index=True)
+        values = np.array(table[axis.name].take(firsts).to_pylist())
+        scale = Scale(axis, positions, values, np.ones(len(values), bool))[spread(len(values), MOST_VALUES)]
+        if not scale.is_numeric:
+            return scale
+        unknown = self._rows.unknown_positions(axis)
+        if len(unknown := unknown[(positions[0] < unknown) & (unknown < positions[-1])]):
+            values = np.append(scale.values, np.interp(unknown, positions, values))
+            scale = Scale(axis, np.append(scale.positions, unknown), values, np.arange(len(values)) < len(scale))
+        return scale[np.unique(scale.values, return_index=True)[1]]
+
+    def _first_point(self) -> Indices:
+        for table in self._rows.matching(self._conditions, ["point"]):
+            if len(table):
+                return table["point"].to_numpy()[:1]
+        raise JobError(f"no row has {describe(self._conditions)}")
+
+    def _can_move(self, answer: Answer, axis: str) -> bool:
+        """False for an axis that the quantity is not given. Through an optimum, any axis reaches any quantity."""
+        argument = axis.partition(".")[0]
+        is_optimised = f"{OPTIMUM}_status" in self._rows.schema.names
+        if is_optimised or answer.quantity not in QUANTITIES or argument not in ("policy", *ARGUMENTS):
+            return True
+        taken = inspect.signature(QUANTITIES[answer.quantity]).parameters
+        return argument in taken or (argument == "policy" and "tax_rate" in taken)
