@@ -1,0 +1,107 @@
+"""jaxruin show, export and report."""
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+
+import click
+
+from jaxruin.cli.failures import failures_as_messages
+
+_folder = click.argument("folder", metavar="DIR", type=click.Path(exists=True, file_okay=False, path_type=Path))
+_where = click.option(
+    "--where",
+    "-w",
+    multiple=True,
+    metavar="FILTER",
+    help="As in 'capital<=10', discount=0.03 or capital=0,5,10. Repeat it for more; all must hold.",
+)
+_columns = click.option("--columns", "-c", multiple=True, metavar="A,B", help="Only these columns.")
+_overwrite = click.option("--overwrite", is_flag=True, help="Replace the file if it exists.")
+
+
+@click.command()
+@_folder
+@_where
+@_columns
+@click.option(
+    "--rows",
+    "-n",
+    "most",
+    default=40,
+    show_default=True,
+    type=click.IntRange(1, 10_000),
+    metavar="N",
+    help="The most rows to print.",
+)
+def show(folder: Path, where: tuple[str, ...], columns: tuple[str, ...], most: int) -> None:
+    """Print the first rows of a result folder that pass the filters."""
+    import pandas as pd
+
+    from jaxruin.batch.plan import counted
+    from jaxruin.plot.rows import FolderRows
+    from jaxruin.report.cells import cells, usual_columns
+    from jaxruin.report.selection import Selection
+
+    with _reading():
+        selection = Selection(rows := FolderRows(folder), where, columns)
+        names, table = selection.named or usual_columns(rows), selection.first(most)
+        if len(table):
+            click.echo(pd.DataFrame(cells(table, names, rows.answers), columns=names).to_string(index=False))
+        passed = f"{selection.count:,} of {rows.stored:,} rows match" if where else counted(rows.stored, "row")
+        cut = f"; these are the first {len(table):,}, and --rows shows more" if len(table) < selection.count else ""
+        click.echo(passed + cut)
+    _warn(rows.describe_missing())
+
+
+@click.command()
+@_folder
+@click.argument("file", metavar="FILE", type=click.Path(path_type=Path))
+@_where
+@_columns
+@_overwrite
+def export(folder: Path, file: Path, where: tuple[str, ...], columns: tuple[str, ...], overwrite: bool) -> None:
+    """Write a result folder's rows to FILE, which ends in .csv or .xlsx. No row is ever cut off."""
+    from jaxruin.batch.plan import counted
+    from jaxruin.plot.rows import FolderRows
+    from jaxruin.report import spreadsheets
+    from jaxruin.report.selection import Selection
+
+    with _reading():
+        selection = Selection(FolderRows(folder), where, columns)
+        notes = spreadsheets.export(selection, file, overwrite=overwrite)
+    click.echo(f"{counted(selection.count, 'row')} in {click.format_filename(file)}")
+    _warn(*notes, selection.rows.describe_missing())
+
+
+@click.command()
+@_folder
+@click.option("--out", metavar="FILE.html", type=click.Path(path_type=Path), help="By default DIR/_report.html.")
+@_where
+@_overwrite
+def report(folder: Path, out: Path | None, where: tuple[str, ...], overwrite: bool) -> None:
+    """Write one self-contained HTML page with a result folder's job, statuses, curves and heat maps."""
+    from jaxruin.report.page import DEFAULT_NAME, write_report
+
+    out = out or folder / DEFAULT_NAME
+    with _reading():
+        missing = write_report(folder, out, where, overwrite=overwrite)
+    click.echo(click.format_filename(out))
+    _warn(missing)
+
+
+@contextmanager
+def _reading() -> Iterator[None]:
+    """As for a run, but with nothing to resume."""
+    with failures_as_messages():
+        try:
+            yield
+        except BrokenPipeError:
+            raise
+        except (OSError, KeyboardInterrupt) as error:
+            raise click.ClickException(f"{str(error) or 'interrupted'}; nothing was written") from None
+
+
+def _warn(*notes: str) -> None:
+    for note in filter(None, notes):
+        click.echo(f"Warning: {note}", err=True)
