@@ -2,7 +2,7 @@ PYTHON ?= python3
 BIN := .venv/bin
 READY := .venv/.ready
 
-.PHONY: install demo test test-all lint bench trust lock
+.PHONY: install demo test test-all test-slurm lint bench trust lock
 
 install: $(READY)
 
@@ -20,6 +20,9 @@ test: $(READY)
 
 test-all: $(READY)
 	$(BIN)/pytest -q -n 2 --dist loadfile -m "not slurm"
+
+test-slurm: $(READY)
+	$(BIN)/pytest -q -m slurm tests/cluster
 
 lint: $(READY)
 	$(BIN)/ruff check .

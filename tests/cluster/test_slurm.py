@@ -1,0 +1,79 @@
+import json
+import re
+
+import pandas as pd
+import pytest
+from click.testing import CliRunner
+
+import jaxruin
+from jaxruin.cli import main
+
+pytestmark = pytest.mark.slurm
+
+JOB = """
+[model]
+claims = { law = "exponential", rate = 1 }
+claim_rate = 1
+loading = { start = 0.1, stop = 2, num = 100 }
+
+[compute]
+quantities = ["ruin_probability"]
+capital = [0, 1, 5]
+"""
+AWKWARD = 'it\'s 50%j "$HOME" `x`\n#second line'
+COMMENT = 'it\'s 5% of "$HOME" \\ # all'
+
+
+def submit(job, out, *options):
+    result = CliRunner().invoke(main, ["submit", str(job), "--out", str(out), "--shards", "3", "--mem", "2G", *options])
+    assert result.exit_code == 0, result.output
+    return result.stdout
+
+
+def test_an_array_outlives_a_cancellation_a_time_limit_and_pre_emption(slurm, tmp_path, monkeypatch):
+    work = tmp_path / AWKWARD
+    work.mkdir()
+    monkeypatch.chdir(work)
+    monkeypatch.setenv("JAXRUIN_CACHE_DIR", str(tmp_path / "compiled"))
+    job, out = work / "job.toml", work / "out %A"
+    job.write_text(JOB)
+
+    def log(task):
+        path = out / "_slurm" / f"{task}.log"
+        return path.read_text() if path.exists() else ""
+
+    def is_running_its_shard(task):
+        """Once the run has been started, submitit's handlers are in place."""
+        listed = slurm.run("scontrol", "listpids", slurm.run("squeue", "-h", "-j", task, "-o", "%A").strip())
+        return len(listed.splitlines()) > 2
+
+    def restarts(task):
+        return int(re.search(r"Restarts=(\d+)", slurm.run("scontrol", "show", "job", task))[1])
+
+    assert "Sent: shards 1-3 of 3" in submit(job, out, "--partition", "usual", "--sbatch", f"comment={COMMENT}")
+    first, second, third = json.loads((out / "_slurm" / "submitted.json").read_text())["tasks"]
+    assert slurm.run("squeue", "-h", "-j", third, "-o", "%k|%m|%l").strip() == f"{COMMENT}|2G|1:00:00"
+    slurm.run("scancel", third)
+
+    slurm.wait_until(lambda: log(first) and is_running_its_shard(first), "the first shard to start")
+    slurm.assert_loopback_only()
+    slurm.run("scancel", "--batch", "--signal=USR2", first)  # as Slurm does shortly before the time limit
+    slurm.wait_until(lambda: restarts(first) == 1, "the first shard to requeue itself")
+    slurm.run("sbatch", "--partition=urgent", "--cpus-per-task=2", "--output=/dev/null", "--wrap=true")
+    slurm.wait_until(lambda: restarts(second) == 1, "the second shard to be pre-empted")
+
+    again = submit(job, out)
+    assert "Sent: shard 3 of 3" in again
+    assert again.count("Sent") == 1
+    single_run = jaxruin.run(job)
+    slurm.wait_until(lambda: not slurm.queue(), "the queue to empty")
+    assert "Nothing was sent" in submit(job, out), [log(task) for task in (first, second)]
+    assert "Requeued job" in log(first)
+    pd.testing.assert_frame_equal(pd.read_parquet(out), single_run, rtol=1e-13)
+
+
+def test_a_backslash_in_the_folder_s_name(slurm, tmp_path):
+    job, out = tmp_path / "job.toml", tmp_path / "back\\slash %j"
+    job.write_text(JOB)
+    submit(job, out)
+    slurm.wait_until((out / "_slurm" / "tasks.log").exists, "the log", 20)
