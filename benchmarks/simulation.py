@@ -1,0 +1,63 @@
+"""Simulated barrier dividends against a plain Numba loop, as time to an equal standard error."""
+
+import math
+import time
+
+import jax
+import numba
+import numpy as np
+
+import jaxruin
+from benchmarks.timing import seconds_per_set
+
+PREMIUM, DISCOUNT, CAPITAL = 1.3, 0.03, 5.0
+MODEL = jaxruin.Model(claims=jaxruin.LogNormal(meanlog=-0.5, sdlog=1.0), claim_rate=1.0, premium=PREMIUM)
+# The loop stops once the discount factor is below 1e-4, which favours it: the bias is not counted.
+LAST_TIME = math.log(1e4) / DISCOUNT
+
+
+@numba.njit
+def plain_loop(level, paths, generator):
+    """The mean and its variance."""
+    total = squares = 0.0
+    for _ in range(paths):
+        surplus, now, paid = CAPITAL, 0.0, 0.0
+        while surplus >= 0 and now < LAST_TIME:
+            wait, climb = generator.standard_exponential(), (level - surplus) / PREMIUM
+            if wait > climb:
+                paid += PREMIUM / DISCOUNT * (math.exp(-DISCOUNT * (now + climb)) - math.exp(-DISCOUNT * (now + wait)))
+            surplus = min(surplus + PREMIUM * wait, level) - math.exp(generator.standard_normal() - 0.5)
+            now += wait
+        total, squares = total + paid, squares + paid * paid
+    return total / paths, (squares / paths - (total / paths) ** 2) / paths
+
+
+def compare(levels, paths):
+    """Seconds for each barrier to a standard error of 0.01, for the loop and for jaxruin."""
+    generator = np.random.default_rng(1)
+    plain_loop(10.0, 2, generator)
+    start = time.perf_counter()
+    _, variances = np.transpose([plain_loop(level, paths, generator) for level in levels])
+    loop = (time.perf_counter() - start) / len(levels) * variances.mean() / 0.01**2
+
+    def paid(level, **options):
+        return jaxruin.dividends(MODEL, CAPITAL, jaxruin.Barrier(level=level), DISCOUNT, **options)
+
+    seconds, found = seconds_per_set(lambda level: paid(level, method=jaxruin.MonteCarlo(paths=paths, seed=1)), levels)
+    deviations = np.abs(found.value - jax.vmap(paid)(levels).value) / found.error
+    errors = np.mean(found.error**2)
+    return loop, seconds * errors / 0.01**2, variances.mean() / errors, deviations.max()
+
+
+def main():
+    print("\n| Barriers | Numba loop | jaxruin | Speed | Variance of a path | Largest deviation |\n" + "|---" * 6 + "|")
+    for levels, paths in ((np.array([10.0]), 200_000), (np.linspace(6, 14, 32), 20_000)):
+        loop, own, reduction, deviation = compare(levels, paths)
+        print(
+            f"| {len(levels)} | {loop:.2f} s | {own:.3f} s | {loop / own:.1f} times | 1/{reduction:.0f} of the loop's "
+            f"| {deviation:.1f} standard errors |"
+        )
+
+
+if __name__ == "__main__":
+    main()
