@@ -11,7 +11,7 @@ from jaxruin.models import Policy
 from jaxruin.simulation.outlook import outlook_of
 from jaxruin.simulation.process import Process, Surplus
 from jaxruin.simulation.tables import TABLE_ERROR
-from jaxruin.simulation.tilt import Tilt, tilt_toward_ruin
+from jaxruin.simulation.tilt import Tilt, is_light, tilt_toward_ruin
 from jaxruin.simulation.walk import Payments, Question, Ruin, Walk, Walker
 from jaxruin.solvers.estimate import Estimate
 from jaxruin.solvers.paths import Moments, map_distinct, run_paths
@@ -19,7 +19,7 @@ from jaxruin.solvers.resolution import Resolution
 
 _MOST_PATIENCE = 1 << 12
 """In mean waits. Paths are cut after `_CUT` times their patience, which `_WITNESSES` of them should reach."""
-_CUT = 256
+_CUT, _LIGHT_CUT = 256, 32
 _WITNESSES = 32
 _MOST_STEPS = 1 << 22
 _COARSE_STRIDE = 4
@@ -61,7 +61,8 @@ def estimate(
         )
         wait = model.units[1]
         patience = jnp.clip(settling, 8 * wait, resolution.scaled(_MOST_PATIENCE) * wait)
-        cut = resolution.scaled(_CUT) * patience
+        has_settled = settling <= patience
+        cut = resolution.scaled(1) * patience * jnp.where(has_settled & is_light(model), _LIGHT_CUT, _CUT)
         walk = Walk(question, tilt, outlook, patience, min(_WITNESSES / method.paths, 1.0), cut)
 
         def observe(walker: Walker) -> list[Array]:
@@ -78,7 +79,7 @@ def estimate(
             most_steps=resolution.scaled(_MOST_STEPS),
             wanted=wanted & is_new,
         )
-        rest = _beyond_cut(moments, settling <= patience, unit if is_bounded else jnp.inf)
+        rest = _beyond_cut(moments, has_settled, unit if is_bounded else jnp.inf)
         found = _summary(question, moments, rest, unit, jnp.exp(tilt.log_bound))
         return Estimate(jnp.where(moments.all_ended, found.value, jnp.nan), found.error)
 

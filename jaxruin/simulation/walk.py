@@ -132,10 +132,10 @@ class Walk:
         outlook, is_invested = self.outlook, self.tilt.process.motion.income.force is not None
         youth = jnp.minimum(self.patience / spot.time, 1.0)
         importance = youth * jnp.where(outlook.fades_slowly, 1.0, jnp.minimum(4 * youth, 1.0))
+        importance = jnp.maximum(importance, self.least_importance)
         if is_invested and isinstance(self.question, Ruin):
             height = jnp.log(jnp.maximum(spot.surplus / outlook.height, 1.0))
             importance = jnp.minimum(importance, jnp.exp(-outlook.power * height))
-        importance = jnp.maximum(importance, self.least_importance)
         if is_invested and isinstance(self.question, Payments):
             # Payments out of interest grow with the surplus.
             discounted = jnp.minimum(discounted * jnp.maximum(spot.surplus / outlook.height, 1.0), 1.0)

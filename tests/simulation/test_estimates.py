@@ -48,7 +48,7 @@ def test_a_sweep_shares_its_random_numbers_whatever_its_chunks():
     expected = np.array([barrier_dividends(1, level) for level in levels])
     agrees(sweep, expected, 0.02)
     assert abs(np.diff(sweep.value - expected)[0]) < sweep.error[0] / 4
-    assert paid(5.0).value == pytest.approx(sweep.value[2], rel=1e-12)
+    assert float(paid(5.0).value) == pytest.approx(float(sweep.value[2]), rel=1e-12)
 
 
 def test_intervals_cover():
@@ -61,7 +61,7 @@ def test_intervals_cover():
 
 def test_no_hits_is_no_error_of_zero():
     result = jr.ruin_probability(CLASSICAL, 5000.0, jr.Tax(rate=0.1), horizon=3, method=method())
-    assert (result.value, result.error) == (0, pytest.approx(1e-3))
+    assert (float(result.value), float(result.error)) == (0, pytest.approx(1e-3))
 
 
 def test_brownian_ruin_within_a_horizon():

@@ -23,7 +23,7 @@ def test_the_estimate_does_not_depend_on_the_lanes():
     assert wide.mean == narrow.mean
     assert wide.covariance == narrow.covariance
     assert abs(wide.mean[0] - 10) < 4 * wide.standard_error({0: 1})
-    assert wide.covariance[0, 0] == pytest.approx(90, rel=0.15)
+    assert float(wide.covariance[0, 0]) == pytest.approx(90, rel=0.15)
 
 
 def test_a_path_that_outlasts_the_limit_is_reported():
