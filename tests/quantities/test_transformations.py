@@ -45,22 +45,25 @@ QUANTITIES = {
     "density under barrier": lambda m, p: jr.ruin_time_density(m, p["capitals"], 30 * p["capital"], barrier(p)),
 }
 
-CASES = [
-    ("erlang", "best barrier", False),
+SLOW_CASES = [
     ("erlang", "best threshold", False),
     ("erlang", "tax by ode", False),
     ("erlang", "density under barrier", False),
-    ("phase_type", "dividends", True),
-    ("gamma", "capital", False),
     ("erlang", "time under barrier", False),
-    ("weibull", "adjustment", False),
     ("lognormal", "tax", False),
     ("erlang", "penalty", False),
     ("gamma", "mean time", False),
     ("lognormal", "horizon", False),
     ("lognormal", "iteration", False),
     ("pareto", "ruin under tax", False),
+]
+CASES = [
+    ("erlang", "best barrier", False),
+    ("phase_type", "dividends", True),
+    ("gamma", "capital", False),
+    ("weibull", "adjustment", False),
     ("empirical", "dividends", False),
+    *(pytest.param(*case, marks=pytest.mark.slow) for case in SLOW_CASES),
 ]
 
 

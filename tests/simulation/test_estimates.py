@@ -123,14 +123,20 @@ CASES = {
     "past ruin": (jr.dividends, CLASSICAL, {"policy": BARRIER, "discount": 0.1, "until_ruin": False}),
     "an atom at the barrier": (jr.dividends, with_(claims=MIXED), {"policy": jr.Barrier(level=1), "discount": 0.1}),
     "parabola": (jr.dividends, CLASSICAL, {"policy": jr.ParabolicBarrier(level=2, alpha=0.5), "discount": 0.1}),
-    "own penalty": (jr.gerber_shiu, CLASSICAL, {"discount": 0.1, "penalty": lambda surplus, deficit: surplus * deficit}),
+    "own penalty": (
+        jr.gerber_shiu,
+        CLASSICAL,
+        {"discount": 0.1, "penalty": lambda surplus, deficit: surplus * deficit},
+    ),
     "time of ruin": (jr.ruin_time_moment, CLASSICAL, {"policy": BARRIER}),
     "market": (jr.ruin_probability, MARKET, {}),
     "renewal": (jr.ruin_probability, with_(claim_rate=None, waits=jr.Erlang(shape=2, rate=2)), {}),
 }
 
 
-@pytest.mark.parametrize("name", [pytest.param(name, marks=[pytest.mark.slow] * (i > 1)) for i, name in enumerate(CASES)])
+@pytest.mark.parametrize(
+    "name", [pytest.param(name, marks=[pytest.mark.slow] * (i > 1)) for i, name in enumerate(CASES)]
+)
 def test_simulation_meets_the_solver(name):
     quantity, model, arguments = CASES[name]
     exact = quantity(model, 2.0, **arguments, tolerance=1e-4).value
