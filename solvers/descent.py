@@ -20,6 +20,7 @@ _MEMORY = 24
 _SHORTEST_STEP = 1e-10
 _LEAST_MARGIN = 1e-13
 _STALLS = 3
+_NEAR_A_JUMP = 1e-3
 
 
 def either(condition: Array, chosen: Tree, otherwise: Tree) -> Tree:
@@ -72,6 +73,17 @@ class Plan(NamedTuple):
     promise: Array
 
 
+def _is_smooth(start: Sample, end: Sample, step: Array) -> Array:
+    """Whether the slopes at the two ends of a step can account for the change in the values."""
+    changes = (end.loss - start.loss, end.excess - start.excess)
+    slopes = (abs(start.loss_slope) + abs(end.loss_slope), abs(start.excess_slope) + abs(end.excess_slope))
+    fits = [
+        abs(change.value) <= 10 * (slope @ abs(step) + change.error)
+        for change, slope in zip(changes, slopes, strict=True)
+    ]
+    return end.has_slopes & fits[0] & (fits[1] | end.is_feasible)
+
+
 def _lbfgs() -> Any:
     import optax
 
@@ -87,15 +99,18 @@ class Descent(NamedTuple):
     penalty: Array
     stalls: Array
     was_rejected: Array
+    past_jump: Array
+    """The last point seen whose values the slopes do not explain."""
 
     @staticmethod
-    def start(here: Sample, radius: float) -> "Descent":
+    def start(here: Sample, radius: float, least_stiffness: Array | float = 0.0) -> "Descent":
         """The first step is as long as the radius, whatever the loss's units."""
         change = jnp.maximum(jnp.abs(here.loss_slope).max() * radius, here.loss.error + EPSILON * abs(here.loss.value))
-        stiffness = jnp.where(change > 1e-200, change, 1e-200) / radius**2
+        stiffness = jnp.fmax(jnp.fmax(change, 1e-200) / radius**2, least_stiffness)
         # Optax takes no pair of differences from its first update.
         memory = _lbfgs().init(here.point)._replace(count=jnp.ones((), jnp.int32))
-        return Descent(here, jnp.asarray(radius), stiffness, memory, jnp.zeros(()), jnp.zeros((), int), jnp.bool(False))
+        zero, nowhere = jnp.zeros(()), jnp.full_like(here.point, jnp.inf)
+        return Descent(here, zero + radius, stiffness, memory, zero, zero.astype(int), zero > 0, nowhere)
 
     def plan(self) -> Plan:
         here, memory = self.here, self.memory
@@ -125,33 +140,48 @@ class Descent(NamedTuple):
         allowed = trial.has_slopes & (after <= jnp.maximum(before, jnp.abs(trial.excess_slope).sum() * self.radius / 2))
         accepted = allowed & ((gain > 0) | (trial.is_feasible & ~here.is_feasible & (gain >= -noise)))
 
-        grows = (gain > plan.promise / 2) & ~self.was_rejected
-        radius = jnp.where(accepted, jnp.maximum(self.radius, 3 * length * grows), length / 3)
+        learnt, bend = self._learn(plan, trial)
+        grown = jnp.maximum(self.radius, 3 * length * ((gain > plan.promise / 2) & ~self.was_rejected))
+        # If the model has learnt why the step failed, it shortens the next one itself, and only where it must.
+        shrunk = jnp.where(trial.has_slopes & (bend > 1.5), 0.7 * self.radius, length / 3)
         stalls = self.stalls + (~accepted & (plan.promise <= noise))
-        memory = either(trial.has_slopes & (length > 0), self._learn(plan, trial), self.memory)
-        moved = Descent(either(accepted, trial, here), radius, self.stiffness, memory, plan.penalty, stalls, ~accepted)
+        explained = _is_smooth(here, trial, plan.step)
+        moved = self._replace(
+            here=either(accepted, trial, here),
+            radius=jnp.where(accepted, grown, shrunk),
+            memory=either(trial.has_slopes & (length > 0), learnt, self.memory),
+            penalty=plan.penalty,
+            stalls=stalls,
+            was_rejected=~accepted,
+            past_jump=jnp.where(accepted | explained, self.past_jump, trial.point),
+        )
 
         flat = jnp.where(
             here.is_feasible,
             (jnp.abs(plan.promise) <= 1e-4 * noise) | (stalls >= _STALLS),
-            -here.excess_slope @ plan.step <= here.margin / 10,
+            -here.excess_slope @ plan.step <= here.margin / 10 + 1e-8 * here.excess.value,
         )
         rests = (flat | (~accepted & (length <= _SHORTEST_STEP))) & (moved.here.is_feasible == here.is_feasible)
         # Slopes do not tell which way a jump runs, so with several variables there may be better points along it.
-        at_jump = ~accepted & ~(allowed & (jnp.abs(gain) <= 1e3 * (noise + jnp.abs(plan.promise))))
-        settled = rests & here.has_slopes & (~at_jump | (here.point.size == 1))
-        reach = 3 * jnp.abs(plan.step) + jnp.where(at_jump, 0.0, self._blur(plan, noise))
-        return moved, Verdict(rests | ~jnp.isfinite(length), settled, 4 * (noise + jnp.abs(plan.promise)), reach)
+        to_jump = jnp.abs(moved.past_jump - moved.here.point).max()
+        at_jump = to_jump < _NEAR_A_JUMP
+        ended = rests | ~jnp.isfinite(length)
+        # Near the least violation of a constraint that cannot be met, the multiplier outgrows floating point.
+        settled = here.has_slopes & jnp.where(here.is_feasible, rests & (~at_jump | (here.point.size == 1)), ended)
+        blur = jnp.fmin(self._blur(plan, noise), jnp.where(at_jump, to_jump + noise / abs(here.loss_slope), 1.0))
+        slack = 4 * (noise + jnp.abs(plan.promise))
+        return moved, Verdict(ended, settled, slack, jnp.fmin(3 * jnp.abs(plan.step) + blur, 1.0))
 
-    def _learn(self, plan: Plan, trial: Sample) -> Any:
-        """Record how the Lagrangian's slope changed, with Powell's damping to keep the model convex."""
+    def _learn(self, plan: Plan, trial: Sample) -> tuple[Any, Array]:
+        """The memory with the change in the Lagrangian's slope, and that change over the one expected."""
         here, step = self.here, plan.step
         change = trial.loss_slope - here.loss_slope + plan.multiplier * (trial.excess_slope - here.excess_slope)
         expected = plan.curvature @ step
         ratio = (change @ step) / (expected @ step)
+        # Powell's damping keeps the model convex.
         share = jnp.where(ratio < 0.2, 0.8 / (1 - ratio), 1.0)
         origin = self.memory._replace(params=jnp.zeros_like(step), updates=jnp.zeros_like(step))
-        return _lbfgs().update((share * change + (1 - share) * expected) / self.stiffness, origin, step)[1]
+        return _lbfgs().update((share * change + (1 - share) * expected) / self.stiffness, origin, step)[1], ratio
 
     def _blur(self, plan: Plan, noise: Array) -> Array:
         """How far each variable can move before the model's loss has changed by more than the noise."""
@@ -162,4 +192,4 @@ class Descent(NamedTuple):
         free = 2 * jnp.sqrt(jnp.abs(jnp.diag(inverse)[:-1]) * noise / self.stiffness)
         free += jnp.where(held[-1], 0.0, 2 * here.margin * jnp.abs(inverse[:-1, -1]))
         pressure = jnp.abs(here.loss_slope + plan.multiplier * here.excess_slope)
-        return jnp.fmin(jnp.where(on_bound, noise / pressure, free), 1.0)
+        return jnp.where(on_bound, noise / pressure, free)

@@ -1,6 +1,7 @@
 """Constrained minima in the unit box: scan it, then descend from the best dips.
 
 One loop takes one sample a turn, for the scan and for every descent, so the functions are compiled only once.
+A descent can stall on a ridge, so with several variables a fresh one from the best point must confirm it.
 """
 
 from collections.abc import Callable
@@ -19,6 +20,8 @@ Problem = Callable[[Array], tuple[Estimate, Estimate, Array, Any]]
 
 The loss is infinite, without error, where the problem is not defined.
 """
+
+_CONFIRMATIONS = 3
 
 
 class Minimum(NamedTuple):
@@ -47,6 +50,10 @@ class _State(NamedTuple):
     point: Array
     records: _Record
     best: tuple[Sample, Any]
+    anchor: Sample
+    """The best sample that has slopes."""
+    origin: Sample
+    confirmed: Array
     scanned: Sample
     unused: Array
     descent: Descent
@@ -73,6 +80,11 @@ def _standing(sample: Sample) -> tuple[Array, Array]:
 
 def _beats(first: tuple[Array, Array], second: tuple[Array, Array]) -> Array:
     return (first[0] < second[0]) | ((first[0] == second[0]) & (first[1] < second[1]))
+
+
+def _is_as_good(sample: Sample, other: Sample, slack: Array) -> Array:
+    as_low = sample.is_feasible & (sample.loss.value <= other.loss.value + other.loss.error + slack)
+    return jnp.where(other.is_feasible, as_low, sample.excess.value <= other.excess.value + other.excess.error + 1e-6)
 
 
 def _next_start(scanned: Sample, unused: Array, neighbours: np.ndarray) -> Array:
@@ -103,7 +115,7 @@ def minimise_in_box(problem: Problem, size: int, starts: int, most_steps: int) -
     neighbours = np.argsort(np.linalg.norm(grid[:, None] - grid, axis=-1), axis=1)[:, 1 : 2 * size + 1]
     if size == 1:
         neighbours[[0, -1], 1] = neighbours[[0, -1], 0]
-    radius = count ** (-1 / size) / 2
+    radius, descents = count ** (-1 / size) / 2, starts + _CONFIRMATIONS * (size > 1)
 
     @jax.jit
     def sampled(point: Array) -> tuple[Sample, Array, Any]:
@@ -119,14 +131,22 @@ def minimise_in_box(problem: Problem, size: int, starts: int, most_steps: int) -
         least_loss, least_excess = (part.value - part.error for part in (sample.loss, sample.excess))
         records = _stored(state.records, state.turn, _Record(state.point, least_loss, least_excess, accurate))
         is_best = _beats(_standing(sample), _standing(state.best[0])) | ~state.best[0].exists
+        is_anchor = sample.has_slopes & _beats(_standing(sample), _standing(state.anchor))
+        anchor = either(is_anchor, sample, state.anchor)
         scanned = _stored(state.scanned, state.turn, sample)
 
         descent, verdict = state.descent.after(state.plan, sample)
         ended = (state.turn >= count) & (verdict.ended | (state.steps + 1 >= most_steps))
-        ends = _stored(state.ends, jnp.where(ended, state.finished, starts), (descent.here, verdict))
+        ends = _stored(state.ends, jnp.where(ended, state.finished, descents), (descent.here, verdict))
+        confirms = ended & (state.finished >= starts) & _is_as_good(state.origin, anchor, verdict.slack)
         begins = ended | (state.turn == count - 1)
         index = _next_start(scanned, state.unused, neighbours)
-        descent = either(begins, Descent.start(jax.tree.map(lambda rows: rows[index], scanned), radius), descent)
+        explores = state.finished + ended < starts
+        origin = either(explores, jax.tree.map(lambda rows: rows[index], scanned), anchor)
+        # At a minimum the slope says nothing of the scale.
+        descent = either(
+            begins, Descent.start(origin, radius, jnp.where(explores, 0, 1e-4 * descent.stiffness)), descent
+        )
         plan = descent.plan()
         stepped = jnp.clip(descent.here.point + jnp.nan_to_num(plan.step), 0, 1)
         return _State(
@@ -134,12 +154,15 @@ def minimise_in_box(problem: Problem, size: int, starts: int, most_steps: int) -
             point=jnp.where(state.turn + 1 < count, jnp.asarray(grid)[jnp.minimum(state.turn + 1, count - 1)], stepped),
             records=records,
             best=either(is_best, (sample, findings), state.best),
+            anchor=anchor,
+            origin=either(begins, origin, state.origin),
+            confirmed=(confirms & verdict.settled) | (size == 1),
             scanned=scanned,
             unused=state.unused & ~(begins & (jnp.arange(count) == index)),
             descent=descent,
             plan=plan,
             steps=jnp.where(begins, 0, state.steps + 1),
-            finished=state.finished + ended,
+            finished=jnp.where(confirms, descents, state.finished + ended),
             ends=ends,
         )
 
@@ -149,27 +172,25 @@ def minimise_in_box(problem: Problem, size: int, starts: int, most_steps: int) -
     initial = _State(
         turn=zero,
         point=first,
-        records=_blank(_Record(first, number, number, accurate), count + starts * most_steps),
+        records=_blank(_Record(first, number, number, accurate), count + descents * most_steps),
         best=(sample, findings),
+        anchor=sample,
+        origin=sample,
+        confirmed=accurate,
         scanned=_blank(sample, count),
         unused=jnp.ones(count, bool),
         descent=descent,
         plan=Plan(first, jnp.eye(size), number, number, number),
         steps=zero,
         finished=zero,
-        ends=_blank((sample, Verdict(accurate, accurate, number, first)), starts),
+        ends=_blank((sample, Verdict(accurate, accurate, number, first)), descents),
     )
-    return _conclude(jax.lax.while_loop(lambda state: state.finished < starts, turn, initial))
+    return _conclude(jax.lax.while_loop(lambda state: state.finished < descents, turn, initial))
 
 
 def _conclude(state: _State) -> Minimum:
     (best, findings), (ends, verdicts), records = state.best, state.ends, state.records
-    as_good = jnp.where(
-        best.is_feasible,
-        ends.is_feasible & (ends.loss.value <= best.loss.value + best.loss.error + verdicts.slack),
-        ends.excess.value <= best.excess.value + 1e-6,
-    )
-    witnesses = as_good & verdicts.settled
+    witnesses = _is_as_good(ends, best, verdicts.slack) & verdicts.settled & state.confirmed
     reach = jnp.where(witnesses[:, None], verdicts.reach + jnp.abs(ends.point - best.point), jnp.inf).min(0)
 
     # Rivals are the samples that their errors do not rule out.

@@ -121,8 +121,8 @@ def _search(problem: Problem, minimize: bool, starts: int, refinement: int) -> O
     status = jnp.where(found.settled & ~found.in_doubt, status, int(Outcome.NOT_CONVERGED))
     status = jnp.where(valid, status, int(Outcome.INVALID))
 
-    invalid = [Result(jnp.nan, jnp.nan, jnp.int8(Status.INVALID), result.details) for result in results]  # type: ignore[arg-type]
-    results = either(sound, results, invalid)
+    missing = jnp.asarray(jnp.nan)
+    results = [either(valid, one, Result(missing, missing, jnp.int8(Status.INVALID), one.details)) for one in results]
     values, errors = jnp.where(valid, jnp.stack([values, jnp.minimum(found.reach, 1) * (high - low)]), jnp.nan)
     return Optimum(
         parameters=dict(zip(problem.paths, values, strict=True)),
@@ -145,4 +145,4 @@ def _complaint(best: Optimum, problem: Problem) -> str:
     for name, result in zip(names, (best.result, best.constraint), strict=False):
         if result is not None and result.status != Status.OK:
             return f"rests on a value of {name} that missed its tolerance (see .error)"
-    return "did not converge, or inaccurate values elsewhere leave it in doubt; this is the best point seen"
+    return "gives the best point seen, unconfirmed: it lies at a jump or on a ridge, or an inaccurate value rivals it"
