@@ -43,15 +43,15 @@ class DerivedLaw(ClaimLaw):
         """What becomes of a claim."""
 
     def simplified(self) -> ClaimLaw:
-        """The same law in the form that the solvers are quickest with."""
+        """The same law in the form that the solvers are quickest with. NumPy leaves start no JAX backend."""
         inner = self.claims.simplified() if isinstance(self.claims, DerivedLaw) else self.claims
         if isinstance(inner, Mixture):
             parts = tuple(dataclasses.replace(self, claims=part).simplified() for part in inner.components)
             return Mixture(weights=inner.weights, components=parts)
-        if (atoms := inner.atoms) is not None:
-            return Empirical(
-                values=self.applied(atoms[0]), weights=inner.weights if isinstance(inner, Empirical) else atoms[1]
-            )
+        if isinstance(inner, Empirical):
+            return Empirical(values=self.applied(inner.values), weights=inner.weights)
+        if not isinstance(inner, DerivedLaw) and (atoms := inner.atoms) is not None:
+            return Empirical(values=self.applied(atoms[0]), weights=atoms[1])
         return dataclasses.replace(self, claims=inner)
 
     def prepared(self) -> ClaimLaw:
@@ -81,7 +81,7 @@ class Scaled(DerivedLaw):
     factor: Array = parameter(POSITIVE)
 
     def applied(self, claim: ArrayLike) -> Array:
-        return jnp.multiply(claim, self.factor)
+        return self.factor * claim
 
     def _original(self, x: ArrayLike) -> Array:
         return jnp.divide(x, self.factor if self.is_smooth else self.factor * _HAIR)
@@ -174,8 +174,11 @@ class Capped(DerivedLaw):
     layer: Array | None = parameter(POSITIVE, default=None)
 
     def applied(self, claim: ArrayLike) -> Array:
-        capped = jnp.where(claim <= self.cap, claim, self.cap)
-        return capped if self.layer is None else jnp.where(claim - self.layer > self.cap, claim - self.layer, capped)
+        library: Any = jnp if any(isinstance(number, Array) for number in (claim, self.cap, self.layer)) else np
+        capped = library.where(claim <= self.cap, claim, self.cap)
+        return (
+            capped if self.layer is None else library.where(claim - self.layer > self.cap, claim - self.layer, capped)
+        )
 
     def _split(self, function: Callable[[Array], Array], x: ArrayLike, beyond: float) -> Array:
         """A function of the original law at the claim that becomes x; `beyond` if none does."""

@@ -6,7 +6,7 @@ from typing import ClassVar
 from jax import Array
 
 from jaxruin.laws import ClaimLaw
-from jaxruin.laws.derived import Capped, DerivedLaw, Scaled, times
+from jaxruin.laws.derived import Capped, Scaled, times
 from jaxruin.parameters import POSITIVE, Domain, Parameters, parameter
 
 __all__ = ["Capped", "ExcessOfLoss", "QuotaShare", "Reinsurance", "Scaled"]
@@ -18,8 +18,8 @@ class Reinsurance(Parameters):
     loading: Array = parameter(Domain(-1))
 
     @abc.abstractmethod
-    def retained(self, claims: ClaimLaw) -> DerivedLaw:
-        """The law of what the insurer still pays of a claim. Building it computes nothing."""
+    def retained(self, claims: ClaimLaw) -> ClaimLaw:
+        """The law of what the insurer still pays of a claim. NumPy leaves must start no JAX backend."""
 
     @abc.abstractmethod
     def ceded_mean(self, claims: ClaimLaw) -> Array:
@@ -32,8 +32,8 @@ class QuotaShare(Reinsurance):
     job_name: ClassVar[str] = "quota_share"
     retention: Array = parameter(Domain(0, 1, includes_high=True))
 
-    def retained(self, claims: ClaimLaw) -> Scaled:
-        return Scaled(claims=claims, factor=self.retention)
+    def retained(self, claims: ClaimLaw) -> ClaimLaw:
+        return Scaled(claims=claims, factor=self.retention).simplified()
 
     def ceded_mean(self, claims: ClaimLaw) -> Array:
         return times(claims.mean, 1 - self.retention)
@@ -46,8 +46,8 @@ class ExcessOfLoss(Reinsurance):
     retention: Array = parameter(POSITIVE)
     limit: Array | None = parameter(POSITIVE, default=None)
 
-    def retained(self, claims: ClaimLaw) -> Capped:
-        return Capped(claims=claims, cap=self.retention, layer=self.limit)
+    def retained(self, claims: ClaimLaw) -> ClaimLaw:
+        return Capped(claims=claims, cap=self.retention, layer=self.limit).simplified()
 
     def ceded_mean(self, claims: ClaimLaw) -> Array:
         if self.limit is None:

@@ -52,7 +52,7 @@ class Model(Business):
         return valid if self.reinsurance is None else valid & _net_income(self, self.reinsurance)[1]
 
     def outline(self) -> "Model":
-        """A model with the structure of `retained()`, to choose a solver by. Building it computes nothing."""
+        """The retained claims with the gross premium: enough to choose a solver by, and built without JAX."""
         if self.reinsurance is None:
             return self
         return dataclasses.replace(self, claims=self.reinsurance.retained(self.claims), reinsurance=None)
@@ -67,8 +67,7 @@ class Model(Business):
         name = "premium" if self.loading is None else "loading"
         # Where the model is invalid, the solvers still run, and they expect a positive premium.
         changes: dict[str, Any] = {name: jnp.where(is_positive, income, getattr(self, name))}
-        claims = self.reinsurance.retained(self.claims).simplified()
-        return dataclasses.replace(self, claims=claims, reinsurance=None, **changes)
+        return dataclasses.replace(self.outline(), **changes)
 
     @property
     def dynamics(self) -> str:
@@ -119,5 +118,5 @@ def _net_income(model: Model, treaty: Reinsurance) -> tuple[Array, Array]:
         premium = model.premium_rate - times(ceded, (1 + treaty.loading) * model.arrival_rate)
         return premium, premium > 0
     # In this form nothing cancels when little is retained.
-    loading = model.loading - (treaty.loading - model.loading) * ceded / treaty.retained(model.claims).simplified().mean
+    loading = model.loading - (treaty.loading - model.loading) * ceded / treaty.retained(model.claims).mean
     return loading, loading > -1

@@ -13,6 +13,7 @@ from jaxruin.methods import MonteCarlo
 from jaxruin.optimisation.paths import free_numbers, root_of, with_values
 from jaxruin.parameters import REAL, Domain, FieldInfo, as_floats, concrete, convert
 from jaxruin.quantities import ARGUMENTS, QUANTITIES, UnsupportedError, check_supported
+from jaxruin.quantities.arguments import TOLERANCE
 from jaxruin.result import Result
 from jaxruin.solvers.quadratic_step import MOST_VARIABLES
 
@@ -48,7 +49,7 @@ class Call(eqx.Module):
             if isinstance(value, MonteCarlo):
                 raise UnsupportedError("optimize needs exact gradients, which MonteCarlo lacks: leave out the method")
             if value is None or key == "tolerance":
-                static[key] = None if value is None else float(value)
+                static[key] = None if value is None else float(convert(key, FieldInfo(TOLERANCE), value))
             elif key not in ARGUMENTS:
                 traced[key] = value
             elif ARGUMENTS[key].static:
