@@ -1,0 +1,129 @@
+"""What fitting knows of each built-in law: where to start, and logarithms that do not underflow in the far tail."""
+
+import math
+from collections.abc import Callable
+from typing import Any, NamedTuple
+
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+from jax.scipy.special import gammaln, log_ndtr, logsumexp
+
+from jaxruin import laws
+from jaxruin.fitting.sample import Sample
+
+_LOG_ROOT_TWO_PI = math.log(2 * math.pi) / 2
+
+
+def _own_log_density(law: Any, x: Array) -> Array:
+    return law.log_density(x) if hasattr(law, "log_density") else jnp.log(law.density(x))
+
+
+class Family(NamedTuple):
+    """The defaults serve any law. A search that leaves the region where the law is `ordinary` has run off."""
+
+    start: Callable[[Sample], dict[str, Any]] | None = None
+    log_density: Callable[[Any, Array], Array] = _own_log_density
+    log_tail: Callable[[Any, Array], Array] = lambda law, x: law.log_tail(x)
+    ordinary: Callable[[Any], Any] = lambda law: True
+
+
+def family_of(law_class: type) -> Family:
+    # By the exact class, since a subclass may have another tail.
+    return _FAMILIES.get(law_class, Family())
+
+
+def _log_normal_tail(z: Array) -> Array:
+    return log_ndtr(-z, series_order=6)
+
+
+def _log_gamma_density(shape: Any, rate: Any, x: Array) -> Array:
+    return shape * jnp.log(rate * x) - rate * x - jnp.log(x) - gammaln(1.0 * shape)
+
+
+def _log_weibull_density(law: Any, x: Array) -> Array:
+    log_hazard = law.shape * jnp.log(x / law.scale)
+    return jnp.log(law.shape / x) + log_hazard - jnp.exp(log_hazard)
+
+
+def _log_lognormal_density(law: Any, x: Array) -> Array:
+    return -(((jnp.log(x) - law.meanlog) / law.sdlog) ** 2) / 2 - jnp.log(law.sdlog * x) - _LOG_ROOT_TWO_PI
+
+
+def _log_pareto_density(law: Any, x: Array) -> Array:
+    return jnp.where(x < law.minimum, -jnp.inf, jnp.log(law.shape / x) - law.shape * jnp.log(x / law.minimum))
+
+
+def _log_mixture_density(law: Any, x: Array) -> Array:
+    parts = [family_of(type(part)).log_density(part, x) for part in law.components]
+    return logsumexp(jnp.stack(parts, axis=-1) + jnp.log(law.weights), axis=-1)
+
+
+def _gamma_by_moments(values: np.ndarray) -> tuple[float, float]:
+    shape = max(1 / np.var(values / values.mean()), 0.05)
+    return shape, shape / values.mean()
+
+
+def _mean_excess(sample: Sample) -> float:
+    return float(np.mean(sample.amounts - sample.threshold))
+
+
+def _weibull_start(sample: Sample) -> dict[str, Any]:
+    logs = np.log(sample.amounts)
+    shape = math.pi / math.sqrt(6) / logs.std()
+    return {"shape": shape, "scale": np.exp(logs.max() + np.log(np.exp(shape * (logs - logs.max())).mean()) / shape)}
+
+
+def _pareto_start(sample: Sample) -> dict[str, Any]:
+    minimum = sample.threshold or sample.amounts.min()
+    return {"shape": 1 / np.log(sample.amounts / minimum).mean(), "minimum": minimum}
+
+
+def _loggamma_start(sample: Sample) -> dict[str, Any]:
+    if sample.amounts.min() <= 1:
+        raise ValueError(f"loggamma needs every claim above 1, but the smallest is {sample.amounts.min():.15g}")
+    return dict(zip(("shapelog", "ratelog"), _gamma_by_moments(np.log(sample.amounts)), strict=True))
+
+
+_FAMILIES: dict[type, Family] = {
+    laws.Exponential: Family(
+        lambda sample: {"rate": 1 / _mean_excess(sample)},
+        lambda law, x: jnp.log(law.decay_rate) - law.decay_rate * x,
+        lambda law, x: -law.decay_rate * x,
+    ),
+    laws.Erlang: Family(None, lambda law, x: _log_gamma_density(law.shape, law.decay_rate, x)),
+    laws.Gamma: Family(
+        lambda sample: dict(zip(("shape", "rate"), _gamma_by_moments(sample.amounts), strict=True)),
+        lambda law, x: _log_gamma_density(law.shape, law.decay_rate, x),
+        ordinary=lambda law: law.shape > 1e-5,
+    ),
+    laws.Weibull: Family(_weibull_start, _log_weibull_density, ordinary=lambda law: law.shape > 0.03),
+    laws.HalfNormal: Family(
+        lambda sample: {"scale": np.sqrt(np.mean(sample.amounts**2 - sample.threshold**2))},
+        lambda law, x: jnp.log(2 / law.scale) - (x / law.scale) ** 2 / 2 - _LOG_ROOT_TWO_PI,
+        lambda law, x: math.log(2) + _log_normal_tail(x / law.scale),
+    ),
+    laws.LogNormal: Family(
+        lambda sample: {"meanlog": np.log(sample.amounts).mean(), "sdlog": np.log(sample.amounts).std()},
+        _log_lognormal_density,
+        lambda law, x: _log_normal_tail((jnp.log(x) - law.meanlog) / law.sdlog),
+    ),
+    laws.Lomax: Family(
+        lambda sample: {"shape": 2, "scale": 2 * np.median(sample.amounts)},
+        lambda law, x: jnp.log(law.shape / law.scale) - (law.shape + 1) * jnp.log1p(x / law.scale),
+        lambda law, x: -law.shape * jnp.log1p(x / law.scale),
+        lambda law: law.shape < 1e6,
+    ),
+    laws.Pareto: Family(_pareto_start, _log_pareto_density),
+    laws.LogGamma: Family(
+        _loggamma_start,
+        lambda law, x: _log_gamma_density(law.shapelog, law.ratelog, jnp.log(x)) - jnp.log(x),
+        ordinary=lambda law: law.shapelog > 1e-5,
+    ),
+    laws.HyperExponential: Family(
+        lambda sample: {"weights": [0.8, 0.2], "rates": np.array([2, 1 / 3]) / _mean_excess(sample)},
+        lambda law, x: logsumexp(jnp.log(law.weights * law.rates) - law.rates * x[..., None], axis=-1),
+        lambda law, x: logsumexp(jnp.log(law.weights) - law.rates * x[..., None], axis=-1),
+    ),
+    laws.Mixture: Family(None, _log_mixture_density),
+}

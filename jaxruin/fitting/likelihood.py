@@ -1,0 +1,77 @@
+"""The likelihood of truncated and capped claims, and its maximum."""
+
+import enum
+from typing import Any, NamedTuple
+
+import jax
+import jax.numpy as jnp
+from jax import Array
+
+from jaxruin.fitting.coordinates import law_at
+from jaxruin.fitting.families import family_of
+from jaxruin.fitting.sample import BLOCK, Evidence
+from jaxruin.solvers.newton import newton_minimum
+
+_TOLERANCE = 1e-7
+# A curvature below this leaves a parameter uncertain by a factor of e^100.
+_FLAT = 1e-4
+_LEAST_LOG_SHARE = -200.0
+
+
+class FitStatus(enum.IntEnum):
+    OK = 0
+    """The likelihood has a maximum here."""
+    BOUNDARY = 1
+    """The likelihood is flat, or still rises as a parameter runs to the end of its range."""
+    NOT_CONVERGED = 2
+    """The search found no maximum."""
+
+
+class Maximum(NamedTuple):
+    """The coordinates of a fit, and the observed information in them."""
+
+    place: Array
+    log_likelihood: Array
+    information: Array
+    status: Array
+
+
+def _weighted_sum(counts: Array, terms: Array) -> Array:
+    return jnp.sum(jnp.where(counts > 0, counts * terms, 0.0))
+
+
+def log_tails(law: Any, x: Array) -> Array:
+    """log P(X > x), for x of 0 or more."""
+    return jnp.where(x > 0, family_of(type(law)).log_tail(law, jnp.where(x > 0, x, x.max())), 0.0)
+
+
+def log_likelihood(law: Any, evidence: Evidence) -> tuple[Array, Array]:
+    """Σ log f(claim) + Σ log P(X > limit) − n·log P(X > threshold), and that last logarithm."""
+    exact, capped, threshold = evidence
+
+    def of_block(block: Any) -> Array:
+        return _weighted_sum(block.counts, family_of(type(law)).log_density(law, block.amounts))
+
+    if exact.amounts.size <= BLOCK:
+        total = of_block(exact)
+    else:
+        total = jax.lax.map(of_block, jax.tree.map(lambda array: array.reshape(-1, BLOCK), exact)).sum()
+    tails = log_tails(law, jnp.append(capped.amounts, threshold))
+    total += _weighted_sum(capped.counts, tails[:-1]) - (exact.counts.sum() + capped.counts.sum()) * tails[-1]
+    return jnp.where(law.is_valid(), total, -jnp.inf), tails[-1]
+
+
+@jax.jit
+def maximise(start: Any, place: Array, evidence: Evidence) -> Maximum:
+    """Climb from `place`, in the coordinates around the law `start`."""
+
+    def objective(place: Array) -> tuple[Array, Array]:
+        law = law_at(start, place)
+        total, log_share = log_likelihood(law, evidence)
+        return -total, (log_share > _LEAST_LOG_SHARE) & family_of(type(law)).ordinary(law)
+
+    found = newton_minimum(objective, place, _TOLERANCE)
+    curvature = jnp.linalg.eigvalsh(found.hessian)[0]
+    ran_off = (jnp.isfinite(found.height) & ~found.inside) | (found.settled & (jnp.abs(curvature) <= _FLAT))
+    status = jnp.where(found.settled & (curvature > 0), int(FitStatus.OK), int(FitStatus.NOT_CONVERGED))
+    return Maximum(found.place, -found.height, found.hessian, jnp.where(ran_off, int(FitStatus.BOUNDARY), status))

@@ -1,0 +1,151 @@
+"""`fit`: several laws on one set of claims, ranked."""
+
+import os
+import warnings
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any
+
+import jax
+import numpy as np
+
+from jaxruin.files.dates import parse_dates
+from jaxruin.files.records import Records, read_records
+from jaxruin.fitting import text
+from jaxruin.fitting.likelihood import FitStatus
+from jaxruin.fitting.period import Period
+from jaxruin.fitting.sample import Sample
+from jaxruin.fitting.single import Fit, fit_law
+from jaxruin.laws import Pareto
+from jaxruin.parameters import POSITIVE, FieldInfo, convert
+from jaxruin.result import ResultWarning
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+DEFAULT_LAWS = ("exponential", "gamma", "weibull", "halfnormal", "lognormal", "lomax", "pareto")
+# Where a law expects this many claims, chance leaves none once in a thousand times.
+_MISSED_CLAIMS = 7
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Fits:
+    """Fits in order of AIC, those that found no maximum last. Index it by position or by a law's name."""
+
+    fits: tuple[Fit, ...]
+    sample: Sample
+    years: float | None
+    period: Period | None
+    source: str
+    notes: tuple[str, ...]
+
+    @property
+    def best(self) -> Fit:
+        if self.fits[0].status != FitStatus.OK:
+            raise ValueError("no law could be fitted: " + "; ".join(f"{one.name} {one.problem}" for one in self))
+        return self.fits[0]
+
+    def __getitem__(self, key: int | str) -> Fit:
+        if not isinstance(key, str):
+            return self.fits[key]
+        for one in self:
+            if one.name == key:
+                return one
+        raise KeyError(f"{key!r} was not fitted; these were: {', '.join(one.name for one in self)}")
+
+    def __iter__(self) -> Iterator[Fit]:
+        return iter(self.fits)
+
+    def __len__(self) -> int:
+        return len(self.fits)
+
+    def __repr__(self) -> str:
+        return text.report(self)
+
+    def plot(self, path: str | os.PathLike[str] | None = None) -> "Figure":
+        """The observed and the fitted tails on logarithmic axes. The figure is saved if a path is given."""
+        from jaxruin.fitting.tail_plot import tail_plot
+
+        figure = tail_plot(self.sample, self.fits)
+        if path is not None:
+            figure.savefig(path, dpi=150)
+        return figure
+
+
+def fit(
+    claims: Any,
+    laws: Any = None,
+    *,
+    threshold: float = 0.0,
+    limit: Any = None,
+    dates: Any = None,
+    date_order: str | None = None,
+    years: float | None = None,
+    ground_up: bool = False,
+    **file_options: Any,
+) -> Fits:
+    """Fit claim laws by maximum likelihood, and rank them by AIC.
+
+    Args:
+        claims: the amounts, or the path of a file of them.
+        laws: one law or several, each a name, a class, or an example to start from.
+        threshold: smaller claims were not reported. It has not been deducted from the amounts.
+        limit: a claim that reaches it is known only to be at least so large. One number, or one for each claim.
+        dates: the claims' dates or years, which give the claim rate. For a file, their column if it is not found.
+        date_order: "dmy", "mdy" or "ymd", for dates that could be read in several ways.
+        years: how long the claims were observed, in place of dates.
+        ground_up: describe all claims, also those below the threshold, instead of the reported ones.
+        file_options: `column`, `limit_column`, and the other options of a claims file.
+    """
+    if not jax.config.read("jax_enable_x64"):
+        raise RuntimeError("jaxruin needs float64: unset JAX_ENABLE_X64, or set it to 1, before JAX is imported")
+    if years is not None and dates is not None:
+        raise ValueError("set `dates` or `years`, not both")
+    if limit is not None and file_options.get("limit_column") is not None:
+        raise ValueError("set `limit` or `limit_column`, not both")
+    years = None if years is None else float(convert("years", FieldInfo(POSITIVE), years))
+    wanted = DEFAULT_LAWS if laws is None else laws if isinstance(laws, list | tuple) else [laws]
+    if not wanted:
+        raise ValueError("laws must name at least one law")
+
+    if isinstance(claims, str | os.PathLike):
+        records = read_records(claims, dates=dates, date_order=date_order, wants_dates=years is None, **file_options)
+    else:
+        records = _given_records(claims, dates, date_order, file_options)
+    sample = Sample.of(records.amounts, threshold, limit if records.limits is None else records.limits)
+    notes, period = list(sample.notes), None
+    if records.dates is not None:
+        period = Period.covering(records.dates)
+        years = period.end - period.start
+        notes += period.doubts(records.dates.starts[sample.kept])
+
+    found = (fit_law(law, sample, years, bool(ground_up)) for law in wanted)
+    fits = tuple(sorted(found, key=lambda one: (one.status, one.aic)))
+    alarms = list(_abrupt_start(sample, fits))
+    for alarm in [*alarms, *(f"the {one.name} fit {one.problem}" for one in fits[:1] if one.problem)]:
+        warnings.warn(alarm, ResultWarning, stacklevel=2)
+    return Fits(fits, sample, years, period, records.source, (*alarms, *notes))
+
+
+def _given_records(claims: Any, dates: Any, date_order: str | None, file_options: dict[str, Any]) -> Records:
+    if file_options:
+        raise TypeError(f"fit takes no {min(file_options)} with claims that are not a file")
+    if dates is None:
+        return Records(claims)
+    if np.shape(dates) != np.shape(claims) or np.ndim(dates) != 1:
+        raise ValueError(f"dates must hold one date for each of {np.size(claims)} claims, got {np.size(dates)}")
+    return Records(claims, parse_dates(enumerate(map(str, np.asarray(dates)), start=1), date_order))
+
+
+def _abrupt_start(sample: Sample, fits: tuple[Fit, ...]) -> Iterator[str]:
+    """A forgotten threshold shows as a gap below the smallest claim that no law but Pareto's can explain."""
+    missed = [
+        one.expected_below_smallest
+        for one in fits
+        if one.status != FitStatus.NOT_CONVERGED and not isinstance(one.ground_up_law, Pareto)
+    ]
+    if missed and min(missed) > _MISSED_CLAIMS:
+        yield (
+            f"The claims start abruptly at {sample.amounts.min():.15g}: the fitted laws expect {min(missed):,.0f} or "
+            "more below that. If smaller claims were not reported, set `threshold`."
+        )

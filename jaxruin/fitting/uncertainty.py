@@ -1,0 +1,182 @@
+"""The uncertainty of a fit, carried into any quantity by the delta method or by a bootstrap."""
+
+import enum
+import math
+import warnings
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from statistics import NormalDist
+from typing import Any, NamedTuple
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+
+from jaxruin.fitting.basis import Basis
+from jaxruin.fitting.likelihood import FitStatus, maximise
+from jaxruin.fitting.sample import Evidence, Sample, Tally
+from jaxruin.laws import ClaimLaw
+from jaxruin.parameters import COUNT, Domain, FieldInfo, convert
+from jaxruin.result import Result, ResultWarning, Status
+
+Quantity = Callable[[ClaimLaw, Any], Any]
+"""Takes a claim law and a claim rate, which is None if it was not fitted. Gives a `Result` or an array."""
+
+_AMOUNTS_AT_ONCE = 2**19
+_HARMLESS_WIDENING = 0.05
+_refit = jax.jit(jax.vmap(maximise, in_axes=(None, None, Evidence(Tally(None, 0), Tally(None, 0), None))))
+
+
+class Estimation(NamedTuple):
+    """A fit in the coordinates of its search. `spread` times its transpose is their covariance."""
+
+    basis: Basis
+    sample: Sample
+    years: float | None
+    place: np.ndarray
+    spread: np.ndarray
+
+    def rate(self, count: Any) -> Any:
+        return None if self.years is None else count / self.years
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Interval:
+    """A quantity's `value` at the fit, its standard `error`, and an interval that takes in the solver's error too."""
+
+    value: np.ndarray
+    error: np.ndarray
+    low: np.ndarray
+    high: np.ndarray
+    status: np.ndarray
+    level: float
+    samples: np.ndarray | None = None
+    """The bootstrap's values along the first axis, NaN where there is none."""
+    refits: dict[str, int] = field(default_factory=dict)
+    solves: dict[str, int] = field(default_factory=dict)
+
+    def __repr__(self) -> str:
+        names = np.array([kind.name.lower() for kind in Status])[self.status, ...]
+        lines = [
+            f"{list(index) if index else ''} {self.value[index]:.6g} ± {self.error[index]:.3g}, {100 * self.level:g}% "
+            f"from {self.low[index]:.6g} to {self.high[index]:.6g}, {names[index]}".strip()
+            for index in np.ndindex(self.value.shape)
+        ]
+        if self.samples is not None:
+            lines.append(_tallies(self.refits, self.solves))
+        return "Interval(" + "\n         ".join(lines) + ")"
+
+
+def delta(estimation: Estimation, quantity: Quantity, level: float, log: bool) -> Interval:
+    level, count = _checked_level(level), estimation.sample.amounts.size
+
+    def perturbed(errors: jax.Array) -> tuple[jax.Array, Result]:
+        # The number of claims is Poisson, and independent of their sizes.
+        rate = estimation.rate(count + math.sqrt(count) * errors[-1])
+        result = _as_result(quantity(*estimation.basis.at(estimation.place + estimation.spread @ errors[:-1], rate)))
+        return result.value, result
+
+    slopes, result = jax.device_get(jax.jacfwd(perturbed, has_aux=True)(np.zeros(estimation.place.size + 1)))
+    value = result.value
+    if log and np.any(value <= 0):
+        raise ValueError(f"log=True needs a positive quantity, got {np.nanmin(value):.6g}")
+    error = np.where(np.isfinite(value), np.hypot.reduce(slopes, axis=-1), np.nan)
+    reach = NormalDist().inv_cdf((1 + level) / 2) * error + result.error
+    with np.errstate(over="ignore"):
+        low, high = (value * np.exp(side * reach / value) if log else value + side * reach for side in (-1, 1))
+    status = _status(result, np.isfinite(high), "the quantity has no finite gradient")
+    return Interval(value[()], error[()], low, high, status, level)
+
+
+def bootstrap(
+    estimation: Estimation, quantity: Quantity, level: float, replicates: int, seed: int, chunk: int
+) -> Interval:
+    level = _checked_level(level)
+    least = math.ceil(round(2 / (1 - level), 6))
+    replicates = _whole("replicates", Domain(least, includes_low=True, whole=True), replicates)
+    chunk, seed = _whole("chunk", COUNT, chunk), _whole("seed", Domain(0, includes_low=True, whole=True), seed)
+
+    def solve(place: Any, count: Any) -> Result:
+        result = _as_result(quantity(*estimation.basis.at(place, estimation.rate(count))))
+        return Result(result.value, result.error, result.status)
+
+    central = jax.device_get(solve(estimation.place, float(estimation.sample.amounts.size)))
+    places, fit_statuses, counts = _refits(estimation, replicates, seed)
+    solve_chunk = jax.jit(jax.vmap(solve))
+    results = _in_chunks(lambda rows: solve_chunk(places[rows], counts[rows]), replicates, chunk)
+
+    fitted = fit_statuses != FitStatus.NOT_CONVERGED
+    samples = np.where(fitted.reshape(-1, *[1] * central.value.ndim), results.value, np.nan)
+    # A replicate without a value could lie anywhere, so it counts against both ends.
+    lows, highs = (np.where(np.isnan(samples), side * np.inf, samples + side * results.error) for side in (-1, 1))
+    low = np.quantile(lows, (1 - level) / 2, axis=0, method="lower")
+    high = np.quantile(highs, (1 + level) / 2, axis=0, method="higher")
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", RuntimeWarning)  # there may be no values, or infinite ones
+        error = np.nanstd(samples, axis=0, ddof=1)
+        width = np.nanquantile(samples, (1 + level) / 2, axis=0, method="higher")
+        width -= np.nanquantile(samples, (1 - level) / 2, axis=0, method="lower")
+        sharp = high - low <= (1 + _HARMLESS_WIDENING) * width + 4 * central.error
+    refits, solves = _count(FitStatus, fit_statuses), _count(Status, results.status[fitted])
+    reason = f"replicates without an accurate, finite value widen it ({_tallies(refits, solves)})"
+    status = _status(central, sharp & np.isfinite(low) & np.isfinite(high), reason)
+    return Interval(central.value[()], error, low, high, status, level, samples, refits, solves)
+
+
+def _refits(estimation: Estimation, replicates: int, seed: int) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """Each claim recurs a Poisson(1) number of times, which resamples the sizes and the number of claims at once."""
+    exact, capped, threshold = estimation.sample.evidence
+
+    def refit(rows: np.ndarray) -> tuple[Any, ...]:
+        generators = [np.random.default_rng([seed, row]) for row in rows]
+        drawn = [
+            Tally(tally.amounts, np.array([generator.poisson(tally.counts) for generator in generators], float))
+            for tally in (exact, capped)
+        ]
+        found = _refit(estimation.basis.start, estimation.place, Evidence(drawn[0], drawn[1], threshold))
+        return found.place, found.status, sum(tally.counts.sum(1) for tally in drawn)
+
+    return _in_chunks(refit, replicates, max(1, _AMOUNTS_AT_ONCE // (exact.amounts.size + 40 * capped.amounts.size)))
+
+
+def _in_chunks(function: Callable[[np.ndarray], Any], size: int, largest: int) -> Any:
+    """Join the answers for the rows up to `size`. The chunks are of one length, so that they compile once."""
+    chunks = -(-size // largest)
+    rows = np.minimum(np.arange(size + -size % chunks), size - 1).reshape(chunks, -1)
+    parts = [jax.device_get(function(part)) for part in rows]
+    return jax.tree.map(lambda *arrays: np.concatenate(arrays)[:size], *parts)
+
+
+def _as_result(answer: Any) -> Result:
+    if not isinstance(answer, Result):
+        value = jnp.asarray(answer) * 1.0
+        answer = Result(value, jnp.zeros(value.shape), jnp.where(jnp.isnan(value), int(Status.UNDEFINED), 0))
+    if jnp.iscomplexobj(answer.value):
+        raise ValueError("an interval needs a real quantity; take its real or imaginary part")
+    return answer
+
+
+def _status(central: Result, sound: np.ndarray, reason: str) -> np.ndarray:
+    spoilt = ~sound & (central.status <= Status.INACCURATE)
+    if spoilt.any():
+        warnings.warn(f"the interval is inaccurate: {reason}", ResultWarning, stacklevel=4)
+    return np.where(spoilt, Status.INACCURATE, central.status).astype(np.int8)[()]
+
+
+def _checked_level(level: Any) -> float:
+    return float(convert("level", FieldInfo(Domain(0, 1)), level))
+
+
+def _whole(name: str, domain: Domain, value: Any) -> int:
+    return convert(name, FieldInfo(domain, static=True), value)
+
+
+def _count(kinds: type[enum.IntEnum], statuses: np.ndarray) -> dict[str, int]:
+    return {kind.name.lower(): count for kind in kinds if (count := int(np.sum(statuses == kind)))}
+
+
+def _tallies(refits: dict[str, int], solves: dict[str, int]) -> str:
+    return "; ".join(
+        f"{title}: {', '.join(f'{count} {name}' for name, count in counts.items())}"
+        for title, counts in (("refits", refits), ("solves", solves))
+    )

@@ -1,0 +1,81 @@
+"""The claims above a reporting threshold."""
+
+import math
+from typing import Any, ClassVar
+
+import jax.numpy as jnp
+from jax import Array
+from jax.typing import ArrayLike
+
+from jaxruin.laws.base import ClaimLaw
+from jaxruin.parameters import POSITIVE, parameter
+
+_LEAST_SHARE = 1e-150
+
+
+class LeftTruncated(ClaimLaw):
+    """The law of X given X > `threshold`, where X follows `claims`. The threshold is not deducted from the claim."""
+
+    job_name: ClassVar[str] = "left_truncated"
+    threshold: Array = parameter(POSITIVE)
+    claims: ClaimLaw = parameter(holds=ClaimLaw)
+
+    def check_structure(self) -> None:
+        if self.claims.has_atoms:
+            raise ValueError("LeftTruncated takes a law without atoms; of observed claims, leave out the small ones")
+
+    def is_valid(self) -> Array:
+        return super().is_valid() & (self.share > _LEAST_SHARE)
+
+    @property
+    def share(self) -> Array:
+        """The probability that a claim exceeds the threshold."""
+        return self.claims.tail(self.threshold)
+
+    def _raised(self, x: ArrayLike) -> Array:
+        return jnp.where(x < self.threshold, self.threshold, x)
+
+    def tail(self, x: ArrayLike) -> Array:
+        return jnp.where(x < self.threshold, 1.0, self.claims.tail(self._raised(x)) / self.share)
+
+    def log_tail(self, x: ArrayLike) -> Array:
+        return jnp.where(x < self.threshold, 0.0, self.claims.log_tail(self._raised(x)) - jnp.log(self.share))
+
+    def density(self, x: ArrayLike) -> Array:
+        return jnp.where(x < self.threshold, 0.0, self.claims.density(self._raised(x)) / self.share)
+
+    @property
+    def smallest(self) -> Array:
+        return self._raised(self.claims.smallest)
+
+    @property
+    def breaks(self) -> Array:
+        own, inner = jnp.array([self.threshold]), self.claims.breaks
+        return own if inner is None else jnp.append(own, self._raised(inner))
+
+    @property
+    def tail_index(self) -> Array | float:
+        return self.claims.tail_index
+
+    @property
+    def decay_rate(self) -> Any:
+        return self.claims.decay_rate
+
+    @property
+    def states_decay_rate(self) -> bool:
+        return self.claims.states_decay_rate
+
+    def inverse_tail(self, probability: ArrayLike) -> Array:
+        scaled = probability * self.share
+        return self._raised(self.claims.inverse_tail(jnp.where(probability == 0, 0.0, jnp.maximum(scaled, 1e-300))))
+
+    def stop_loss(self, retention: ArrayLike, order: int = 1) -> Array:
+        # X − retention = (X − start) + (start − retention), and both parts are positive.
+        start = self._raised(retention)
+        excesses = [self.claims.tail(start), *(self.claims.stop_loss(start, k) for k in range(1, order + 1))]
+        exists = ~jnp.isinf(excesses[-1])
+        total = sum(
+            math.comb(order, k) * (start - retention) ** (order - k) * jnp.where(exists, excess, 0.0)
+            for k, excess in enumerate(excesses)
+        )
+        return jnp.where(exists, total / self.share, jnp.inf)
