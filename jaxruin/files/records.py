@@ -21,7 +21,8 @@ from jaxruin.files.totals import is_labelled_total
 Column = str | int
 _EVENT = r"accident|loss|claim|occurrence|event|calendar|underwriting|policy|report(ed|ing)?"
 _DATE_NAME = re.compile(
-    rf"(({_EVENT}) ?)?(year|yr|date)( of ({_EVENT}))?|ay|uwy|a[nñ]o|ann[eé]e|anno|(schaden)?(jahr|datum)|jaar|år|fecha"
+    rf"(({_EVENT}) ?)?(year|yr|date)( of ({_EVENT}))?|occurred|ay|uwy|"
+    r"a[nñ]o|ann[eé]e|anno|(schaden)?(jahr|datum)|jaar|år|fecha"
 )
 
 
@@ -129,7 +130,9 @@ class _Columns:
         """The column that was asked for, or else the only numeric one apart from those `beside` it."""
 
         def masked(row: Row) -> Row:
-            cells = ["text" if index in beside else cell for index, cell in enumerate(row.cells)]
+            cells = [
+                f"not a claim: {as_text(cell)}" if index in beside else cell for index, cell in enumerate(row.cells)
+            ]
             return row if column or row.number < self.first_row else Row(row.number, cells)
 
         return find_layout(self._table, list(map(masked, self._head)), column).column

@@ -119,6 +119,8 @@ def bootstrap(
         sharp = high - low <= (1 + _HARMLESS_WIDENING) * width + 4 * central.error
     refits, solves = _count(FitStatus, fit_statuses), _count(Status, results.status[fitted])
     reason = f"replicates without an accurate, finite value widen it ({_tallies(refits, solves)})"
+    if "inaccurate" in solves:
+        reason += ". Under vmap a quantity is not refined, so give it refinement=2"
     status = _status(central, sharp & np.isfinite(low) & np.isfinite(high), reason)
     return Interval(central.value[()], error, low, high, status, level, samples, refits, solves)
 

@@ -1,0 +1,81 @@
+import tomllib
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import pytest
+from click.testing import CliRunner
+
+import jaxruin
+from jaxruin.batch.job import read_job
+from jaxruin.cli import main
+
+COMPUTE = '[compute]\nquantities = ["ruin_probability"]\ncapital = [0, 0.5]\n'
+CLAIMS = 1.5 * (1 + np.random.default_rng(6).pareto(2.5, 2000)) - 0.5
+
+
+@pytest.fixture(autouse=True)
+def claims_file(tmp_path, monkeypatch):
+    monkeypatch.setenv("JAXRUIN_CACHE_DIR", str(tmp_path / "compiled"))
+    monkeypatch.chdir(tmp_path)
+    days = pd.date_range("2011-01-02", "2020-12-30", periods=CLAIMS.size).strftime("%d/%m/%Y")
+    pd.DataFrame({"Day": days, "Paid": CLAIMS}).to_csv("claims.csv", sep=";", decimal=",", index=False)
+
+
+def fit(*arguments):
+    return CliRunner().invoke(main, ["fit", *arguments], catch_exceptions=False)
+
+
+def test_the_output_is_the_start_of_a_job():
+    done = fit("claims.csv", "--threshold", "1", "--law", "exponential", "--law", "lomax", "--loading", "0.25")
+    expected = jaxruin.fit(CLAIMS, "lomax", threshold=1).best.parameters
+    assert tomllib.loads(done.stdout)["model"] == {
+        "claims": {"law": "left_truncated", "threshold": 1, "claims": pytest.approx({"law": "lomax", **expected})},
+        "claim_rate": 200,
+        "loading": 0.25,
+    }
+    assert "200 ± 4.47 claims a year over 10 years: the whole of 2011 to 2020" in done.stdout
+    Path("job.toml").write_text(done.stdout + COMPUTE, encoding="utf-8")
+    assert read_job(Path("job.toml")).grid.size == 2
+
+
+def test_the_plot_shows_the_claims_and_the_conditional_tail():
+    fits = jaxruin.fit("claims.csv", "exponential", threshold=1)
+    observed, fitted = (line.get_xydata().T for line in fits.plot("tail.svg").axes[0].lines)
+    assert observed[:, 0] == pytest.approx([CLAIMS.max(), 1 / CLAIMS.size])
+    np.testing.assert_allclose(fitted[1], np.exp(-(fitted[0] - 1) / (CLAIMS.mean() - 1)), atol=1e-12)
+    assert "exponential, AIC" in Path("tail.svg").read_text(encoding="utf-8")
+
+
+@pytest.mark.parametrize(
+    ("text", "arguments", "message"),
+    [
+        ("Day;Paid\n01/02/2020;1\n03/04/2020;2\n", [], 'set --date-order "dmy" or --date-order "mdy"'),
+        ("Year,Paid,Gross\n2001,1,2\n2002,2,3\n", [], 'set --column "Paid" or --column "Gross"'),
+        ("Paid\n1\n2\n4\n", ["--law", "normal"], "unknown law 'normal'"),
+        ("Paid\n1\n2\n4\n", ["--plot", "bad.csv"], "must end in .png"),
+    ],
+)
+def test_bad_input_exits_2_with_the_option_that_mends_it(text, arguments, message):
+    Path("bad.csv").write_text(text)
+    done = fit("bad.csv", *arguments)
+    assert (done.exit_code, done.stdout) == (2, "")
+    assert message in done.stderr
+
+
+def test_no_table_is_printed_without_a_sound_fit():
+    Path("even.csv").write_text("\n".join(map(str, range(1, 2001))))
+    done = fit("even.csv", "--law", "lomax")
+    assert done.exit_code == 1
+    assert "lomax runs to a boundary" in done.stdout
+    assert tomllib.loads(done.stdout) == {}
+
+
+@pytest.mark.slow
+def test_the_job_runs():
+    done = fit("claims.csv", "--threshold", "1", "--law", "lomax", "--plot", "tail.png")
+    assert Path("tail.png").read_bytes().startswith(b"\x89PNG")
+    mean = jaxruin.fit(CLAIMS, "lomax", threshold=1).best.mean
+    # Below the smallest claim, the chance of survival grows as e^(λu/c).
+    expected = 1 - np.exp(np.array([0, 0.5]) / (1.1 * mean)) / 11
+    np.testing.assert_allclose(jaxruin.run(tomllib.loads(done.stdout + COMPUTE))["ruin_probability"], expected)

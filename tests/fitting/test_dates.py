@@ -1,0 +1,118 @@
+import datetime
+
+import numpy as np
+import pandas as pd
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+
+from jaxruin.files.dates import parse_dates
+from jaxruin.files.records import read_records
+from jaxruin.fitting.period import Period
+
+MARCH_14 = 2021 + 72 / 365
+
+
+def dates(*cells, order=None):
+    return parse_dates(enumerate(cells, start=1), order)
+
+
+@pytest.fixture
+def read(tmp_path):
+    def read(text, *column, **options):
+        (tmp_path / "claims.csv").write_text(text, encoding="utf-8")
+        return read_records(tmp_path / "claims.csv", *column, **options)
+
+    return read
+
+
+@pytest.mark.parametrize(
+    "cell",
+    [
+        *("2021-03-14", "2021/3/14", "2021.03.14", "20210314", 20210314.0, "14/03/2021", "3/14/2021", "14. 3. 2021"),
+        *("2021-03-14T23:30:00.5+01:00", "2021-03-14 00:00:00 UTC", "3/14/2021 1:05 PM", "14MAR2021:10:00:00"),
+        *("14-Mar-21", "Sunday, March 14th, 2021", "14. März 2021", "14 de marzo de 2021", "2021年3月14日", 44269.5),
+    ],
+)
+def test_a_day_is_read_however_it_is_written(cell):
+    np.testing.assert_allclose(dates(cell), [[MARCH_14], [MARCH_14 + 1 / 365]], rtol=1e-15)
+
+
+def test_years_quarters_and_months_count_whole():
+    found = dates(2021.0, "2021", "2021Q2", "Q2 2021", "2021-04", "04/2021", "202104", "Apr 2021")
+    np.testing.assert_allclose(found.starts - 2021, [0, 0] + 6 * [0.25])
+    np.testing.assert_allclose(found.ends - found.starts, [1, 1, 1 / 4, 1 / 4] + 4 * [1 / 12])
+
+
+@given(st.lists(st.dates(datetime.date(1950, 1, 1), datetime.date(2049, 12, 31)), min_size=1, max_size=4), st.data())
+def test_dates_are_read_rightly_or_refused(days, data):
+    form = data.draw(st.sampled_from(["%d/%m/%Y", "%m/%d/%Y", "%d.%m.%y", "%m-%d-%y", "%y/%m/%d"]))
+    cells, expected = [day.strftime(form) for day in days], dates(*map(str, days))
+    order = form[1::3].lower()
+    np.testing.assert_array_equal(dates(*cells, order=order), expected)
+    try:
+        np.testing.assert_array_equal(dates(*cells), expected)
+    except ValueError as error:
+        assert f'date_order = "{order}"' in str(error)
+
+
+@pytest.mark.parametrize(
+    ("cells", "message"),
+    [
+        (["01/01/2021", "01/02/2021"], 'row 2 .* ambiguous.* date_order = "dmy" or date_order = "mdy"'),
+        (["13/01/2021", "01/13/2021"], "row 2 .* another order than row 1"),
+        *(
+            ([cell], "is not a date")
+            for cell in ["", "2021-02-30", "1900-01-01", "9999-12-31", "Mar-21", "1990.5", "7"]
+        ),
+    ],
+)
+def test_doubtful_dates_are_refused(cells, message):
+    with pytest.raises(ValueError, match=message):
+        dates(*cells)
+
+
+def test_a_column_of_years_is_not_taken_for_the_claims(read):
+    found = read("Year,Loss\n1990,520\n1992,610\n")
+    assert (found.amounts.tolist(), found.dates.starts.tolist()) == ([520, 610], [1990, 1992])
+    assert found.source == 'claims in column "Loss", dates in column "Year"'
+    assert read("Year,Loss\n1990,520\nn/a,610\n", wants_dates=False).dates is None
+    assert read("Loss\n1990\n1992\n").dates is None
+
+
+@pytest.mark.parametrize("table", ["Total;60;\n{}", ";60;\n{}", "{};60;\n"])
+def test_dates_and_limits_stay_with_their_claims_when_totals_go(read, table):
+    rows = "2001-01-01;10;10\n2002-01-01;20;\n2003-01-01;30;1.000,5\n"
+    found = read("When;Paid;Cover\n" + table.format(rows), limit_column="cover", skip_totals=True)
+    assert found.amounts.tolist() == [10, 20, 30]
+    assert found.dates.starts.tolist() == [2001, 2002, 2003]
+    assert found.limits.tolist() == [10, np.inf, 1000.5]
+
+
+def test_the_column_of_dates_can_be_chosen(read):
+    text = "Occurred;Settled;Paid\n2001-01-01;2003-01-01;5\n2002-01-01;open;7\n2002-01-01;2004-01-01;7\n"
+    with pytest.raises(ValueError, match='set dates = "Occurred" or dates = "Settled"'):
+        read(text)
+    with pytest.raises(ValueError, match=r"`dates` is one of .* Did you mean 'Occurred'"):
+        read(text, dates="Ocurred")
+    with pytest.raises(ValueError, match="cannot hold both"):
+        read(text, "Paid", dates=3)
+    assert read(text, dates=1).dates.starts.tolist() == [2001, 2002, 2002]
+
+
+@pytest.mark.parametrize("suffix", ["xlsx", "parquet"])
+def test_typed_dates_are_read(tmp_path, suffix):
+    table, path = pd.DataFrame({"When": pd.to_datetime(["2021-03-14"] * 2), "Paid": [5, 7]}), tmp_path / f"a.{suffix}"
+    (table.to_excel if suffix == "xlsx" else table.to_parquet)(path, index=False)
+    assert read_records(path).dates.starts.tolist() == [MARCH_14] * 2
+
+
+def test_the_period_is_whole_years_only_where_the_claims_fill_them():
+    def weekly(first, last):
+        return Period.covering(dates(*map(str, pd.date_range(first, last, freq="7D"))))
+
+    assert weekly("2020-01-09", "2021-12-25") == (2020, 2022)
+    assert weekly("2021-03-14", "2021-12-26") == pytest.approx((MARCH_14, 2021 + 360 / 365), abs=1e-9)
+    steady, growing = (np.repeat([2001.0, 2002, 2003], counts) for counts in ([95, 110, 100], [50, 100, 150]))
+    assert not list(Period(2001, 2004).doubts(steady))
+    assert "from 50 in 2001 to 150 in 2003" in next(Period(2001, 2004).doubts(growing))
