@@ -4,17 +4,18 @@ import os
 import re
 from collections.abc import Iterator
 from contextlib import contextmanager
-from itertools import chain, islice, takewhile
+from itertools import chain, islice
 from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
-from jaxruin.files.claims import _check_options, _open_table, read_claims
+from jaxruin.files.claims import read_claims
 from jaxruin.files.dates import Dates, parse_dates, readings
 from jaxruin.files.layout import find_layout
 from jaxruin.files.numbers import AmountColumn, Cell, locate, parse_amount
+from jaxruin.files.opening import open_table
 from jaxruin.files.table import HEAD_ROWS, Row, Table, as_text, name_key
 from jaxruin.files.totals import is_labelled_total
 
@@ -52,14 +53,13 @@ def read_records(
     """The claims as `read_claims` reads them. A column of dates or years is found by itself."""
     options: dict[str, Any] = {"decimal": decimal, "delimiter": delimiter, "encoding": encoding, "sheet": sheet}
     with _blamed_on(path):
-        _check_options(column, skip_totals=skip_totals, last_row=last_row, **options)
-        table = _open_table(Path(path), column, **options)
-        rows = takewhile(lambda row: last_row is None or row.number <= last_row, table.rows)
-        head = list(islice(rows, HEAD_ROWS))
+        table = open_table(Path(path), column, last_row=last_row, **options)
+        head = list(islice(table.rows, HEAD_ROWS))
         columns = _Columns(table, head, column)
         limit_index = None if limit_column is None else columns.index(limit_column, "limit_column")
-        dated = columns.dated() if dates is None else [columns.index(dates, "dates")]
-        index = columns.claims(column, beside=[*dated, *columns.dated(), limit_index])
+        seen = columns.dated()
+        dated = seen if dates is None else [columns.index(dates, "dates")]
+        index = columns.claims(column, beside=[*dated, *seen, limit_index])
         if index == limit_index or (dates is not None and index in dated):
             raise ValueError(f"column {columns.label(index)} cannot hold both the claims and their dates or limits")
         dated = [other for other in dated if other != index and wants_dates]
@@ -74,7 +74,7 @@ def read_records(
     if len(used) == 1:
         return Records(amounts, source=source)
     with _blamed_on(path):
-        body = (row for row in chain(head, rows) if row.number >= columns.first_row)
+        body = (row for row in chain(head, table.rows) if row.number >= columns.first_row)
         cells = _cells_of_claims(body, used, amounts, skip_totals)
         found_dates = parse_dates(cells["dates"], date_order) if dated else None
         return Records(amounts, found_dates, _limits(cells["limits"], decimal) if "limits" in used else None, source)
@@ -93,13 +93,10 @@ class _Columns:
 
     def __init__(self, table: Table, head: list[Row], column: Column | None) -> None:
         self._table, self._head = table, head
-        layout = find_layout(table, head, column or 1)
+        layout = find_layout(table, head, column or 1)[0]
         self.first_row, self._count = layout.first_row, layout.cell_count
         self._body = [row for row in head if row.number >= self.first_row]
-        above = [row.cells for row in head if row.number < self.first_row]
-        names = table.names or [as_text(cell) for cell in (above[-1] if above else [])]
-        shifted = table.has_row_names and len(names) + 1 == self._count
-        self._names = dict(enumerate(names, start=shifted))
+        self._names = dict(enumerate(layout.names))
 
     def label(self, index: int) -> str:
         name = self._names.get(index, "")
@@ -109,7 +106,7 @@ class _Columns:
         if isinstance(column, bool) or not isinstance(column, str | int) or (isinstance(column, int) and column < 1):
             raise ValueError(f"{option} = {column!r:.80} must be a column's name, or its position from 1")
         try:
-            return find_layout(self._table, self._head, column).column
+            return find_layout(self._table, self._head, column)[1]
         except ValueError as error:
             raise ValueError(re.sub(r"(?<=`)column(?=`)|column(?= = )", option, str(error))) from None
 
@@ -135,7 +132,7 @@ class _Columns:
             ]
             return row if column or row.number < self.first_row else Row(row.number, cells)
 
-        return find_layout(self._table, list(map(masked, self._head)), column).column
+        return find_layout(self._table, list(map(masked, self._head)), column)[1]
 
 
 def _cells_of_claims(

@@ -15,7 +15,8 @@ from jaxruin.solvers.newton import newton_minimum
 _TOLERANCE = 1e-7
 # A curvature below this leaves a parameter uncertain by a factor of e^100.
 _FLAT = 1e-4
-_LEAST_LOG_SHARE = -200.0
+LEAST_LOG_SHARE = -200.0
+"""Of the claims that reach the threshold. Below it, dividing by their share is no longer safe."""
 
 
 class FitStatus(enum.IntEnum):
@@ -68,7 +69,7 @@ def maximise(start: Any, place: Array, evidence: Evidence) -> Maximum:
     def objective(place: Array) -> tuple[Array, Array]:
         law = law_at(start, place)
         total, log_share = log_likelihood(law, evidence)
-        return -total, (log_share > _LEAST_LOG_SHARE) & family_of(type(law)).ordinary(law)
+        return -total, (log_share > LEAST_LOG_SHARE) & family_of(type(law)).ordinary(law)
 
     found = newton_minimum(objective, place, _TOLERANCE)
     curvature = jnp.linalg.eigvalsh(found.hessian)[0]

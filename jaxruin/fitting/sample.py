@@ -34,6 +34,8 @@ class Sample:
     amounts: np.ndarray
     is_capped: np.ndarray
     threshold: float
+    limit: float | None
+    """The limit, if all the claims have the same one."""
     kept: np.ndarray
     notes: tuple[str, ...]
 
@@ -60,7 +62,8 @@ class Sample:
             notes.append(f"Claims {which} are left out of the fit and of the claim rate: {dropped:,} of {kept.size:,}.")
         if above := int(np.sum(amounts[kept] > limits)):
             notes.append(f"Claims above their limit are taken as capped at it: {above:,} of {limits.size:,}.")
-        return cls(np.minimum(amounts[kept], limits), is_capped, threshold, kept, tuple(notes))
+        common = float(limits[0]) if limits.min() == limits.max() < np.inf else None
+        return cls(np.minimum(amounts[kept], limits), is_capped, threshold, common, kept, tuple(notes))
 
     @cached_property
     def evidence(self) -> Evidence:

@@ -11,7 +11,7 @@ import numpy as np
 from jaxruin.fitting import text, uncertainty
 from jaxruin.fitting.basis import Basis
 from jaxruin.fitting.coordinates import fitted_numbers, origin
-from jaxruin.fitting.likelihood import FitStatus, maximise
+from jaxruin.fitting.likelihood import LEAST_LOG_SHARE, FitStatus, maximise
 from jaxruin.fitting.sample import Sample
 from jaxruin.fitting.starts import name_of, starting_law
 from jaxruin.fitting.uncertainty import Estimation, Interval, Quantity
@@ -49,6 +49,8 @@ class Fit:
     @property
     def problem(self) -> str | None:
         """Why the fit should not be used as it is."""
+        if self.status == FitStatus.BOUNDARY and self.reported_share <= math.exp(LEAST_LOG_SHARE):
+            return "runs to a boundary: next to none of its claims would reach the threshold"
         if self.status == FitStatus.BOUNDARY:
             return "runs to a boundary: the likelihood has no peak, so these claims do not determine its parameters"
         if not math.isfinite(self.log_likelihood):

@@ -12,6 +12,7 @@ from jaxruin.fitting.coordinates import leaves_of
 from jaxruin.fitting.likelihood import FitStatus
 from jaxruin.fitting.starts import name_of
 from jaxruin.laws import ClaimLaw
+from jaxruin.laws.derived import Capped
 from jaxruin.parameters import Domain, FieldInfo, convert
 
 if TYPE_CHECKING:
@@ -84,7 +85,11 @@ def model_table(fit: "Fit", loading: float) -> str:
         premium = (1 + loading) * sample.amounts.sum() / (fit.estimation.years or count)
         income = f"premium = {premium:.10g}  # not fitted: the observed claims with a loading of {loading:g}"
     meaning = as_comments(textwrap.fill(" ".join(_meaning(fit)), _WIDTH))
-    return "\n".join([meaning, "[model]", f"claims = {_toml(fit.claims)}", rate, income])
+    claims = [f"claims = {_toml(fit.claims)}"]
+    if sample.limit is not None:
+        capped = _toml(Capped(cap=sample.limit, claims=fit.claims))
+        claims += ["# If the limit still applies, what is paid is:", f"# claims = {capped}"]
+    return "\n".join([meaning, "[model]", *claims, rate, income])
 
 
 def _meaning(fit: "Fit") -> Iterator[str]:

@@ -39,6 +39,13 @@ def test_the_output_is_the_start_of_a_job():
     assert read_job(Path("job.toml")).grid.size == 2
 
 
+def test_a_limit_is_offered_as_a_capped_law():
+    table = jaxruin.fit(CLAIMS, "exponential", threshold=1, limit=6).best.model_table()
+    law, capped = (tomllib.loads(text) for text in (table, table.partition("is:\n# ")[2]))
+    assert capped["claims"] == {"law": "capped", "cap": 6, "claims": law["model"]["claims"]}
+    assert capped["claim_rate"] == 1
+
+
 def test_the_plot_shows_the_claims_and_the_conditional_tail():
     fits = jaxruin.fit("claims.csv", "exponential", threshold=1)
     observed, fitted = (line.get_xydata().T for line in fits.plot("tail.svg").axes[0].lines)
