@@ -7,6 +7,7 @@ import jax
 import jax.numpy as jnp
 from jax import Array
 
+from jaxruin.fitting.compiling import quickly_compiled
 from jaxruin.fitting.coordinates import fitted_numbers, law_at
 from jaxruin.fitting.likelihood import log_tails
 from jaxruin.laws import ClaimLaw
@@ -33,7 +34,7 @@ class Basis(eqx.Module):
             return whole, reported_rate / whole.tail(self.threshold)
         return self.claims(whole), reported_rate
 
-    @jax.jit
+    @quickly_compiled
     def describe(self, place: Array, amounts: Array) -> tuple[ClaimLaw, Array, Array, Array]:
         """The law from the ground up, the mean claim, the log-tail at `amounts`, and the slopes in the coordinates.
 

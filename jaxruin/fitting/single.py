@@ -10,14 +10,17 @@ import numpy as np
 
 from jaxruin.fitting import text, uncertainty
 from jaxruin.fitting.basis import Basis
+from jaxruin.fitting.compiling import quickly_compiled
 from jaxruin.fitting.coordinates import fitted_numbers, origin
 from jaxruin.fitting.likelihood import LEAST_LOG_SHARE, FitStatus, maximise
-from jaxruin.fitting.sample import Sample
+from jaxruin.fitting.sample import BLOCK, Sample
 from jaxruin.fitting.starts import name_of, starting_law
 from jaxruin.fitting.uncertainty import Estimation, Interval, Quantity
 from jaxruin.laws import ClaimLaw, Pareto
 from jaxruin.models import Model
 from jaxruin.result import ResultWarning
+
+_maximise_over_few = quickly_compiled(maximise)
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -99,8 +102,9 @@ class Fit:
 def fit_law(wanted: Any, sample: Sample, years: float | None, ground_up: bool) -> Fit:
     start = starting_law(wanted, sample)
     name, count = name_of(type(start)), sample.amounts.size
+    search = _maximise_over_few if sample.evidence.exact.amounts.size <= BLOCK else maximise
     try:
-        place, height, information, code = jax.device_get(maximise(start, origin(start), sample.evidence))
+        place, height, information, code = jax.device_get(search(start, origin(start), sample.evidence))
     except NotImplementedError as error:
         raise ValueError(
             f"{name} needs second derivatives in its parameters ({error}). JAX's gammainc has none: use gamma_tail "

@@ -8,6 +8,7 @@ from typing import Any
 import jax
 import numpy as np
 
+from jaxruin.fitting.compiling import quickly_compiled
 from jaxruin.fitting.coordinates import leaves_of, origin
 from jaxruin.fitting.families import family_of
 from jaxruin.fitting.likelihood import log_likelihood
@@ -86,6 +87,6 @@ def _best_guess(law_class: type[ClaimLaw], sample: Sample) -> ClaimLaw:
     return candidates[0]
 
 
-@jax.jit
+@quickly_compiled
 def _heights(candidates: ClaimLaw, evidence: Evidence) -> jax.Array:
     return jax.lax.map(lambda law: log_likelihood(law, evidence)[0], candidates)

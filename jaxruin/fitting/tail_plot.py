@@ -2,16 +2,16 @@
 
 from collections.abc import Sequence
 
-import jax
 import numpy as np
 from matplotlib.figure import Figure
 
+from jaxruin.fitting.compiling import quickly_compiled
 from jaxruin.fitting.likelihood import FitStatus, log_tails
 from jaxruin.fitting.sample import Sample
 from jaxruin.fitting.single import Fit
 
 _MOST_POINTS = 3000
-_log_tails = jax.jit(log_tails)
+_log_tails = quickly_compiled(log_tails)
 
 
 def tail_plot(sample: Sample, fits: Sequence[Fit]) -> Figure:

@@ -86,8 +86,9 @@ def model_table(fit: "Fit", loading: float) -> str:
         income = f"premium = {premium:.10g}  # not fitted: the observed claims with a loading of {loading:g}"
     meaning = as_comments(textwrap.fill(" ".join(_meaning(fit)), _WIDTH))
     claims = [f"claims = {_toml(fit.claims)}"]
-    if sample.limit is not None:
-        capped = _toml(Capped(cap=sample.limit, claims=fit.claims))
+    limit: Any = sample.limit
+    if limit is not None:
+        capped = _toml(Capped(cap=limit, claims=fit.claims))
         claims += ["# If the limit still applies, what is paid is:", f"# claims = {capped}"]
     return "\n".join([meaning, "[model]", *claims, rate, income])
 
