@@ -86,8 +86,10 @@ def _sort_columns(
             or (table.is_empty(index) and not matching_keys(name, keys))
         ):
             continue
-        if index == 0 and plain[0] in _ROW_NAMES:
-            row_names = 0 if table.is_text(0) else None
+        if index == 0 and plain[0] in _ROW_NAMES and table.is_text(0):
+            row_names = 0
+        elif index == 0 and plain[0] in _ROW_NAMES and all(map(str.isdecimal, table.texts(0))):
+            pass  # R and pandas number their rows
         elif not name:
             raise ValueError(f'column {index + 1} has no name; give it one, or set ignore = [""]')
         elif label_column is None and not matching_keys(name, keys) and _could_label(table, index, keys):

@@ -120,6 +120,7 @@ def test_one_decimal_mark_holds_for_the_table(read):
         ("loading", "compute.capital", "both set compute.capital"),
         ("loading", "discount", "compute.discount: is not taken"),
         ("loading", "cause", "row 2: cause must be one of"),
+        (CLEAN, ",capital\n0.1,5\n0.2,7\n", "column 1 has no name"),
         ("scenario", "casue", "Did you mean 'compute.cause'"),
         (CLEAN, "scenario,loading\n", "no scenarios"),
     ],
