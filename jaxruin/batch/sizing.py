@@ -1,7 +1,7 @@
 """How many solves go into one call, judged from the traced function, so that no compilation is spent on it."""
 
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 import jax
 from jax.extend.core import ClosedJaxpr, Jaxpr
@@ -18,6 +18,8 @@ _CPU_PATHS = 1 << 19
 _GPU_PATHS = 1 << 25
 _CPU_WIDEST = 1 << 11
 _GPU_WIDEST = 1 << 16
+# A call costs the host some milliseconds, so it holds several rounds of what fits into memory.
+_MOST_ROUNDS = 8
 _ARRAYS_ALIVE = 8
 _TURNS_OF_A_WHILE_LOOP = 16
 
@@ -42,21 +44,32 @@ def estimate_cost(jaxpr: Jaxpr) -> Cost:
     return Cost(largest, work)
 
 
-def solves_per_device(cost: Cost, device: Any, most: int) -> int:
-    """A power of two, so that jobs of similar size share their entries in the compilation cache."""
+class Share(NamedTuple):
+    """A device's part of a call: `solves`, of which it works on `at_once` side by side."""
+
+    solves: int
+    at_once: int
+
+
+def share_of_device(cost: Cost, device: Any, most: int) -> Share:
+    """Powers of two, so that jobs of similar size share their entries in the compilation cache."""
     if device.platform == "cpu":
         memory, work, widest = _CPU_BYTES, _CPU_WORK, _CPU_WIDEST
     else:
         total = (device.memory_stats() or {}).get("bytes_limit", _UNKNOWN_GPU_MEMORY)
         memory, work, widest = total // _SHARE_OF_GPU_MEMORY, _GPU_WORK, _GPU_WIDEST
-    fitting = min(memory // max(_ARRAYS_ALIVE * cost.largest_array, 1), work // max(cost.work, 1), widest)
-    return min(1 << (max(fitting, 1).bit_length() - 1), 1 << (most - 1).bit_length())
+    solves = min(_power_of_two_within(work // max(cost.work, 1)), widest, 1 << (most - 1).bit_length())
+    at_once = min(_power_of_two_within(memory // max(_ARRAYS_ALIVE * cost.largest_array, 1)), solves)
+    return Share(min(solves, at_once * _MOST_ROUNDS), at_once)
 
 
 def simulations_per_device(paths: int, device: Any) -> int:
     """The most in one call. A trace does not show how long their loop runs."""
-    fitting = (_CPU_PATHS if device.platform == "cpu" else _GPU_PATHS) // paths
-    return 1 << (max(fitting, 1).bit_length() - 1)
+    return _power_of_two_within((_CPU_PATHS if device.platform == "cpu" else _GPU_PATHS) // paths)
+
+
+def _power_of_two_within(count: int) -> int:
+    return 1 << (max(count, 1).bit_length() - 1)
 
 
 def _bytes(aval: Any) -> int:

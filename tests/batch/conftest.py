@@ -4,6 +4,7 @@ import pytest
 
 from jaxruin import Result, Status
 from jaxruin.batch import job, kernel, sweep
+from jaxruin.batch.sizing import Share
 from jaxruin.optimisation import problem
 from jaxruin.quantities import QUANTITIES, REFINEMENTS
 from jaxruin.quantities.routes import UNITS
@@ -87,7 +88,7 @@ def calls(monkeypatch):
             return super().start(lanes)
 
     monkeypatch.setattr(sweep, "Kernel", Recording)
-    monkeypatch.setattr(kernel, "solves_per_device", lambda cost, device, most: min(4, most))
+    monkeypatch.setattr(kernel, "share_of_device", lambda cost, device, most: Share(min(4, most), min(2, most)))
     return record
 
 

@@ -1,5 +1,6 @@
 """Each kind of model, treaty and method gives in a job what it gives in a plain call."""
 
+import numpy as np
 import pandas as pd
 import pytest
 
@@ -53,6 +54,15 @@ def test_a_job_builds_the_model_of_a_plain_call(kind, probes):
     job = read_job({"model": model, "compute": {"quantities": "rate_only"}})
     (axis,), (call,) = job.grid.axes, job.calls.values()
     assert repr(fill(call["model"], {axis.name: 2.0})) == repr(make(jr.Exponential(rate=2)))
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("kind", ["reinsurance"])
+def test_a_job_gives_the_answer_of_a_plain_call(kind):
+    model, compute, make = KINDS[kind]
+    name = compute["quantities"]
+    plain = [getattr(jr, name)(make(jr.Exponential(rate=rate)), 2.0).value for rate in (1, 2)]
+    np.testing.assert_allclose(jr.run({"model": model, "compute": compute})[name], plain, atol=2e-8)
 
 
 def simulation(**method):

@@ -10,7 +10,7 @@ import jaxruin
 from jaxruin.batch import kernel, sweep
 from jaxruin.batch.executor import local_executor
 from jaxruin.batch.job import read_job
-from jaxruin.batch.sizing import estimate_cost, solves_per_device
+from jaxruin.batch.sizing import estimate_cost, share_of_device
 from jaxruin.quantities import REFINEMENTS
 
 pytestmark = pytest.mark.usefixtures("probes")
@@ -122,12 +122,11 @@ def test_calls_shrink_after_running_out_of_memory(wide_job, monkeypatch, when):
             raise jax.errors.JaxRuntimeError("RESOURCE_EXHAUSTED: Out of memory while trying to allocate 9GiB")
 
     def short_of_memory(self, lanes):
-        if self._per_device <= room:
+        if self._at_once <= room:
             return launch(self, lanes)
-        return [[Failed()]] if when == "waiting" else np.asarray(Failed())
+        return [Failed()] if when == "waiting" else np.asarray(Failed())
 
     monkeypatch.setattr(kernel.Kernel, "_launch", short_of_memory)
-    monkeypatch.setattr(kernel, "solves_per_device", lambda cost, device, most: min(49, most))
     with pytest.warns(UserWarning, match="out of memory; going on with"):
         assert jaxruin.run(wide_job).equals(expected)
     room = 0
@@ -147,7 +146,7 @@ def test_xla_s_own_out_of_memory_error_is_recognised():
 def test_a_heavier_solve_gets_a_narrower_chunk():
     def width(points, most=10**6):
         jaxpr = jax.make_jaxpr(jax.jit(lambda rate: jnp.cumsum(rate * jnp.arange(points))[-1]))(1.0)
-        return solves_per_device(estimate_cost(jaxpr.jaxpr), jax.devices("cpu")[0], most)
+        return share_of_device(estimate_cost(jaxpr.jaxpr), jax.devices("cpu")[0], most).at_once
 
     assert width(8) > width(2**12) > width(2**22) == 1
     assert width(8, most=5) == 8
