@@ -28,9 +28,10 @@ def paths(sample: Any, *, most: int = 50, ax: "Axes | None" = None) -> "Axes":
             lines[0].set_label(f"{word} ({kept.sum()})")
     ax.plot(ruin_time[is_ruined], np.zeros(is_ruined.sum()), "x", color=OPTIMUM_COLOUR)
     if sample.barrier is not None:
-        # The barrier is the same for all, and the path that lasts longest has seen most of it.
-        longest = np.argmax(np.fmax.reduce(time, axis=1))
-        ax.plot(time[longest], np.asarray(sample.barrier[longest]), "--", color="black", linewidth=1, label="barrier")
+        # The barrier is the same for all paths, and their times together trace a curved one.
+        times, firsts = np.unique(time, return_index=True)
+        barrier = np.asarray(sample.barrier[:most]).ravel()[firsts]
+        ax.plot(times, barrier, "--", color="black", linewidth=1, label="barrier")
     ax.axhline(0, color="0.4", linewidth=0.8)
     ax.set(xlabel="time", ylabel="surplus")
     if len(time) < len(sample.ruin_time):

@@ -158,5 +158,5 @@ def test_paths_with_their_barrier(ax):
     drawn = lines(plot.paths(sample, most=2, ax=ax))
     assert drawn["survived (1)"][:, 1].tolist() == [1, 3, 1, 2]
     assert drawn["ruined (1)"][2].tolist() == [1, -1]
-    assert drawn["barrier"][-1].tolist() == [3, 6]
+    assert drawn["barrier"][:4].tolist() == [[0, 3], [1, 4], [2, 5], [3, 6]]
     assert ax.get_title("left") == "the first 2 of 3 paths"
