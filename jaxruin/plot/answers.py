@@ -5,6 +5,9 @@ from collections.abc import Sequence
 from itertools import takewhile
 from typing import NamedTuple
 
+import pyarrow as pa
+import pyarrow.compute as pc
+
 from jaxruin.batch.tables import OPTIMUM, OUTCOME_NAMES, STATUS_NAMES
 
 EVERY_STATUS = list(dict.fromkeys(STATUS_NAMES + OUTCOME_NAMES))
@@ -14,16 +17,25 @@ class Answer(NamedTuple):
     name: str  # of the column of values
     quantity: str
     error: str
-    status: str
+    statuses: tuple[str, ...]  # a value at an optimum is only as good as the search
+
+    @property
+    def columns(self) -> list[str]:
+        return [self.name, self.error, *self.statuses]
+
+    def status(self, table: pa.Table) -> pa.ChunkedArray:
+        """In each row, the first status that is not ok."""
+        first, last = (table[name].cast(pa.string()) for name in (self.statuses[0], self.statuses[-1]))
+        return pc.if_else(pc.equal(first, "ok"), last, first)
 
 
 def answers_in(names: Sequence[str]) -> dict[str, Answer]:
     answers = {}
     for name in names:
         quantity = name if f"{name}_error" in names else re.sub(r"_(real|imag)$", "", name)
-        error, status = f"{quantity}_error", f"{OPTIMUM if name.startswith('optimal.') else quantity}_status"
-        if error in names and status in names:
-            answers[name] = Answer(name, quantity, error, status)
+        statuses = tuple(status for status in (f"{quantity}_status", f"{OPTIMUM}_status") if status in names)
+        if statuses and (error := f"{quantity}_error") in names:
+            answers[name] = Answer(name, quantity, error, statuses)
     return answers
 
 

@@ -19,7 +19,7 @@ _MARK: dict[str, Any] = {"linestyle": "none", "zorder": 4, "markersize": 5}
 DOUBTFUL: dict[str, Any] = _MARK | {"marker": "x", "color": OPTIMUM_COLOUR}
 _SLANTED: dict[str, Any] = {"rotation": 40, "ha": "right", "rotation_mode": "anchor"}
 _MOST_TICKS = 14
-_RATIO_FOR_LOGARITHMS = 1e4
+_RATIO_FOR_LOGARITHMS = 1e3
 _ERRORS_TO_STAND_OUT = 3  # so that a simulation's noise is not taken for an optimum
 _ROUNDING = 1e-9
 

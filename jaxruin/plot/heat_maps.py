@@ -18,6 +18,7 @@ if TYPE_CHECKING:
 
 _MOST_CROSSES = 400
 _MOST_EXTREMES = 30
+_FEW_VALUES = 6
 
 
 def heat_map(
@@ -80,6 +81,9 @@ def _cells(axis: "Axis", scale: Scale) -> tuple[NDArray[Any], NDArray[Any]]:
         return np.arange(len(scale)), np.arange(len(scale) + 1) - 0.5
     set_scale = axis.axes.set_xscale if axis is axis.axes.xaxis else axis.axes.set_yscale
     set_scale(spacing)
+    if len(known := scale.values[scale.is_known]) <= _FEW_VALUES:  # or the edges of cells would pass for values
+        axis.set_ticks(known, list(map(label, known)))
+        axis.set_ticks([], minor=True)
     even = np.log(scale.values) if spacing == "log" else scale.values
     extended = np.pad(even, 1, mode="reflect", reflect_type="odd")
     edges = (extended[:-1] + extended[1:]) / 2

@@ -82,6 +82,7 @@ def draw_curves(ax: "Axes", view: Slice) -> "Axes":
     for points, style in canvas.marks(view):
         ax.plot(x[np.nonzero(points)[1]], view.value[points], **style)
     if view.x.is_numeric:
+        ax.update_datalim([(x[0], 0), (x[-1], 0)], updatey=False)  # also where there is no value
         _mark_optimum(ax, view, view.x)
     _set_scales(ax, view, view.x)
     ax.set(xlabel=as_label(view.x.name, 80), ylabel=as_label(view.name, 80))

@@ -126,7 +126,7 @@ class Slicer:
         offsets = across + down[:, None]
 
         optima = {axis: name for axis in free if (name := _OPTIMA.get((answer.name, axis))) in self._rows.answers}
-        columns = [answer.name, answer.error, answer.status, *optima.values()]
+        columns = [*answer.columns, *optima.values()]
         points = middle + offsets
         table = self._rows.take(np.sort(points, axis=None), columns)
         if not len(table):
@@ -148,7 +148,7 @@ class Slicer:
             {name: row[0][name] for name in shown_names if row},
             arranged(table[answer.name]),
             arranged(table[answer.error]),
-            arranged(table[answer.status].cast(pa.string()), MISSING),
+            arranged(answer.status(table), MISSING),
             {axis: (name, arranged(table[name])) for axis, name in optima.items()},
         )
 

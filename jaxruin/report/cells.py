@@ -1,7 +1,6 @@
 """Rows as text for people: an answer's value, error and status share one cell."""
 
 from collections.abc import Mapping, Sequence
-from typing import Any
 
 import pyarrow as pa
 
@@ -16,10 +15,11 @@ def usual_columns(rows: Rows) -> list[str]:
 
 
 def cells(table: pa.Table, names: Sequence[str], answers: Mapping[str, Answer]) -> list[list[str]]:
-    return [[_cell(row, name, answers.get(name)) for name in names] for row in table.to_pylist()]
+    return list(map(list, zip(*(_column(table, name, answers.get(name)) for name in names), strict=True)))
 
 
-def _cell(row: dict[str, Any], name: str, answer: Answer | None) -> str:
+def _column(table: pa.Table, name: str, answer: Answer | None) -> list[str]:
+    values = table[name].to_pylist()
     if answer is None:
-        return shown(row[name])
-    return describe_answer(row[name], row[answer.error], row[answer.status])
+        return list(map(shown, values))
+    return list(map(describe_answer, values, table[answer.error].to_pylist(), answer.status(table).to_pylist()))

@@ -23,7 +23,7 @@ class Selection:
         columns = []
         for name in names:
             answer = self.rows.answers.get(name)
-            columns += [name, answer.error, answer.status] if answer else [name]
+            columns += answer.columns if answer else [name]
         return list(dict.fromkeys(columns))
 
     @cached_property

@@ -41,7 +41,8 @@ def make_folder(tmp_path):
             for quantity, function in answers.items():
                 columns[quantity] = np.broadcast_to(function(*given.values()), len(points)).astype(float)
                 columns[f"{quantity}_error"] = np.full(len(points), error)
-                codes = np.broadcast_to(status(*given.values()) if status else 0, len(points))
+                has_status = status and "optimum_status" not in columns
+                codes = np.broadcast_to(status(*given.values()) if has_status else 0, len(points))
                 columns["optimum_status" if "." in quantity else f"{quantity}_status"] = codes.astype(np.int8)
             ResultFolder(path).write_part(to_table([columns]))
         return path

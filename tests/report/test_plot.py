@@ -108,12 +108,25 @@ def test_scenarios_are_one_axis_of_plain_text(scenarios, ax):
     assert [text.get_text() for text in ax.get_legend().get_texts()] == ["true", "false"]
 
 
-def test_a_search_that_failed_is_marked(make_folder, ax):
+def test_a_search_that_failed_is_marked(make_folder, ax, cli):
     answers = {"optimal.policy.level": lambda discount: 1 / discount, "ruin_probability": lambda discount: discount}
-    folder = make_folder({"discount": [0.1, 0.2]}, answers, status=lambda discount: discount > 0.1)
+    folder = make_folder({"discount": [0.1, 0.2]}, answers, status=lambda discount: 2 * (discount > 0.1))
     plot.curves(folder, ax=ax)
-    assert lines(ax)[jaxruin.load(folder)["optimum_status"][1]].tolist() == [[0.2, 5]]
-    assert plot.curves(folder, "ruin_probability", ax=ax).get_xlabel() == "discount"
+    assert lines(ax)["infeasible"].tolist() == [[0.2, 5]]
+    assert lines(plot.curves(folder, "ruin_probability", ax=ax))["infeasible"].tolist() == [[0.2, 0.2]]
+    assert "(infeasible)" in cli("show", folder, "--columns", "ruin_probability").stdout
+
+
+@pytest.mark.filterwarnings("error")
+@pytest.mark.parametrize("values", [[np.nan] * 3, [0.0] * 3, [np.inf, -1, np.nan], [1e-300, 1, 1e9]])
+def test_awkward_values_and_axes_are_drawn(values):
+    table = pd.DataFrame({"horizon": np.repeat([1, np.inf], 3), "rate": [1, 10, 100] * 2})
+    table = table.assign(cf_real=1.0, cf_imag=values * 2, cf_error=[0, np.inf, np.nan] * 2, cf_status="ok")
+    left, right = Figure().subplots(2)
+    plot.curves(table, "cf_imag", ax=left)
+    plot.heat_map(table, "cf_imag", ax=right).figure.draw_without_rendering()
+    np.testing.assert_array_equal(left.lines[0].get_ydata(), np.where(np.isinf(values), np.nan, values))
+    assert (left.get_xscale(), [text.get_text() for text in right.get_yticklabels()]) == ("log", ["1", "inf"])
 
 
 def test_noise_is_not_an_optimum():
