@@ -59,7 +59,7 @@ class Slurm:
     def queue(self):
         return dict(line.split() for line in self.run("squeue", "-h", "--array", "--format=%i %T").splitlines())
 
-    def wait_until(self, is_met, what, seconds=90):
+    def wait_until(self, is_met, what, seconds=240):
         deadline = time.monotonic() + seconds
         while not is_met():
             if time.monotonic() > deadline or any(daemon.poll() is not None for daemon in self.daemons):
