@@ -1,5 +1,6 @@
 """Laws of the number of claims, with R's parameters."""
 
+import abc
 from typing import Any, ClassVar
 
 import equinox as eqx
@@ -15,14 +16,16 @@ from jaxruin.solvers.special import log1p_ratio
 __all__ = ["Binomial", "CountLaw", "Geometric", "NegativeBinomial", "Poisson"]
 
 PROBABILITY = Domain(0, 1, includes_low=True, includes_high=True)
+LEAST_CHANCE = 2.0**-53
+"""Stands in for the chance that a certain claim fails to come, whose logarithm must stay finite."""
+
 _SUCCESS = Domain(0, 1, includes_high=True)
 
 
 def log_generating(mean: Array, dispersion: Array, shift: Array) -> Array:
     """log E (1 + shift)^N for a count of Panjer's class, at a real or complex `shift` where it converges."""
     scaled = -dispersion * shift
-    # A certain claim has a generating function that vanishes at zero.
-    return mean * shift * log1p_ratio(jnp.where(scaled == -1, 2.0**-53 - 1, scaled))
+    return mean * shift * log1p_ratio(jnp.where(scaled == -1, LEAST_CHANCE - 1, scaled))
 
 
 class CountLaw(Parameters):
@@ -40,9 +43,9 @@ class CountLaw(Parameters):
     def variance(self) -> Array:
         return self.mean * (1 + self.dispersion)
 
+    @abc.abstractmethod
     def log_mass(self, count: ArrayLike) -> Array:
         """log P(N = count), for whole numbers from 0."""
-        raise NotImplementedError
 
     def sample(self, key: Array, shape: tuple[int, ...] = ()) -> Array:
         """Whole numbers as floats, by inversion. JAX's own Poisson sampler works in single precision."""

@@ -15,12 +15,19 @@ from jaxruin.parameters import NON_NEGATIVE, parameter
 from jaxruin.solvers import cell_moments
 from jaxruin.solvers.batching import map_in_batches
 from jaxruin.solvers.estimate import Estimate
+from jaxruin.solvers.lattice import common_step
 from jaxruin.solvers.quadrature import Band, count_up_to, suffix_recurrence
 from jaxruin.solvers.special import decayed_length
 from jaxruin.solvers.waves import exp
 
 PAIRS_AT_ONCE = 2**19
 """How many pairs of a claim and a point are held in memory together."""
+
+
+def lattice_of(law: Any, origin: ArrayLike = 0.0, hint: ArrayLike = 0.0) -> Array:
+    """The largest step by which the claims of a wholly discrete law lie apart from `origin`, or 0."""
+    values, probabilities = law.atoms
+    return common_step(jnp.where(probabilities > 0, values - origin, 0.0), 2 * origin, hint)
 
 
 class Empirical(ClaimLaw):
@@ -50,6 +57,14 @@ class Empirical(ClaimLaw):
     def atoms(self) -> tuple[Array, Array]:
         weights = jnp.ones(self.values.size) if self.weights is None else jnp.asarray(self.weights)
         return jnp.asarray(self.values), weights / weights.sum()
+
+    @property
+    def lattice(self) -> Array:
+        """The largest step of which every claim is a multiple, or 0.
+
+        It is worked out from the values when asked for, so it cannot go stale or call for another compilation.
+        """
+        return lattice_of(self)
 
     @property
     def breaks(self) -> Array:

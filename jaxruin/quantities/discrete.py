@@ -1,3 +1,79 @@
-"""Ruin and dividends in discrete time."""
+"""Ruin and dividends in discrete time (Ortiz, 1.3.1; Mármol, 2.1.1 and chapter 6)."""
+
+import jax.numpy as jnp
+from jax import Array
+
+from jaxruin.discrete.barrier import barrier_dividends, best_barrier
+from jaxruin.discrete.horizon import finite_ruin
+from jaxruin.discrete.unbounded import endless_dividends, ultimate_ruin
+from jaxruin.discrete.walk import Walk
+from jaxruin.models import Barrier
+from jaxruin.models.discrete import DiscreteModel
+from jaxruin.quantities.barrier import dividends
+from jaxruin.quantities.best_barrier import optimal_barrier
+from jaxruin.quantities.lundberg import adjustment_coefficient, lundberg_bound
+from jaxruin.quantities.routes import Answer, solves
+from jaxruin.quantities.ruin import ruin_probability
+from jaxruin.solvers.estimate import Estimate, select
+from jaxruin.solvers.lattice import steps_in
+from jaxruin.solvers.resolution import Resolution
 
 __all__: list[str] = []
+
+_KNOWN_TAIL = ("a claim law that defines decay_rate", lambda model: model.claims.states_decay_rate)
+
+
+@solves(ruin_probability, "discrete")
+def _ultimate(model: DiscreteModel, resolution: Resolution, capital: Array) -> Answer:
+    walk = Walk(model)
+    ruin = select(walk.is_profitable, ultimate_ruin(walk, resolution, capital).clip(0, 1), 1.0)
+    return Answer(select(walk.can_lose, ruin, 0.0))
+
+
+@solves(ruin_probability, "discrete", policy=Barrier)
+def _certain(model: DiscreteModel, resolution: Resolution, capital: Array, policy: Barrier) -> Answer:
+    return Answer(Estimate.of(jnp.ones_like(capital) * Walk(model).can_lose))
+
+
+@solves(ruin_probability, "discrete", tolerance=1e-5)
+@solves(ruin_probability, "discrete", policy=Barrier, tolerance=1e-5)
+def _finite(
+    model: DiscreteModel, resolution: Resolution, capital: Array, horizon: Array, policy: Barrier | None = None
+) -> Answer:
+    walk, periods = Walk(model), steps_in(horizon, jnp.ones(()))
+    start, barrier = (capital, None) if policy is None else (policy.kept(capital), policy.level)
+    ruin = finite_ruin(walk, resolution, start, periods, barrier)
+    return Answer(select(walk.can_lose & (periods > 0), ruin.clip(0, 1), 0.0))
+
+
+@solves(adjustment_coefficient, "discrete", only=_KNOWN_TAIL)
+def _coefficient(model: DiscreteModel, resolution: Resolution) -> Answer:
+    walk = Walk(model)
+    return Answer(walk.adjustment, walk.decay > 0)
+
+
+@solves(lundberg_bound, "discrete", only=_KNOWN_TAIL)
+def _bound(model: DiscreteModel, resolution: Resolution, capital: Array) -> Answer:
+    walk = Walk(model)
+    return Answer((-walk.adjustment * capital).exp(), walk.decay > 0)
+
+
+@solves(dividends, "discrete", policy=Barrier)
+def _dividends(
+    model: DiscreteModel, resolution: Resolution, capital: Array, policy: Barrier, discount: Array, until_ruin: bool
+) -> Answer:
+    walk, kept = Walk(model), policy.kept(capital)
+    if until_ruin:
+        paid, ends = barrier_dividends(walk, resolution, kept, policy.level, discount), walk.can_lose
+    else:
+        paid, ends = endless_dividends(walk, resolution, policy.level - kept, discount), walk.drift.value < 0
+    paid = select(walk.can_gain, paid.clip(0, jnp.inf), 0.0) + (capital - kept)
+    return Answer(paid, (discount > 0) | ends | ~walk.can_gain)
+
+
+@solves(optimal_barrier, "discrete")
+def _best(model: DiscreteModel, resolution: Resolution, discount: Array, capital: Array | None = None) -> Answer:
+    walk = Walk(model)
+    found = best_barrier(walk, resolution, jnp.zeros(1) if capital is None else capital, discount)
+    found = select(walk.can_gain, found, 0.0)
+    return Answer(found[0] if capital is None else found, (discount > 0) | (walk.drift.value < 0))

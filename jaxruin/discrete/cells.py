@@ -1,0 +1,148 @@
+"""One period's loss Y = X − c on a grid. P(Y > k steps) there is the mean of X's tail over the cell from c + k·step."""
+
+from collections.abc import Callable
+from typing import NamedTuple
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+
+from jaxruin.discrete.walk import Walk
+from jaxruin.laws import ClaimLaw
+from jaxruin.losses.distribution import DAMPING
+from jaxruin.losses.spectrum import Spectrum, sinh_ratio
+from jaxruin.solvers import cell_moments
+from jaxruin.solvers.cell_moments import tilt_factor
+from jaxruin.solvers.damped_series import all_pass, low_pass
+from jaxruin.solvers.estimate import EPSILON
+from jaxruin.solvers.extrapolation import COARSENESS, interpolate
+from jaxruin.solvers.lattice import steps_in
+
+Means = Callable[[Array, Array, int], Array]
+"""From the start of the first cell, the step and the number of cells to the mean over each."""
+
+
+def _cell_means(tail: Callable[[Array], Array], edges: Array, start: Array, step: Array, count: int) -> Array:
+    """Of a function that is smooth between the `edges`, and counts as zero below zero."""
+
+    def shifted(offset: Array) -> Array:
+        x = start + offset
+        return jnp.where(x > 0, tail(jnp.where(x > 0, x, step)), 0.0)
+
+    edges = jnp.where(edges > start, edges - start, 0.0)
+    return cell_moments.of_function(shifted, edges, step, count, jnp.zeros(()))[:, 0] / step
+
+
+class Table(NamedTuple):
+    """The grid on which a sum of claims is inverted. `exact` tells that its step is that of the lattice."""
+
+    step: Array
+    cells: int
+    damping: Array
+    exact: Array
+
+
+def tail_means(walk: Walk, table: Table, tilt: Array) -> Means:
+    """The means of P(X > x) over cells, each times e^(tilt·(its start − c))."""
+    split = walk.split
+    # An Erlang tail takes the jump at zero out of the series, and leaves no kink behind.
+    rate = 64 / (table.step * table.cells) + 2 * jnp.maximum(-table.damping, 0)
+    if walk.law is None:
+        spectrum, jump = (
+            Spectrum(split, table.damping, table.step, table.cells),
+            jnp.where(table.exact, 0, split.several),
+        )
+        s = spectrum.s
+        terms = (spectrum.rest - jump * (1 - (rate / (rate + s)) ** 4)) / s
+        terms *= jnp.where(table.exact, all_pass(table.cells), low_pass(table.cells)[0])
+
+    def erlang(x: Array) -> Array:
+        return jnp.exp(-rate * x) * (1 + rate * x * (1 + rate * x / 2 * (1 + rate * x / 3)))
+
+    def means(start: Array, step: Array, count: int) -> Array:
+        def of_law(law: ClaimLaw) -> Array:
+            return _cell_means(law.tail, law.landmarks(), start, step, count)
+
+        starts = start + step * jnp.arange(count)
+        below_zero, factor = jnp.clip(-starts / step, 0, 1), tilt_factor(starts - walk.premium, -tilt)
+        if walk.law is not None:
+            return (below_zero + of_law(walk.law)) * factor
+        known = below_zero + split.lone(of_law) + jump * _cell_means(erlang, jnp.zeros(1), start, step, count)
+        # A cell of the lattice holds one value, which is not the mean of a smooth series through it.
+        width = sinh_ratio(s * step)
+        samples = jnp.fft.irfft(terms * jnp.where(table.exact, 1 / width, width), 2 * table.cells) * 2 / table.step
+        centres = jnp.maximum(starts + step / 2, 0)
+        several = interpolate(samples, 2 * centres / table.step, samples.size - 1)
+        undamped = several * jnp.exp(table.damping * centres + tilt * (centres - step / 2 - walk.premium))
+        return known * factor + jnp.where(starts + step / 2 > 0, undamped, 0.0)
+
+    return means
+
+
+def masses_of(walk: Walk, tails: Array, step: Array, first: int, tilt: Array) -> Array:
+    """Tilted P(Y = k) from k = `first` on, from tilted P(Y > k) from one step earlier."""
+    possible = walk.premium + step * (first + 1 + jnp.arange(tails.size - 1)) > 0
+    return jnp.where(possible, tails[:-1] * jnp.exp(tilt * step) - tails[1:], 0.0)
+
+
+def is_resolved(staying: Array) -> Array:
+    """Whether the coarsest grid is fine enough that a period seldom leaves the surplus where it was."""
+    return staying[-1] < 0.25
+
+
+def tail_rounding(walk: Walk) -> float:
+    """The absolute rounding of a tilted tail."""
+    return 4 * EPSILON if walk.law is not None else 1024 * EPSILON
+
+
+class Window(NamedTuple):
+    """Tilted `masses` P(Y = k) and `tails` P(Y > k) for k from −n to n − 1, and the untilted gain `beyond` n."""
+
+    masses: Array
+    tails: Array
+    beyond: Callable[[], Array]
+
+
+def _table_cells(size: int) -> int:
+    return max(8 * size, 2**14)
+
+
+def window_fits(walk: Walk, size: int) -> Array:
+    """Whether a window of the lattice can be exact. A sum of claims needs a table from zero to past the premium."""
+    return (walk.lattice > 0) & (walk.law is not None or walk.premium <= (_table_cells(size) / 4 - size) * walk.lattice)
+
+
+def window(walk: Walk, step: Array, size: int, coarseness: Array, exact: Array, tilt: Array) -> Window:
+    """The steps that matter to a surplus among `size` levels."""
+    cells, premium = _table_cells(size), walk.premium
+    spacing = jnp.where(exact, step, jax.lax.stop_gradient(4 * (premium * coarseness + size * step) / cells))
+    means = tail_means(walk, Table(spacing, cells, DAMPING / (spacing * cells) - tilt, exact), tilt)
+    tails = means(premium - (size + 1) * step, step, 2 * size + 1)
+
+    def beyond() -> Array:
+        end, count = premium - size * step, cells // 4 - size
+        wider = jnp.where(end > count * step, end / count, step)
+        return wider * jnp.sum(1 - means(end - count * wider, wider, count))
+
+    return Window(masses_of(walk, tails, step, -size, tilt), tails[1:], beyond)
+
+
+def premium_steps(walk: Walk, finest: Array) -> Array:
+    """Four steps from `finest` up. With the premium on the grid, an atom of X at zero spoils no extrapolation."""
+    wanted = finest * COARSENESS
+    counts = jnp.floor(jax.lax.stop_gradient(walk.premium) / wanted)
+    return jnp.where(counts[-1] >= 4, walk.premium / jnp.maximum(counts, 1), wanted)
+
+
+def levels_to(walk: Walk, barrier: Array, size: int) -> tuple[Array, Array, Array]:
+    """The steps of four grids, the barrier's level on each, and whether they are the lattice.
+
+    Off the lattice a level stands for the cell around it, so ruin begins half a step below level 0.
+    """
+    on_lattice = steps_in(barrier, walk.lattice)
+    exact = window_fits(walk, size) & (on_lattice < size)
+    levels = np.round(size / COARSENESS) - 1
+    barrier += jax.lax.stop_gradient(jnp.maximum(1e-10 * walk.premium - barrier, 0))
+    steps = jnp.where(exact, walk.lattice, barrier / (levels + 0.5))
+    return steps, jnp.where(exact, on_lattice, levels).astype(int), exact

@@ -1,0 +1,1 @@
+"""The law of one period's losses, from its Laplace transform."""

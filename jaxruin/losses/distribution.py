@@ -1,0 +1,152 @@
+"""The density, tail, stop-loss premium and quantiles of the losses, from one damped Fourier series."""
+
+import math
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+
+from jaxruin.laws import ClaimLaw
+from jaxruin.losses.ripple import Ripples
+from jaxruin.losses.spectrum import Spectrum, Split, sinh_ratio
+from jaxruin.models.risks import Risk, Risks
+from jaxruin.solvers.damped_series import all_pass, low_pass, sum_waves
+from jaxruin.solvers.estimate import EPSILON, Estimate, select
+from jaxruin.solvers.lattice import steps_in
+from jaxruin.solvers.resolution import Resolution
+from jaxruin.solvers.roots import bracketed_root, implicit
+
+DAMPING = 30.0
+"""Mass that wraps round the period comes back multiplied by e^(−DAMPING)."""
+
+_MOST_CELLS = 2**20
+_WINDOW_TO_ERROR = 6.0
+# On a lattice, a probability this close to a value of the distribution function is taken to be that value.
+_TIE = 1e-7
+
+
+class Aggregate:
+    """What is known of the losses whatever the grid."""
+
+    def __init__(self, risks: Risks, resolution: Resolution) -> None:
+        self.risks = risks.prepared()
+        self.split, self.lattice = Split(self.risks), self.risks.lattice()
+        self.ripples, self.mean = Ripples(self.split, self.lattice), self.risks.cumulants(1)[0]
+        self.cells = min(resolution.scaled(2048 if resolution.digits <= 6 else 4096), _MOST_CELLS)
+        self.headroom = 4 if resolution.refinement < 2 else 8
+        """The period over the largest amount. Undoing the damping multiplies rounding by e^(DAMPING/headroom)."""
+
+    def upper_bound(self, beyond: Array) -> Array:
+        """An amount that the losses exceed with a chance of at most `beyond`.
+
+        Half of that chance goes to the large claims, and half to Cantelli's inequality for the capped ones.
+        """
+        risks, beyond = jax.lax.stop_gradient((self.risks, beyond))
+        chance = jnp.minimum(beyond / (2 * risks.frequency), 0.5)
+
+        def capped(risk: Risk) -> tuple[Array, Array]:
+            cap = risk.claims.inverse_tail(chance)
+            mean = jnp.minimum(risk.claims.mean, cap)
+            square = jnp.minimum(risk.claims.moment(2), mean * cap)
+            spread = jnp.sum(risk.means * jnp.maximum(risk.dispersions, 0))
+            return risk.frequency * mean, risk.frequency * square + spread * mean**2
+
+        mean, variance = risks.fold(capped)
+        return mean + jnp.sqrt(2 * variance / beyond) + self.lattice
+
+
+class Distribution:
+    """The losses from zero to `top`. On a lattice that fits into the grid, the series is exact."""
+
+    def __init__(self, aggregate: Aggregate, top: Array) -> None:
+        self._split, self._lattice, self._ripples = aggregate.split, aggregate.lattice, aggregate.ripples
+        self.top, cells = top, aggregate.cells
+        step = aggregate.headroom * top / cells
+        self.exact = self._lattice >= step
+        self._step = jnp.where(self.exact, self._lattice, step)
+        self._period = cells * self._step
+        self._spectrum = Spectrum(self._split, DAMPING / self._period, self._step, cells)
+        # What a derivative does to a transform; on a lattice, a central difference.
+        self._rate = self._spectrum.s
+        if aggregate.risks.is_discrete:
+            self._rate *= sinh_ratio(self._rate * self._lattice)
+        weights, window = low_pass(cells)
+        self._weights = jnp.where(self.exact, all_pass(cells), weights).at[0].set(0.5)
+        self._window = jnp.where(self.exact, 0.0, window)
+        self._drift, self._mean = self._spectrum.drift, aggregate.mean
+
+    def _growth(self, x: Array) -> Array:
+        return 2 / self._period * jnp.exp(DAMPING * x / self._period)
+
+    def _rounding(self, x: Array, integrations: int) -> Array:
+        sizes = self._spectrum.rounding * self._weights / jnp.abs(self._rate) ** integrations
+        return 8 * EPSILON * self._growth(x) * jnp.linalg.norm(sizes)
+
+    def _several(self, x: Array, integrations: int) -> Estimate:
+        """P(S > x, several claims) for 1, its derivative for 0, and its integral from zero for 2."""
+        spectrum, period = self._spectrum, self._period
+        terms, weights = spectrum.rest / self._rate**integrations, self._weights
+        rows = jnp.stack([terms * weights, terms * self._window, terms * weights * self._rate, spectrum.rest * weights])
+        value, band, slope, density = jnp.moveaxis(sum_waves(rows, x / period), -1, 0) * self._growth(x)
+        ripple = jnp.where(self.exact, 0.0, self._ripples.size(self._step, integrations))
+        wrapped = math.exp(-DAMPING) * (1 / period, jnp.abs(value.real), self._mean.value)[integrations]
+        unresolved = _WINDOW_TO_ERROR * jnp.abs(band) + ripple * jnp.abs(density.real)
+        misplaced = self._drift * jnp.abs(slope.real)
+        return Estimate(value.real, unresolved + misplaced + wrapped + self._rounding(x, integrations))
+
+    def _on_lattice(self, x: Array, offset: float = 0.0) -> Array:
+        return jnp.where(self._lattice > 0, (steps_in(x, self._lattice) + offset) * self._lattice, x)
+
+    def _smooth_tail(self, x: Array) -> Estimate:
+        return self._several(x, 1) + Estimate.rounded(self._split.lone(lambda law: law.tail(x)), 64)
+
+    def tail(self, x: Array) -> Estimate:
+        """P(S > x)."""
+        found = self._smooth_tail(self._on_lattice(x, 0.5))
+        return select((x > 0) & (x >= self._lattice / 2), found, Estimate.rounded(self._split.some, 16))
+
+    def density(self, x: Array) -> Estimate:
+        """The density; on a lattice, the mass of the nearest point over the step."""
+        step = self._lattice
+        x = self._on_lattice(x + step / 2)
+
+        def of_law(law: ClaimLaw) -> Array:
+            if not self._split.risks.is_discrete:
+                return law.density(x)
+            return (law.tail(x - step / 2) - law.tail(x + step / 2)) / jnp.where(step > 0, step, 1.0)
+
+        found = Estimate.rounded(self._split.lone(of_law), 64) - self._several(x, 0)
+        return select(x > 0, found, jnp.where(step > 0, self._split.none / jnp.where(step > 0, step, 1.0), 0.0))
+
+    def stop_loss(self, x: Array) -> Estimate:
+        """E (S − x)₊, for losses with a mean."""
+        split, below = self._split, self._on_lattice(x)
+        mean = self._mean
+        lone = split.lone(lambda law: jnp.nan_to_num(law.stop_loss(jnp.append(below, 0.0)), posinf=0.0))
+        lone_above, lone_mean = Estimate.rounded(lone[:-1].reshape(x.shape), 256), Estimate.rounded(lone[-1], 256)
+        found = select(below > 0, mean - lone_mean + lone_above - self._several(below, 2), mean)
+        return found - self.tail(x) * (x - below) if split.risks.is_discrete else found
+
+    def quantiles(self, beyond: Array) -> Array:
+        """The least x with P(S > x) at most `beyond`, between the two that the tail's error allows."""
+        signs = np.array([[-1.0], [0.0], [1.0]])
+
+        def gap(x: Array) -> Array:
+            tail = self.tail(x)
+            distance = beyond - tail.value - signs * tail.error
+            return jnp.where(distance == 0, 1e-300, distance)
+
+        step = self._lattice
+        width = jnp.maximum(step / 4, 1e-15 * self.top)
+        roots = bracketed_root(gap, jnp.zeros((3, beyond.size)), self.top + step, width)
+        roots = jnp.where(self._split.some <= beyond * (1 + 16 * EPSILON), 0.0, self._on_lattice(roots + step / 2))
+        tied = self.exact & (jnp.minimum(beyond, 1 - beyond) * _TIE > self._rounding(roots[1], 1))
+        low, middle, high = jnp.where(tied, roots[0], roots)
+
+        moves = ~self.exact & (middle > 0)
+        if self._split.risks.has_atoms:
+            sides = self._split.lone(lambda law: law.tail(middle + 2 * width * signs))
+            moves &= sides[0] - sides[2] < 1e-9
+        smooth = implicit(lambda x: beyond - self._smooth_tail(x).value, middle, moves)
+        return jnp.stack([low, jnp.where(self.exact, middle, smooth), high])

@@ -1,0 +1,55 @@
+"""Statistics of simulated losses, with their standard errors."""
+
+from collections.abc import Callable
+
+import jax
+import jax.numpy as jnp
+from jax import Array
+
+from jaxruin.methods import MonteCarlo
+from jaxruin.models.losses import Losses
+from jaxruin.solvers.batching import map_in_batches
+from jaxruin.solvers.estimate import Estimate
+
+Statistic = Callable[[Array, Array], Estimate]
+"""From the draws and one point to an estimate."""
+
+_DRAWN_AT_ONCE = 2**14
+_HELD_AT_ONCE = 2**21
+
+
+def simulate(losses: Losses, method: MonteCarlo, statistic: Statistic, points: Array, ordered: bool) -> Estimate:
+    """The statistic at each point, of draws that are sorted if `ordered`. Blocks of draws are averaged."""
+    blocks = -(-method.paths // _HELD_AT_ONCE)
+    size = -(-method.paths // blocks)
+    pieces = -(-size // _DRAWN_AT_ONCE)
+
+    def block(key: Array) -> Estimate:
+        draws = jax.lax.map(lambda key: losses.sample(key, (-(-size // pieces),)), jax.random.split(key, pieces))
+        draws = jnp.sort(draws.ravel()[:size]) if ordered else draws.ravel()[:size]
+        return map_in_batches(lambda point: statistic(draws, point), _HELD_AT_ONCE // size, points)
+
+    found = jax.lax.map(block, jax.random.split(jax.random.key(method.seed.astype(int)), blocks))
+    return Estimate(found.value.mean(0), jnp.linalg.norm(found.error, axis=0) / blocks)
+
+
+def share(hits: Array) -> Estimate:
+    """A frequency. Its error counts one more hit and one more miss, so that it is never zero."""
+    chance = (hits.sum() + 1) / (hits.size + 2)
+    return Estimate(hits.sum() / hits.size, jnp.sqrt(chance * (1 - chance) / hits.size))
+
+
+def average(values: Array, unit: Array) -> Estimate:
+    """A mean. Its error counts one more draw that is `unit` away, so that it is never zero."""
+    return Estimate(values.mean(), jnp.sqrt((values.var(ddof=1) + unit**2 / values.size) / values.size))
+
+
+def order_statistic(draws: Array, probability: Array) -> Estimate:
+    """A quantile of sorted draws. The error is a quarter of the range between the ranks two deviations off."""
+    rank = jnp.ceil(draws.size * probability * (1 - 1e-15)) - 1
+    reach = jnp.ceil(2 * jnp.sqrt(draws.size * probability * (1 - probability)))
+    low, middle, high = draws[jnp.clip(rank + reach * jnp.array([-1, 0, 1]), 0, draws.size - 1).astype(int)]
+    # On a lattice the range can be one step, all of which may be the error.
+    nearest = jnp.min(jnp.where(draws != middle, jnp.abs(draws - middle), jnp.inf))
+    error = jnp.maximum((high - low) / 4, jnp.where(high > low, nearest / 2, 0.0))
+    return Estimate(middle, jnp.where((rank >= reach) & (rank + reach < draws.size), error, jnp.inf))

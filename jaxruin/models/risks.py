@@ -1,0 +1,162 @@
+"""A sum of independent compound risks: the one form in which solvers see a Compound or a Portfolio."""
+
+import functools
+import math
+import operator
+from collections.abc import Callable
+from typing import Any, NamedTuple
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+from jax.typing import ArrayLike
+
+from jaxruin.laws import ClaimLaw
+from jaxruin.laws.counts import LEAST_CHANCE, log_generating
+from jaxruin.laws.empirical import lattice_of
+from jaxruin.solvers import series
+from jaxruin.solvers.estimate import Estimate, select
+from jaxruin.solvers.lattice import shared_step
+
+
+class Risk(NamedTuple):
+    """Claims of one law, from independent counts of Panjer's class: one for each entry of `means` and `dispersions`."""
+
+    claims: ClaimLaw
+    means: Array
+    dispersions: Array
+    positive: Any = None
+    """P(X > 0), once `prepared`."""
+
+    def prepared(self) -> "Risk":
+        claims = self.claims.prepared()
+        return Risk(claims, self.means, self.dispersions, jnp.minimum(claims.tail(0.0), 1.0))
+
+    @property
+    def frequency(self) -> Array:
+        return self.means.sum()
+
+    def log_generating(self, shift: Array) -> Array:
+        """log E (1 + shift)^N for the sum N of the counts, elementwise."""
+        if self.means.size == 1:
+            return log_generating(self.means[0], self.dispersions[0], shift)
+        add = jax.checkpoint(lambda total, count: (total + log_generating(count[0], count[1], shift), None))
+        return jax.lax.scan(add, jnp.zeros_like(shift), (self.means, self.dispersions))[0]
+
+    def slope(self, shift: Array) -> Array:
+        """The derivative of `log_generating` at a real shift."""
+        return jnp.sum(self.means / jnp.maximum(1 - self.dispersions * shift[..., None], LEAST_CHANCE), axis=-1)
+
+    def cumulant_series(self, order: int) -> Estimate:
+        """The coefficients of log E e^(tS) from t to t^order. An infinite moment of the claims counts as zero."""
+        moments = [self.claims.moment(k) / float(math.factorial(k)) for k in range(1, order + 1)]
+        # A law that does not give its moments has them by quadrature.
+        plain = type(self.claims)
+        roundings = 2**18 if (plain.moment, plain.stop_loss) == (ClaimLaw.moment, ClaimLaw.stop_loss) else 32
+        shift = [jnp.zeros(()), *(jnp.where(jnp.isfinite(moment), moment, 0.0) for moment in moments)]
+        power, total = shift, Estimate.of(jnp.zeros(order))
+        for k in range(1, order + 1):
+            weight = jnp.sum(self.means * self.dispersions ** (k - 1)) / k
+            total += Estimate.rounded(weight * jnp.stack(power[1:]), k * roundings)
+            power = series.multiply(power, shift)
+        return total
+
+
+class Risks(NamedTuple):
+    """Risks whose claim laws have one structure are stacked along a leading axis, and so are compiled once."""
+
+    stacks: tuple[Risk, ...]
+
+    @staticmethod
+    def single(claims: ClaimLaw, mean: ArrayLike, dispersion: ArrayLike) -> "Risks":
+        risk = Risk(claims, jnp.reshape(mean, 1), jnp.reshape(dispersion, 1))
+        return Risks((jax.tree.map(lambda leaf: jnp.asarray(leaf, float)[None], risk),))
+
+    def prepared(self) -> "Risks":
+        return Risks(tuple(map(jax.vmap(Risk.prepared), self.stacks)))
+
+    def fold(self, function: Callable[[Risk], Any], combine: Callable[[Any, Any], Any] = operator.add) -> Any:
+        """Combine a function of each risk, leaf by leaf."""
+
+        def merge(left: Any, right: Any) -> Any:
+            return jax.tree.map(combine, left, right)
+
+        def step(state: tuple[Any, Any], risk: Risk) -> tuple[tuple[Any, Any], None]:
+            own = function(risk)
+            return (jax.tree.map(functools.partial(jnp.where, state[1]), own, merge(state[0], own)), False), None
+
+        def over(stack: Risk) -> Any:
+            first = jax.tree.map(lambda leaf: leaf[0], stack)
+            if stack.means.shape[0] == 1:
+                return function(first)
+            empty = jax.tree.map(jnp.zeros_like, jax.eval_shape(function, first))
+            return jax.lax.scan(jax.checkpoint(step), (empty, jnp.asarray(True)), stack)[0][0]
+
+        return functools.reduce(merge, map(over, self.stacks))
+
+    def least(self, bound: Callable[[Risk], Any]) -> Array:
+        """The smallest bound among the risks that can have a claim."""
+        return self.fold(lambda risk: jnp.where(risk.frequency > 0, bound(risk), jnp.inf), jnp.minimum)
+
+    @property
+    def laws(self) -> list[ClaimLaw]:
+        """One claim law of each structure, for questions that do not depend on its numbers."""
+        return [jax.tree.map(lambda leaf: leaf[0], stack.claims) for stack in self.stacks]
+
+    @property
+    def is_discrete(self) -> bool:
+        return all(law.has_atoms and law.atoms is not None for law in self.laws)
+
+    @property
+    def has_atoms(self) -> bool:
+        return any(law.has_atoms for law in self.laws)
+
+    def lattice(self, hint: ArrayLike = 0.0) -> Array:
+        """The largest step of which every claim is a multiple, or 0."""
+        if not self.is_discrete:
+            return jnp.zeros(())
+        return self.fold(lambda risk: lattice_of(risk.claims, hint=hint), functools.partial(shared_step, hint=hint))
+
+    @property
+    def frequency(self) -> Array:
+        """The mean number of claims."""
+        return self.fold(lambda risk: risk.frequency)
+
+    @property
+    def typical_claim(self) -> Array:
+        weighted = self.fold(lambda risk: (risk.frequency + 1e-30) * jnp.array([risk.claims.typical, 1.0]))
+        return jax.lax.stop_gradient(weighted[0] / weighted[1])
+
+    def has_moment(self, order: int) -> Array:
+        return self.fold(lambda risk: jnp.isfinite(risk.claims.moment(order)) | (risk.frequency == 0), operator.and_)
+
+    def cumulants(self, order: int) -> Estimate:
+        """The cumulants from the first to that order. Those that do not exist are finite and of no use."""
+        return self.fold(lambda risk: risk.cumulant_series(order)) * np.cumprod(np.arange(1.0, order + 1))
+
+    def moment(self, order: int) -> Estimate:
+        cumulants, moments = self.cumulants(order), [Estimate.of(1.0)]
+        for n in range(order):
+            terms = (cumulants[k] * moments[n - k] * float(math.comb(n, k)) for k in range(n + 1))
+            moments.append(functools.reduce(operator.add, terms))
+        return select(self.has_moment(order), moments[-1], jnp.inf)
+
+    @property
+    def variance(self) -> Estimate:
+        return select(self.has_moment(2), self.cumulants(2)[1].clip(0, jnp.inf), jnp.inf)
+
+    def log_transform(self, s: ArrayLike) -> Estimate:
+        """log E e^(−sS) for real s, infinite where it diverges."""
+        s = jnp.asarray(s, float)
+
+        def of_risk(risk: Risk) -> Estimate:
+            shift, decay = risk.claims.tail_transform(s) * -s, risk.claims.decay_rate
+            finite = jnp.isfinite(shift.value) & (risk.dispersions.max() * shift.value < 1)
+            finite &= True if decay is None else s >= -decay
+            safe = jnp.where(finite, jnp.maximum(shift.value, -1), 0.0)
+            doubt = jnp.where(finite, risk.slope(safe) * shift.error, 0.0)
+            found = Estimate.rounded(risk.log_generating(safe), 8).widened(doubt)
+            return select(finite | (risk.frequency == 0), found, jnp.inf)
+
+        return self.fold(of_risk)

@@ -1,0 +1,26 @@
+"""One period's losses (Ortiz, 1.1 and 1.2)."""
+
+from jaxruin.quantities.losses import inverted, simulated  # noqa: F401
+from jaxruin.quantities.losses.functions import (
+    aggregate_cdf,
+    aggregate_mass,
+    aggregate_moment,
+    aggregate_pdf,
+    aggregate_quantile,
+    aggregate_skewness,
+    aggregate_stop_loss,
+    aggregate_tvar,
+    aggregate_variance,
+)
+
+__all__ = [
+    "aggregate_cdf",
+    "aggregate_mass",
+    "aggregate_moment",
+    "aggregate_pdf",
+    "aggregate_quantile",
+    "aggregate_skewness",
+    "aggregate_stop_loss",
+    "aggregate_tvar",
+    "aggregate_variance",
+]

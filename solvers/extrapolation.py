@@ -1,0 +1,50 @@
+"""From values on uniform grids to a function between their points, and to the limit of a vanishing step."""
+
+import math
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+
+from jaxruin.solvers.estimate import Estimate
+
+COARSENESS = 2 ** (np.arange(4) / 2)
+"""The steps of the four grids that `extrapolate` takes, as multiples of the finest."""
+
+_NODES = 6
+
+
+def interpolate(values: Array, position: Array, last: Array | int) -> Array:
+    """Lagrange's polynomial through the six nearest of values[0..last], of order 6."""
+    first = jnp.clip(jnp.floor(jax.lax.stop_gradient(position)) - 2, 0, last + 1 - _NODES)
+    offset, index, total = position - first, first.astype(int), jnp.zeros(())
+    for node in range(_NODES):
+        shape = math.prod((offset - other) * (1 / (node - other)) for other in range(_NODES) if other != node)
+        total += shape * values[index + node]
+    return total
+
+
+def local_change(values: Array, position: Array, last: Array | int, order: int) -> Array:
+    """The largest difference of that order among the ten nearest of values[0..last].
+
+    Of order 6 it bounds the error of `interpolate`, and shows a jump or a kink that all grids would smooth alike.
+    """
+    values, position = jax.lax.stop_gradient((values, position))
+    first = jnp.clip(jnp.floor(position) - 4, 0, last - 9).astype(int)
+    differences = np.diff(np.eye(10), order)
+    return jnp.abs(values[first[..., None] + np.arange(10)] @ differences).max(-1)
+
+
+def extrapolate(found: Estimate, steps: Array, resolved: Array) -> Estimate:
+    """Richardson's limit of four rows of order 2, the finest first, which is of order 4.
+
+    Three limits are compared, since two can agree by chance where the error is not regular. Where the grids have not
+    `resolved` the problem, only order 1 is trusted.
+    """
+    squares = jax.lax.stop_gradient(steps**2)[:, None]
+    values = found.value
+    limits = values[:-1] + (values[:-1] - values[1:]) * squares[:-1] / (squares[1:] - squares[:-1])
+    changes = jnp.abs(jnp.diff(limits, axis=0))
+    first_order = jnp.where(resolved, 0.0, 4 * jnp.abs(values - values[0]).max(0))
+    return Estimate(limits[0], jnp.maximum(2 * changes[0], changes[1] / 2) + first_order + 2 * found.error[0])
