@@ -1,6 +1,7 @@
 """From values on uniform grids to a function between their points, and to the limit of a vanishing step."""
 
 import math
+from typing import Any
 
 import jax
 import jax.numpy as jnp
@@ -9,7 +10,7 @@ from jax import Array
 
 from jaxruin.solvers.estimate import Estimate
 
-COARSENESS = 2 ** (np.arange(4) / 2)
+COARSENESS: Any = 2 ** (np.arange(4) / 2)
 """The steps of the four grids that `extrapolate` takes, as multiples of the finest."""
 
 _NODES = 6
@@ -36,15 +37,13 @@ def local_change(values: Array, position: Array, last: Array | int, order: int) 
     return jnp.abs(values[first[..., None] + np.arange(10)] @ differences).max(-1)
 
 
-def extrapolate(found: Estimate, steps: Array, resolved: Array) -> Estimate:
+def extrapolate(found: Estimate, steps: Array) -> Estimate:
     """Richardson's limit of four rows of order 2, the finest first, which is of order 4.
 
-    Three limits are compared, since two can agree by chance where the error is not regular. Where the grids have not
-    `resolved` the problem, only order 1 is trusted.
+    Three limits are compared, since two can agree by chance where the error is not regular.
     """
     squares = jax.lax.stop_gradient(steps**2)[:, None]
     values = found.value
     limits = values[:-1] + (values[:-1] - values[1:]) * squares[:-1] / (squares[1:] - squares[:-1])
     changes = jnp.abs(jnp.diff(limits, axis=0))
-    first_order = jnp.where(resolved, 0.0, 4 * jnp.abs(values - values[0]).max(0))
-    return Estimate(limits[0], jnp.maximum(2 * changes[0], changes[1] / 2) + first_order + 2 * found.error[0])
+    return Estimate(limits[0], jnp.maximum(2 * changes[0], changes[1] / 2) + 2 * found.error[0])

@@ -11,8 +11,8 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from jaxruin.discrete.cells import is_resolved, levels_to, premium_steps, tail_rounding, window, window_fits
-from jaxruin.discrete.reading import read, roughness
+from jaxruin.discrete.cells import levels_to, premium_steps, tail_rounding, window, window_fits
+from jaxruin.discrete.reading import is_resolved, limit_of, read, roughness
 from jaxruin.discrete.walk import Walk
 from jaxruin.solvers.estimate import EPSILON, Estimate, select
 from jaxruin.solvers.extrapolation import COARSENESS, extrapolate, interpolate, local_change
@@ -82,7 +82,7 @@ def barrier_dividends(walk: Walk, resolution: Resolution, capital: Array, barrie
         return found, state.solutions, Estimate(top, top * relative), system.staying
 
     found, solutions, tops, staying = jax.vmap(on_grid)(steps, levels, COARSENESS)
-    limit = extrapolate(found, jnp.where(exact, COARSENESS, steps), is_resolved(staying))
+    limit = limit_of(found, steps, exact, staying)
 
     step, own = steps[0], steps_in(capital, steps[0])
     # The whole steps that the capital can rise without passing the barrier.
@@ -162,7 +162,7 @@ def best_barrier(walk: Walk, resolution: Resolution, capital: Array, discount: A
         steps = jnp.where(exact, lattice, premium_steps(walk, top / counts[0]))
         counts = jnp.where(exact, steps_in(top, lattice) + 2, counts).astype(int)
         found, staying = jax.vmap(on_grid, (0, 0, 0, None))(steps, counts, COARSENESS, exact)
-        limit = extrapolate(found, jnp.where(exact, COARSENESS, steps), jnp.asarray(True)).clip(0, jnp.inf)
+        limit = extrapolate(found, jnp.where(exact, COARSENESS, steps)).clip(0, jnp.inf)
         limit = limit.widened(jnp.where(is_resolved(staying), 0.0, 16 * steps[-1]))
         return select(exact, found[0], limit), 1.25 * found.value.max(0) + 16 * steps[-1]
 

@@ -19,6 +19,8 @@ from jaxruin.solvers.estimate import EPSILON
 from jaxruin.solvers.extrapolation import COARSENESS, interpolate
 from jaxruin.solvers.lattice import steps_in
 
+_RINGING = 32
+
 Means = Callable[[Array, Array, int], Array]
 """From the start of the first cell, the step and the number of cells to the mean over each."""
 
@@ -41,6 +43,11 @@ class Table(NamedTuple):
     cells: int
     damping: Array
     exact: Array
+
+    @property
+    def lowest(self) -> Array:
+        """The filter spreads the law a little below zero. Cutting that off would change its moments."""
+        return jnp.where(self.exact, 0, -_RINGING) * self.step
 
 
 def tail_means(walk: Walk, table: Table, tilt: Array) -> Means:
@@ -72,23 +79,19 @@ def tail_means(walk: Walk, table: Table, tilt: Array) -> Means:
         # A cell of the lattice holds one value, which is not the mean of a smooth series through it.
         width = sinh_ratio(s * step)
         samples = jnp.fft.irfft(terms * jnp.where(table.exact, 1 / width, width), 2 * table.cells) * 2 / table.step
-        centres = jnp.maximum(starts + step / 2, 0)
-        several = interpolate(samples, 2 * centres / table.step, samples.size - 1)
+        centres = jnp.maximum(starts + step / 2, table.lowest)
+        position = 2 * (centres / table.step + 2 * _RINGING)
+        several = interpolate(jnp.roll(samples, 4 * _RINGING), position, samples.size - 1)
         undamped = several * jnp.exp(table.damping * centres + tilt * (centres - step / 2 - walk.premium))
-        return known * factor + jnp.where(starts + step / 2 > 0, undamped, 0.0)
+        return known * factor + jnp.where(centres > table.lowest, undamped, 0.0)
 
     return means
 
 
-def masses_of(walk: Walk, tails: Array, step: Array, first: int, tilt: Array) -> Array:
+def masses_of(walk: Walk, table: Table, tails: Array, step: Array, first: int, tilt: Array) -> Array:
     """Tilted P(Y = k) from k = `first` on, from tilted P(Y > k) from one step earlier."""
-    possible = walk.premium + step * (first + 1 + jnp.arange(tails.size - 1)) > 0
+    possible = walk.premium + step * (first + 1 + jnp.arange(tails.size - 1)) > table.lowest
     return jnp.where(possible, tails[:-1] * jnp.exp(tilt * step) - tails[1:], 0.0)
-
-
-def is_resolved(staying: Array) -> Array:
-    """Whether the coarsest grid is fine enough that a period seldom leaves the surplus where it was."""
-    return staying[-1] < 0.25
 
 
 def tail_rounding(walk: Walk) -> float:
@@ -117,15 +120,16 @@ def window(walk: Walk, step: Array, size: int, coarseness: Array, exact: Array, 
     """The steps that matter to a surplus among `size` levels."""
     cells, premium = _table_cells(size), walk.premium
     spacing = jnp.where(exact, step, jax.lax.stop_gradient(4 * (premium * coarseness + size * step) / cells))
-    means = tail_means(walk, Table(spacing, cells, DAMPING / (spacing * cells) - tilt, exact), tilt)
+    table = Table(spacing, cells, DAMPING / (spacing * cells) - tilt, exact)
+    means = tail_means(walk, table, tilt)
     tails = means(premium - (size + 1) * step, step, 2 * size + 1)
 
     def beyond() -> Array:
         end, count = premium - size * step, cells // 4 - size
-        wider = jnp.where(end > count * step, end / count, step)
+        wider = jnp.maximum((end - table.lowest) / count, step)
         return wider * jnp.sum(1 - means(end - count * wider, wider, count))
 
-    return Window(masses_of(walk, tails, step, -size, tilt), tails[1:], beyond)
+    return Window(masses_of(walk, table, tails, step, -size, tilt), tails[1:], beyond)
 
 
 def premium_steps(walk: Walk, finest: Array) -> Array:

@@ -4,11 +4,11 @@ import jax
 import jax.numpy as jnp
 from jax import Array
 
-from jaxruin.discrete.cells import is_resolved, levels_to, premium_steps, tail_rounding, window, window_fits
-from jaxruin.discrete.reading import read, roughness
+from jaxruin.discrete.cells import levels_to, premium_steps, tail_rounding, window, window_fits
+from jaxruin.discrete.reading import limit_of, read, roughness
 from jaxruin.discrete.walk import Walk
-from jaxruin.solvers.estimate import Estimate, select
-from jaxruin.solvers.extrapolation import COARSENESS, extrapolate
+from jaxruin.solvers.estimate import Estimate
+from jaxruin.solvers.extrapolation import COARSENESS
 from jaxruin.solvers.lattice import steps_in
 from jaxruin.solvers.loops import repeat, zoom
 from jaxruin.solvers.resolution import Resolution
@@ -41,7 +41,7 @@ def finite_ruin(walk: Walk, resolution: Resolution, capital: Array, periods: Arr
 
     def on_grids(capital: Array, steps: Array, lasts: Array, exact: Array) -> Estimate:
         found, staying = jax.vmap(on_grid, (None, 0, 0, 0, None))(capital, steps, lasts, COARSENESS, exact)
-        return select(exact, found[0], extrapolate(found, jnp.where(exact, COARSENESS, steps), is_resolved(staying)))
+        return limit_of(found, steps, exact, staying, capital if barrier is None else 0.0)
 
     if barrier is not None:
         found = on_grids(capital, *levels_to(walk, barrier, size))

@@ -1,11 +1,11 @@
-"""From a solution on a grid to its value at a capital."""
+"""From solutions on four grids to the value at a capital."""
 
 import jax.numpy as jnp
 from jax import Array
 
 from jaxruin.discrete.walk import Walk
-from jaxruin.solvers.estimate import Estimate
-from jaxruin.solvers.extrapolation import interpolate, local_change
+from jaxruin.solvers.estimate import Estimate, select
+from jaxruin.solvers.extrapolation import COARSENESS, extrapolate, interpolate, local_change
 
 
 def roughness(walk: Walk, values: Array, position: Array, last: Array | int, step: Array, rate: Array) -> Array:
@@ -21,3 +21,19 @@ def read(
     value = jnp.where(exact, values[position.astype(int)], interpolate(values, position, last))
     error = jnp.where(exact, 0.0, roughness(walk, values, position, last, step, rate))
     return Estimate(value, error) * jnp.exp(rate * step * position)
+
+
+def is_resolved(staying: Array) -> Array:
+    """From each grid's chance that a period leaves the level as it was: whether even the coarsest sees most moves."""
+    return 1 - staying[-1] > 0.75 * (1 - staying[0])
+
+
+def limit_of(found: Estimate, steps: Array, exact: Array, staying: Array, clearance: Array | float = 0.0) -> Estimate:
+    """The first grid's answer if it is exact, and otherwise the limit of all four.
+
+    Grids too coarse for a period's move converge with order 1. They agree on a wrong answer near a boundary, from
+    which the points are `clearance` away.
+    """
+    coarse = jnp.where(clearance > 64 * steps[-1], 4 * jnp.abs(found.value - found.value[0]).max(0), jnp.inf)
+    limit = extrapolate(found, jnp.where(exact, COARSENESS, steps))
+    return select(exact, found[0], limit.widened(jnp.where(is_resolved(staying), 0.0, coarse)))

@@ -7,11 +7,10 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from jaxruin.discrete.cells import Table, is_resolved, masses_of, premium_steps, tail_means, tail_rounding
-from jaxruin.discrete.reading import read
+from jaxruin.discrete.cells import Table, masses_of, premium_steps, tail_means, tail_rounding
+from jaxruin.discrete.reading import limit_of, read
 from jaxruin.discrete.walk import Walk
-from jaxruin.solvers.estimate import Estimate, select
-from jaxruin.solvers.extrapolation import COARSENESS, extrapolate
+from jaxruin.solvers.estimate import Estimate
 from jaxruin.solvers.lattice import steps_in
 from jaxruin.solvers.loops import zoom
 from jaxruin.solvers.resolution import Resolution
@@ -30,9 +29,9 @@ def _size(resolution: Resolution) -> int:
 
 
 def _masses(walk: Walk, step: Array, size: int, damping: Array, exact: Array) -> Array:
-    means = tail_means(walk, Table(step, size, damping, exact), -damping)
-    tails = means(walk.premium - (size // 4 + 1) * step, step, size + 1)
-    return masses_of(walk, tails, step, -size // 4, -damping)
+    table = Table(step, size, damping, exact)
+    tails = tail_means(walk, table, -damping)(walk.premium - (size // 4 + 1) * step, step, size + 1)
+    return masses_of(walk, table, tails, step, -size // 4, -damping)
 
 
 def _on_grids(
@@ -55,8 +54,7 @@ def _on_grids(
         inside = jnp.where(points <= top, points, top)
         found, staying = jax.vmap(solve, (None, 0, 0, None))(inside, steps, _MARGINS / (size * steps), exact)
         wrapped = 2 * jnp.abs(found.value - found.value[0]).max(0)
-        limit = extrapolate(found, jnp.where(exact, COARSENESS, steps), is_resolved(staying))
-        return select(exact, found[0].widened(wrapped), limit), reaches
+        return limit_of(found, steps, exact, staying, inside).widened(jnp.where(exact, wrapped, 0.0)), reaches
 
     return zoom(up_to, reaches, min(points.size, 3 + resolution.refinement // 2), 10.0**-resolution.digits, unit)
 

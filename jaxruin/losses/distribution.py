@@ -22,6 +22,8 @@ DAMPING = 30.0
 
 _MOST_CELLS = 2**20
 _WINDOW_TO_ERROR = 6.0
+_CLEARANCE = 16
+_HALVINGS = np.append(0.5 ** np.arange(96), 0.0)
 # On a lattice, a probability this close to a value of the distribution function is taken to be that value.
 _TIE = 1e-7
 
@@ -46,9 +48,10 @@ class Aggregate:
         chance = jnp.minimum(beyond / (2 * risks.frequency), 0.5)
 
         def capped(risk: Risk) -> tuple[Array, Array]:
-            cap = risk.claims.inverse_tail(chance)
-            mean = jnp.minimum(risk.claims.mean, cap)
-            square = jnp.minimum(risk.claims.moment(2), mean * cap)
+            # Upper sums for the moments of a capped claim, on cells that halve from the cap down to zero.
+            ends = risk.claims.inverse_tail(chance)[:, None] * _HALVINGS
+            tails = risk.claims.tail(ends[:, 1:])
+            mean, square = (jnp.fmin(risk.claims.moment(k), -jnp.sum(jnp.diff(ends**k) * tails, 1)) for k in (1, 2))
             spread = jnp.sum(risk.means * jnp.maximum(risk.dispersions, 0))
             return risk.frequency * mean, risk.frequency * square + spread * mean**2
 
@@ -92,7 +95,10 @@ class Distribution:
         ripple = jnp.where(self.exact, 0.0, self._ripples.size(self._step, integrations))
         wrapped = math.exp(-DAMPING) * (1 / period, jnp.abs(value.real), self._mean.value)[integrations]
         unresolved = _WINDOW_TO_ERROR * jnp.abs(band) + ripple * jnp.abs(density.real)
-        misplaced = self._drift * jnp.abs(slope.real)
+        # A law that fits between zero and the next few points of the grid is all but invisible to the series.
+        hidden = self._split.several * (1 / jnp.maximum(x, 1e-300), 1.0, x)[integrations]
+        unresolved += jnp.where(~self.exact & (x < _CLEARANCE * self._step), jnp.abs(hidden), 0.0)
+        misplaced = self._drift * (1.0 if integrations == 2 else jnp.abs(slope.real))
         return Estimate(value.real, unresolved + misplaced + wrapped + self._rounding(x, integrations))
 
     def _on_lattice(self, x: Array, offset: float = 0.0) -> Array:

@@ -16,6 +16,7 @@ from jaxruin.solvers.resolution import Resolution
 
 KINDS = ("compound", "portfolio")
 _SHORTEST = 1e-60
+_LEVELS = 12
 
 
 def _at_amounts(
@@ -33,7 +34,7 @@ def _at_amounts(
     def solve(top: Array) -> tuple[Estimate, Array]:
         return curve(Distribution(aggregate, top), jnp.where(amount <= top, amount, top)), reaches
 
-    levels = min(amount.size, 4 + resolution.refinement)
+    levels = min(amount.size, _LEVELS)
     return zoom(solve, reaches, levels, 10.0**-resolution.digits, money**unit_power)
 
 
@@ -100,7 +101,7 @@ def _at_probabilities(
         return found[1].widened(spread), 1.1 * quantiles[2] + 64 * top / aggregate.cells
 
     reaches = jnp.maximum(aggregate.upper_bound(beyond), _SHORTEST * money)
-    return zoom(solve, reaches, 6 + resolution.refinement, 10.0**-resolution.digits, money)
+    return zoom(solve, reaches, _LEVELS, 10.0**-resolution.digits, money)
 
 
 @solves(functions.aggregate_quantile, *KINDS)
