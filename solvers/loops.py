@@ -58,7 +58,8 @@ def zoom(
         best, reaches, pending = state
         top = jnp.max(jnp.where(pending, reaches, reaches.min()))
         found, needed = solve(top)
-        best = select(pending & (jnp.nan_to_num(found.error, nan=jnp.inf, posinf=jnp.inf) <= best.error), found, best)
+        found = Estimate(found.value, jnp.where(jnp.isnan(found.value + found.error), jnp.inf, found.error))
+        best = select(pending & (found.error <= best.error), found, best)
         reaches = jnp.where(pending, jnp.fmin(reaches, jax.lax.stop_gradient(needed)), reaches)
         done = best.error <= tolerance * jnp.maximum(jnp.abs(best.value), unit)
         return best, reaches, pending & ~done & (reaches < top / 4)

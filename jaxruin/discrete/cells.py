@@ -69,10 +69,16 @@ def tail_means(walk: Walk, table: Table, tilt: Array) -> Means:
 
     def means(start: Array, step: Array, count: int) -> Array:
         def of_law(law: ClaimLaw) -> Array:
-            return _cell_means(law.tail, law.landmarks(), start, step, count)
+            found = _cell_means(law.tail, law.landmarks(), start, step, count)
+            if not walk.risks.is_discrete:
+                return found
+            # On the lattice, the rounding of the cells' ends would leak mass between them.
+            middle = jnp.where(starts + step / 2 > 0, law.tail(starts + step / 2), 0.0)
+            return found + jax.lax.stop_gradient(jnp.where(table.exact, middle - found, 0.0))
 
         starts = start + step * jnp.arange(count)
         below_zero, factor = jnp.clip(-starts / step, 0, 1), tilt_factor(starts - walk.premium, -tilt)
+        below_zero += jax.lax.stop_gradient(jnp.where(table.exact, (starts + step / 2 < 0) - below_zero, 0.0))
         if walk.law is not None:
             return (below_zero + of_law(walk.law)) * factor
         known = below_zero + split.lone(of_law) + jump * _cell_means(erlang, jnp.zeros(1), start, step, count)

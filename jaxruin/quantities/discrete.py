@@ -1,5 +1,8 @@
 """Ruin and dividends in discrete time (Ortiz, 1.3.1; Mármol, 2.1.1 and chapter 6)."""
 
+from collections.abc import Callable
+from functools import partial
+
 import jax.numpy as jnp
 from jax import Array
 
@@ -14,7 +17,7 @@ from jaxruin.quantities.best_barrier import optimal_barrier
 from jaxruin.quantities.lundberg import adjustment_coefficient, lundberg_bound
 from jaxruin.quantities.routes import Answer, solves
 from jaxruin.quantities.ruin import ruin_probability
-from jaxruin.solvers.estimate import Estimate, select
+from jaxruin.solvers.estimate import Estimate, select, sharper
 from jaxruin.solvers.lattice import steps_in
 from jaxruin.solvers.resolution import Resolution
 
@@ -23,11 +26,19 @@ __all__: list[str] = []
 _KNOWN_TAIL = ("a claim law that defines decay_rate", lambda model: model.claims.states_decay_rate)
 
 
+def _within_lundberg(walk: Walk, ruin: Callable[[Array], Estimate], capital: Array) -> Estimate:
+    """A ruin probability, or zero where Lundberg's bound is sharper. Capitals at which that underflows need no grid."""
+    exponent = walk.decay * capital
+    found = ruin(jnp.where(exponent < 700, capital, 0.0)).widened(jnp.where(exponent < 700, 0.0, jnp.inf))
+    bound = Estimate(jnp.zeros_like(capital), jnp.where(exponent > 1, jnp.exp(-exponent), jnp.inf))
+    return sharper(found, bound)
+
+
 @solves(ruin_probability, "discrete")
 def _ultimate(model: DiscreteModel, resolution: Resolution, capital: Array) -> Answer:
     walk = Walk(model)
-    ruin = select(walk.is_profitable, ultimate_ruin(walk, resolution, capital).clip(0, 1), 1.0)
-    return Answer(select(walk.can_lose, ruin, 0.0))
+    ruin = _within_lundberg(walk, partial(ultimate_ruin, walk, resolution), capital).clip(0, 1)
+    return Answer(select(walk.can_lose, select(walk.is_profitable, ruin, 1.0), 0.0))
 
 
 @solves(ruin_probability, "discrete", policy=Barrier)
@@ -41,8 +52,10 @@ def _finite(
     model: DiscreteModel, resolution: Resolution, capital: Array, horizon: Array, policy: Barrier | None = None
 ) -> Answer:
     walk, periods = Walk(model), steps_in(horizon, jnp.ones(()))
-    start, barrier = (capital, None) if policy is None else (policy.kept(capital), policy.level)
-    ruin = finite_ruin(walk, resolution, start, periods, barrier)
+    if policy is None:
+        ruin = _within_lundberg(walk, lambda capital: finite_ruin(walk, resolution, capital, periods, None), capital)
+    else:
+        ruin = finite_ruin(walk, resolution, policy.kept(capital), periods, policy.level)
     return Answer(select(walk.can_lose & (periods > 0), ruin.clip(0, 1), 0.0))
 
 
