@@ -138,8 +138,8 @@ def best_barrier(walk: Walk, resolution: Resolution, capital: Array, discount: A
         system = _System(walk, step, size, coarseness, exact, discount)
         _, heights, _, best = _scan(system, step, size, count, capital, exact)
         noise = 64 * EPSILON * jnp.abs(heights[best]) + tail_rounding(walk) * step
-        neighbours = jnp.where(best > 0, heights[best - 1], -jnp.inf), heights[jnp.minimum(best + 1, count)]
-        tied = jnp.maximum(*neighbours) > heights[best] - noise
+        neighbours = heights[jnp.stack([jnp.abs(best - 1), best + 1])]
+        tied = jnp.abs(neighbours - heights[best]).min(0) < noise
         on_lattice = Estimate(best * step, jnp.where(tied, step, 0.0))
 
         def fall(position: Array) -> Array:

@@ -21,8 +21,8 @@ from jaxruin.solvers.lattice import steps_in
 
 _RINGING = 32
 
-Means = Callable[[Array, Array, int], Array]
-"""From the start of the first cell, the step and the number of cells to the mean over each."""
+Means = Callable[[Array, Array], Array]
+"""From the starts of adjoining cells, less the premium, and their width to the mean over each."""
 
 
 def _cell_means(tail: Callable[[Array], Array], edges: Array, start: Array, step: Array, count: int) -> Array:
@@ -67,18 +67,21 @@ def tail_means(walk: Walk, table: Table, tilt: Array) -> Means:
     def erlang(x: Array) -> Array:
         return jnp.exp(-rate * x) * (1 + rate * x * (1 + rate * x / 2 * (1 + rate * x / 3)))
 
-    def means(start: Array, step: Array, count: int) -> Array:
+    def means(offsets: Array, step: Array) -> Array:
+        starts = walk.premium + offsets
+        start, count = starts[0], starts.size
+
         def of_law(law: ClaimLaw) -> Array:
             found = _cell_means(law.tail, law.landmarks(), start, step, count)
             if not walk.risks.is_discrete:
                 return found
             # On the lattice, the rounding of the cells' ends would leak mass between them.
-            middle = jnp.where(starts + step / 2 > 0, law.tail(starts + step / 2), 0.0)
+            middle = law.tail(jnp.maximum(starts + step / 2, 0)) * (1 - below_zero)
             return found + jax.lax.stop_gradient(jnp.where(table.exact, middle - found, 0.0))
 
-        starts = start + step * jnp.arange(count)
-        below_zero, factor = jnp.clip(-starts / step, 0, 1), tilt_factor(starts - walk.premium, -tilt)
-        below_zero += jax.lax.stop_gradient(jnp.where(table.exact, (starts + step / 2 < 0) - below_zero, 0.0))
+        below_zero, factor = jnp.clip(-starts / step, 0, 1), tilt_factor(offsets, -tilt)
+        whole = table.exact & (jnp.abs(below_zero - 0.5) > 0.5 - 1e-9)
+        below_zero += jax.lax.stop_gradient(jnp.where(whole, jnp.round(below_zero) - below_zero, 0.0))
         if walk.law is not None:
             return (below_zero + of_law(walk.law)) * factor
         known = below_zero + split.lone(of_law) + jump * _cell_means(erlang, jnp.zeros(1), start, step, count)
@@ -88,7 +91,7 @@ def tail_means(walk: Walk, table: Table, tilt: Array) -> Means:
         centres = jnp.maximum(starts + step / 2, table.lowest)
         position = 2 * (centres / table.step + 2 * _RINGING)
         several = interpolate(jnp.roll(samples, 4 * _RINGING), position, samples.size - 1)
-        undamped = several * jnp.exp(table.damping * centres + tilt * (centres - step / 2 - walk.premium))
+        undamped = several * jnp.exp(table.damping * centres + tilt * offsets)
         return known * factor + jnp.where(centres > table.lowest, undamped, 0.0)
 
     return means
@@ -128,12 +131,12 @@ def window(walk: Walk, step: Array, size: int, coarseness: Array, exact: Array, 
     spacing = jnp.where(exact, step, jax.lax.stop_gradient(4 * (premium * coarseness + size * step) / cells))
     table = Table(spacing, cells, DAMPING / (spacing * cells) - tilt, exact)
     means = tail_means(walk, table, tilt)
-    tails = means(premium - (size + 1) * step, step, 2 * size + 1)
+    tails = means(step * jnp.arange(-size - 1, size), step)
 
     def beyond() -> Array:
         end, count = premium - size * step, cells // 4 - size
         wider = jnp.maximum((end - table.lowest) / count, step)
-        return wider * jnp.sum(1 - means(end - count * wider, wider, count))
+        return wider * jnp.sum(1 - means(wider * jnp.arange(-count, 0) - size * step, wider))
 
     return Window(masses_of(walk, table, tails, step, -size, tilt), tails[1:], beyond)
 

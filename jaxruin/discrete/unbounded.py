@@ -30,7 +30,7 @@ def _size(resolution: Resolution) -> int:
 
 def _masses(walk: Walk, step: Array, size: int, damping: Array, exact: Array) -> Array:
     table = Table(step, size, damping, exact)
-    tails = tail_means(walk, table, -damping)(walk.premium - (size // 4 + 1) * step, step, size + 1)
+    tails = tail_means(walk, table, -damping)(step * jnp.arange(-size // 4 - 1, 3 * size // 4), step)
     return masses_of(walk, table, tails, step, -size // 4, -damping)
 
 
