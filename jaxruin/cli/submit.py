@@ -41,7 +41,7 @@ def submit(
 
     device = "auto" if asked["gpus"] in (None, "0") else "gpu"
     with failures_as_messages():
-        request = Request(Path.cwd(), job_file, out, settings, shards, device)
+        request = Request(job_file, out, settings, shards, device)
         done = submission.submit(request, Resources(**asked), requeues=requeues, overwrite=overwrite)
     if done.finished == shards:
         click.echo(f"Every shard is finished in {out}. Nothing was sent.")

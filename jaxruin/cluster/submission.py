@@ -10,12 +10,13 @@ import filelock
 import pydantic
 
 from jaxruin.batch.errors import JobError
+from jaxruin.batch.job import read_job
 from jaxruin.batch.manifest import Manifest
 from jaxruin.batch.shards import missing_shards
 from jaxruin.batch.store import ResultFolder
 from jaxruin.cluster.resources import Resources
 from jaxruin.cluster.slurm import ids_in_queue, require_slurm, send_array
-from jaxruin.cluster.task import Request, ShardTask
+from jaxruin.cluster.task import Request, shard_task
 
 LOGS = "_slurm"  # Parquet readers pass over a name that starts with an underscore
 _RECORD = "submitted.json"
@@ -39,7 +40,7 @@ class Submission(NamedTuple):
 
 def submit(request: Request, resources: Resources, *, requeues: int, overwrite: bool) -> Submission:
     resources.sbatch_options()  # bad input must leave no trace
-    job = request.read_job()
+    job = read_job(request.job_file, request.settings)
     if request.shards > job.grid.size:
         raise JobError(f"--shards: {request.shards:,} is more than the job's {job.grid.size:,} rows")
     require_slurm()
@@ -65,7 +66,7 @@ def submit(request: Request, resources: Resources, *, requeues: int, overwrite: 
         missing = missing_shards(job, folder, request.shards)
         sent = {}
         if wanted := sorted(set(missing).difference(queued.values())):
-            ids = send_array(ShardTask(request, manifest), wanted, name, logs, resources, requeues)
+            ids = send_array(shard_task(request, manifest), wanted, name, logs, resources, requeues)
             sent = dict(zip(ids, wanted, strict=True))
             record = Record(job_name=name, manifest=manifest, shards=request.shards, tasks=queued | sent)
             unfinished = logs / f"{_RECORD}.tmp"

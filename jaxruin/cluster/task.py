@@ -1,15 +1,17 @@
-"""What runs on a node: `jaxruin run --shard I/N`, under a process that is free to answer Slurm's signals."""
+"""What runs on a node: `jaxruin run --shard I/N`, under a small process that is free to answer Slurm's signals."""
 
+import os
+import pickle
+import runpy
 import subprocess
 import sys
-from contextlib import chdir
+from collections.abc import Callable
 from dataclasses import dataclass
 from pathlib import Path
 
 from submitit.helpers import Checkpointable
 
-from jaxruin.batch.errors import JobError
-from jaxruin.batch.job import Job, read_job
+from jaxruin.batch.job import read_job
 from jaxruin.batch.manifest import Manifest
 
 
@@ -17,35 +19,40 @@ from jaxruin.batch.manifest import Manifest
 class Request:
     """The arguments of `jaxruin run` that all shards share."""
 
-    working_folder: Path
     job_file: Path
     out: Path
     settings: tuple[str, ...]
     shards: int
     device: str
 
-    def read_job(self) -> Job:
-        with chdir(self.working_folder):
-            return read_job(self.job_file, self.settings)
-
-    def command(self, index: int) -> list[str]:
+    def arguments(self, index: int) -> list[str]:
         options = [f"--out={self.out}", f"--shard={index}/{self.shards}", f"--device={self.device}"]
-        options += [f"--set={setting}" for setting in self.settings]
-        # -P keeps a user's file in the working folder from standing in for a module.
-        return [sys.executable, "-P", "-u", "-m", "jaxruin", "run", *options, "--", str(self.job_file)]
+        return ["run", *options, *(f"--set={setting}" for setting in self.settings), "--", os.fspath(self.job_file)]
 
 
-class ShardTask(Checkpointable):
-    """The folder is its checkpoint, so submitit requeues it as it is."""
+def shard_task(request: Request, submitted: Manifest) -> Callable[[int], None]:
+    # -P keeps a user's file in the working folder from standing in for a module.
+    command = [sys.executable, "-P", "-u", "-c", f"from {__name__} import run_shard; run_shard()"]
+    order, working_folder = pickle.dumps((request, submitted)), os.fspath(Path.cwd())
 
-    def __init__(self, request: Request, submitted: Manifest) -> None:
-        self.request, self.submitted = request, submitted
+    # A local class is pickled whole, which spares the waiting process the time and memory of importing JAX.
+    class Supervisor(Checkpointable):
+        """The folder is its checkpoint, so submitit requeues it as it is."""
 
-    def __call__(self, index: int) -> None:
-        # The first task to start writes the manifest, and would write that of a job edited while it waited.
-        if changes := Manifest.of(self.request.read_job()).changes_since(self.submitted):
-            raise JobError(f"{self.request.job_file} has changed since it was submitted: {'; '.join(changes)}")
-        # A requeue raises SystemExit here. Leaving the block waits while the run, on Slurm's SIGTERM, stores its rows.
-        with subprocess.Popen(self.request.command(index), cwd=self.request.working_folder) as run:
-            if code := run.wait():
-                raise RuntimeError(f"shard {index}/{self.request.shards} ended with exit code {code}")
+        def __call__(self, index: int) -> None:
+            # A requeue raises SystemExit here. Leaving the block waits while the run, on SIGTERM, stores its rows.
+            with subprocess.Popen([*command, str(index)], stdin=subprocess.PIPE, cwd=working_folder) as run:
+                run.communicate(order)
+            if run.returncode:
+                raise RuntimeError(f"shard {index} ended with exit code {run.returncode}")
+
+    return Supervisor()
+
+
+def run_shard() -> None:
+    request, submitted = pickle.load(sys.stdin.buffer)
+    # The first task to start writes the manifest, and would write that of a job edited while it waited.
+    if changes := Manifest.of(read_job(request.job_file, request.settings)).changes_since(submitted):
+        sys.exit(f"Error: {request.job_file} has changed since it was submitted: {'; '.join(changes)}")
+    sys.argv[1:] = request.arguments(int(sys.argv[1]))
+    runpy.run_module("jaxruin", run_name="__main__")

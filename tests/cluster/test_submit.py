@@ -1,10 +1,12 @@
 """Against stand-ins for sbatch and squeue. test_slurm.py has the real ones."""
 
+import io
 import os
 import pickle
 import subprocess
 import sys
 from pathlib import Path
+from unittest import mock
 
 import filelock
 import numpy as np
@@ -18,6 +20,7 @@ from jaxruin.batch.store import ResultFolder
 from jaxruin.batch.tables import to_table
 from jaxruin.cli import main
 from jaxruin.cluster.resources import minutes_in
+from jaxruin.cluster.task import run_shard
 
 JOB = """
 [model]
@@ -77,6 +80,21 @@ def sent(task, out="out"):
     return pickle.loads(Path(out, "_slurm", f"{task}_submitted.pkl").read_bytes())
 
 
+def arguments_of(task, out="out"):
+    """What the task would give to the jaxruin command."""
+    with mock.patch("subprocess.Popen") as popen:
+        run = popen.return_value.__enter__.return_value
+        run.returncode = 0
+        sent(task, out).result()
+    order = io.TextIOWrapper(io.BytesIO(*run.communicate.call_args.args))
+    with (
+        mock.patch.multiple(sys, stdin=order, argv=["-c", popen.call_args.args[0][-1]]),
+        mock.patch("runpy.run_module"),
+    ):
+        run_shard()
+        return sys.argv[1:]
+
+
 def test_the_script_asks_for_the_resources(state, monkeypatch):
     monkeypatch.setenv("SBATCH_PARTITION", "the site's")
     monkeypatch.setenv("SBATCH_QOS", "normal")
@@ -88,8 +106,7 @@ def test_the_script_asks_for_the_resources(state, monkeypatch):
     environment = (state / "environment").read_text()
     assert "SBATCH_QOS" in environment and "SBATCH_PARTITION" not in environment
     assert os.environ["SBATCH_PARTITION"] == "the site's"
-    task = sent("11_2")
-    assert {"--shard=3/4", "--device=gpu", "--set=loading=0.25"} <= set(task.function.request.command(*task.args))
+    assert {"--shard=3/4", "--device=gpu", "--set=loading=0.25"} <= set(arguments_of("11_2"))
 
 
 def test_a_second_call_sends_only_what_is_missing_and_not_queued(state):
@@ -127,15 +144,15 @@ def test_queued_tasks_keep_another_job_out(state):
 def test_a_task_refuses_a_job_that_was_edited_while_it_waited():
     submit()
     Path("job.toml").write_text(JOB.replace("0.5", "0.6"))
-    with pytest.raises(ValueError, match="has changed since it was submitted"):
-        sent("11_0").result()
+    with pytest.raises(SystemExit, match="has changed since it was submitted"):
+        arguments_of("11_0")
 
 
 def test_no_path_enters_the_script():
     out = "it's 5%j $(strange)\n#SBATCH --strange"
     submit(out=out)
     assert "strange" not in Path(out, "_slurm", "11_submission.sh").read_text()
-    assert f"--out={out}" in sent("11_0", out).function.request.command(1)
+    assert f"--out={out}" in arguments_of("11_0", out)
 
 
 @pytest.mark.parametrize(
