@@ -10,7 +10,7 @@ from jaxruin.quantities.evaluate import evaluate
 from jaxruin.quantities.outlook import outlook_of
 from jaxruin.quantities.routes import Answer, quantity, solves
 from jaxruin.result import Result
-from jaxruin.solvers.estimate import select
+from jaxruin.solvers.estimate import Estimate, select
 from jaxruin.solvers.resolution import Resolution
 
 
@@ -79,11 +79,15 @@ def _reach(model: Model, resolution: Resolution, capital: Array, level: Array, d
     return Answer(select(below & (scale.value[-1] != 0), reach.clip(0, 1), 1.0))
 
 
+def mean_dividends(model: Model, resolution: Resolution, kept: Array, level: Array, discount: Array) -> Estimate:
+    """W_q(u)/W_q′(b), for capitals up to the barrier."""
+    solver = outlook_of(model, resolution, discount).solver(kept, level)
+    return solver.scale(kept) / solver.derivatives(level).slope * solver.grown(kept - level)
+
+
 @solves(dividends, "classical", "interest", policy=Barrier)
 def _barrier_dividends(
     model: Model, resolution: Resolution, capital: Array, policy: Barrier, discount: Array
 ) -> Answer:
-    level = policy.level
     kept = policy.kept(capital)
-    solver = outlook_of(model, resolution, discount).solver(kept, level)
-    return Answer(solver.scale(kept) / solver.derivatives(level).slope * solver.grown(kept - level) + (capital - kept))
+    return Answer(mean_dividends(model, resolution, kept, policy.level, discount) + (capital - kept))

@@ -9,7 +9,7 @@ from jaxruin.models import Model
 from jaxruin.quantities.evaluate import evaluate
 from jaxruin.quantities.outlook import optimum_exists, outlook_of
 from jaxruin.quantities.routes import Answer, in_money, quantity, solves
-from jaxruin.quantities.search import locate, scan_points
+from jaxruin.quantities.search import locate, scan_points, scan_size
 from jaxruin.result import Result
 from jaxruin.solvers.estimate import Estimate, select
 from jaxruin.solvers.minimise import choose, dips
@@ -40,8 +40,7 @@ def _best_barrier(model: Model, resolution: Resolution, discount: Array, capital
     last = outlook.farthest_optimum
     solver = outlook.solver(1.01 * last, anywhere=True, sharp=True)
     sketch, derivatives = solver.sketch, solver.derivatives
-    count = 256 << min(resolution.refinement, 4) if model.claims.breaks is None else 2048 << resolution.refinement // 2
-    points, drops = scan_points(solver, last, count)
+    points, drops = scan_points(solver, last, scan_size(model, resolution))
 
     # Past `last` every barrier that matters is below the capital. With a Brownian part, zero capital earns nothing.
     starts = jnp.zeros(0) if capital is None else jnp.clip(capital, 1e-9 / solver.first_rate, last)

@@ -18,7 +18,10 @@ _KNOWN_TAIL = ("a claim law that defines decay_rate", lambda model: model.claims
 
 @quantity(lambda money, time, arguments: 1 / money)
 def adjustment_coefficient(model: Model, *, tolerance: float | None = None, refinement: int = 0) -> Result:
-    """R > 0 with κ(−R) = 0. It is undefined for heavy tails and without net profit."""
+    """R > 0 with κ(−R) = 0, or with `waits` V, E e^(R·(X − cV)) = 1.
+
+    It is undefined for heavy tails and without net profit.
+    """
     return evaluate("adjustment_coefficient", model, tolerance, refinement)
 
 

@@ -1,13 +1,21 @@
-"""What the searches for the best barrier and the best tax threshold share."""
+"""What the searches for an optimal or critical capital share."""
 
+from collections.abc import Callable
+
+import jax
 import jax.numpy as jnp
 from jax import Array
 
 from jaxruin.models import Model
 from jaxruin.quantities.outlook import Scale
-from jaxruin.solvers.minimise import Candidates, Probe, polish
+from jaxruin.solvers.estimate import Estimate, select
+from jaxruin.solvers.minimise import Candidates, Probe, choose, dips, polish
 from jaxruin.solvers.quadrature import graded_edges
 from jaxruin.solvers.resolution import Resolution
+
+
+def scan_size(model: Model, resolution: Resolution) -> int:
+    return 256 << min(resolution.refinement, 4) if model.claims.is_smooth else 2048 << resolution.refinement // 2
 
 
 def scan_points(solver: Scale, last: Array, count: int, *more: Array) -> tuple[Array, Array]:
@@ -22,8 +30,10 @@ def scan_points(solver: Scale, last: Array, count: int, *more: Array) -> tuple[A
     return points[order], (order < breaks.size) | (points[order] == 0)
 
 
-def locate(model: Model, resolution: Resolution, probe: Probe, points: Array, drops: Array, rank: Array) -> Candidates:
-    """Polish the best-ranked dips among the scanned points."""
+def locate(
+    model: Model, resolution: Resolution, probe: Probe, points: Array, drops: Array, rank: Array, count: int = 0
+) -> Candidates:
+    """Polish the best-ranked dips among the scanned points: `count` of them, or as many as the resolution asks for."""
     breaks = model.claims.breaks
 
     def nearest_kink(x: Array) -> Array:
@@ -35,6 +45,32 @@ def locate(model: Model, resolution: Resolution, probe: Probe, points: Array, dr
 
     # Each probe of a discrete law passes over all its claims, so there the search stops at what the tolerance needs.
     digits = 12 if model.claims.atoms is None else resolution.digits - 1
-    return polish(
-        probe, points, drops, rank, 4 + resolution.refinement, digits, None if breaks is None else nearest_kink
-    )
+    count = count or 4 + resolution.refinement
+    return polish(probe, points, drops, rank, count, digits, None if breaks is None else nearest_kink)
+
+
+def global_minimum(
+    model: Model,
+    resolution: Resolution,
+    probe: Probe,
+    points: Array,
+    drops: Array,
+    scanned: Estimate,
+    within: Array | bool = True,
+) -> Estimate:
+    """Where a loss is least, among the points `within`. `probe` gives the sign of its slope, and the loss itself."""
+    scanned = jax.lax.stop_gradient(scanned)
+    rank = jnp.where(dips(points, scanned.value) & within, scanned.value, jnp.inf)
+    candidates = locate(model, resolution, probe, points, drops, rank)
+    return choose(candidates, candidates.findings, jnp.nanmin(scanned.value + 10 * scanned.error))
+
+
+def last_crossing(
+    model: Model, resolution: Resolution, gap: Callable[[Array], Estimate], points: Array, drops: Array, scanned: Array
+) -> Estimate:
+    """The capital from which on `gap`, which may jump, is not negative. `scanned` holds its values at the points."""
+    index = jnp.arange(points.size)
+    past = jnp.minimum(jnp.max(jnp.where(scanned < 0, index + 1, 0)), points.size - 1)
+    rank = jnp.where(index == past, 0.0, jnp.inf)
+    places, (is_bracketed, _), _ = locate(model, resolution, lambda x: (gap(x), None), points, drops, rank, 1)
+    return select(is_bracketed, places[0], places[1])

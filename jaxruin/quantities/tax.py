@@ -13,13 +13,12 @@ from jaxruin.quantities.evaluate import evaluate
 from jaxruin.quantities.outlook import Outlook, Scale, optimum_exists, outlook_of
 from jaxruin.quantities.routes import Answer, in_money, quantity, solves
 from jaxruin.quantities.ruin import taxed_from
-from jaxruin.quantities.search import locate, scan_points
+from jaxruin.quantities.search import global_minimum, scan_points
 from jaxruin.result import Result
 from jaxruin.scale import Curve
 from jaxruin.solvers.chebyshev import tabulate
 from jaxruin.solvers.decay_integral import DecayIntegral
 from jaxruin.solvers.estimate import Estimate, select
-from jaxruin.solvers.minimise import choose, dips
 from jaxruin.solvers.ode import integrate_ode
 from jaxruin.solvers.quadrature import E_FOLDS, geometric_edges
 from jaxruin.solvers.resolution import Resolution
@@ -56,7 +55,7 @@ def optimal_tax_threshold(
 
 
 @dataclass(frozen=True)
-class _Setting:
+class TaxSetting:
     """A solver that reaches far enough past the capitals for the rest of the revenue to be negligible."""
 
     outlook: Outlook
@@ -67,19 +66,19 @@ class _Setting:
     top: Array
 
     @staticmethod
-    def of(model: Model, resolution: Resolution, rate: Array, discount: Array, capital: Array | None) -> "_Setting":
+    def of(model: Model, resolution: Resolution, rate: Array, discount: Array, capital: Array | None) -> "TaxSetting":
         outlook, power = outlook_of(model, resolution, discount), 1 / (1 - rate)
         top = outlook.top_for(outlook.farthest_optimum if capital is None else jnp.max(capital), power)
         solver = outlook.solver(1.01 * top, anywhere=True, sharp=model.economy is not None)
-        return _Setting(outlook, solver, outlook.outgrows(1 - rate), outlook.growth, power, top)
+        return TaxSetting(outlook, solver, outlook.outgrows(1 - rate), outlook.growth, power, top)
 
     @property
     def least(self) -> Array:
         """The capital below which v is taken as linear: with a Brownian part W(0) = 0, and v(0) is 0/0."""
         return jnp.where(self.solver.model.half_variance > 0, 1e-9 / self.solver.first_rate, 0.0)
 
-    def integral(self, resolution: Resolution) -> tuple[DecayIntegral, Curve]:
-        """s ↦ ∫ₛ^∞ (W(s)/W(t))^power dt, and the damped scale function behind it."""
+    def mesh(self, resolution: Resolution) -> tuple[Array, Curve]:
+        """Edges between which the damped scale function is smooth, and that function."""
         solver, model, doublings = self.solver, self.solver.model, min(resolution.refinement, 4)
         first = jnp.minimum(1e-5 / 4**doublings / (self.power * solver.first_rate), self.top / 2)
         first = jnp.where(model.half_variance > 0, self.least, first)
@@ -87,9 +86,16 @@ class _Setting:
         scale = tabulate(solver.scale, panels) if solver.is_costly else solver.scale
         count = (128 if model.claims.breaks is None else 256) << doublings
         edges, _ = scan_points(solver, jnp.minimum(self.outlook.farthest_optimum, self.top), count, panels)
-        edges = jnp.maximum(edges, self.least)
-        rate, beyond = self.power * self.growth, self.outlook.remainder(solver, self.top, self.power)
-        return DecayIntegral.build(lambda t: scale(t).log() * self.power, rate, edges, beyond), scale
+        return jnp.maximum(edges, self.least), scale
+
+    def integral(self, edges: Array, scale: Curve) -> DecayIntegral:
+        """s ↦ ∫ₛ^∞ (W(s)/W(t))^power dt."""
+        rate, beyond = self.power * self.growth, self.outlook.remainder(self.solver, self.top, self.power)
+        return DecayIntegral.build(lambda t: scale(t).log() * self.power, rate, edges, beyond)
+
+    def loss(self, threshold: Array, integral: Estimate, log_scale: Estimate) -> Estimate:
+        """−log(v/W), up to a constant."""
+        return log_scale - integral.log() + self.growth * threshold
 
     def revenue(self, integral: Estimate, rate: Array) -> Estimate:
         revenue = integral * (rate * self.power)
@@ -104,15 +110,16 @@ class _Setting:
         return Answer((revenue * reach).widened(doubt), self.exists | (rate == 0))
 
 
-def _start(setting: _Setting, capital: Array, policy: Tax) -> Array:
+def _start(setting: TaxSetting, capital: Array, policy: Tax) -> Array:
     start = taxed_from(capital, policy)
     return jnp.where(start < setting.least, setting.least, start)
 
 
 @solves(tax_revenue, "classical", "interest", policy=Tax)
 def _revenue(model: Model, resolution: Resolution, capital: Array, policy: Tax, discount: Array) -> Answer:
-    setting = _Setting.of(model, resolution, policy.rate, discount, taxed_from(capital, policy))
-    (integral, scale), start = setting.integral(resolution), _start(setting, capital, policy)
+    setting = TaxSetting.of(model, resolution, policy.rate, discount, taxed_from(capital, policy))
+    edges, scale = setting.mesh(resolution)
+    integral, start = setting.integral(edges, scale), _start(setting, capital, policy)
     return setting.below_threshold(setting.revenue(integral(start), policy.rate), scale, capital, start, policy.rate)
 
 
@@ -126,7 +133,7 @@ def _revenue(model: Model, resolution: Resolution, capital: Array, policy: Tax, 
 def _revenue_by_ode(
     model: Model, resolution: Resolution, capital: Array, policy: Tax, discount: Array, method: RungeKutta
 ) -> Answer:
-    setting = _Setting.of(model, resolution, policy.rate, discount, taxed_from(capital, policy))
+    setting = TaxSetting.of(model, resolution, policy.rate, discount, taxed_from(capital, policy))
     sketch, growth, power = setting.solver.sketch, setting.growth, setting.power
     start, unit = _start(setting, capital, policy), 1 / setting.solver.first_rate
     span = jax.lax.stop_gradient(jnp.log1p(E_FOLDS / (power * growth * unit)))
@@ -150,22 +157,17 @@ def _revenue_by_ode(
 
 @solves(optimal_tax_threshold, "classical", "interest")
 def _best_threshold(model: Model, resolution: Resolution, tax_rate: Array, discount: Array) -> Answer:
-    setting = _Setting.of(model, resolution, tax_rate, discount, None)
-    (integral, _), derivatives = setting.integral(resolution), setting.solver.derivatives
-
-    def loss(threshold: Array, value: Estimate, log_scale: Estimate) -> Estimate:
-        """−log(v/W), up to a constant."""
-        return log_scale - value.log() + setting.growth * threshold
+    setting = TaxSetting.of(model, resolution, tax_rate, discount, None)
+    integral, derivatives = setting.integral(*setting.mesh(resolution)), setting.solver.derivatives
 
     def probe(threshold: Array) -> tuple[Estimate, Estimate]:
         """1 − v·W′/W, which has the sign of the loss's derivative, and the loss."""
         (scale, slope, _), value = derivatives(threshold), integral(threshold)
-        return 1 - setting.revenue(value, tax_rate) * slope / scale, loss(threshold, value, scale.log())
+        return 1 - setting.revenue(value, tax_rate) * slope / scale, setting.loss(threshold, value, scale.log())
 
     points = integral.edges
-    scanned = jax.lax.stop_gradient(loss(points, integral.at_edges, integral.bends / setting.power))
-    rank = jnp.where(dips(points, scanned.value) & (points <= setting.outlook.farthest_optimum), scanned.value, jnp.inf)
-    candidates = locate(model, resolution, probe, points, points == setting.least, rank)
-    best = choose(candidates, candidates.findings, jnp.nanmin(scanned.value + 10 * scanned.error))
+    scanned = setting.loss(points, integral.at_edges, integral.bends / setting.power)
+    within = points <= setting.outlook.farthest_optimum
+    best = global_minimum(model, resolution, probe, points, points == setting.least, scanned, within)
     best = select(best.value == setting.least, Estimate(0 * best.value, best.error + setting.least), best)
     return Answer(best, optimum_exists(setting.outlook, best))

@@ -58,6 +58,11 @@ class ScaleSolver(abc.ABC):
     def renewal_slope(self) -> Curve:
         """The right derivative of `renewal`."""
 
+    @property
+    @abc.abstractmethod
+    def renewal_curvature(self) -> Curve:
+        """The right derivative of `renewal_slope`."""
+
     @cached_property
     def derivatives(self) -> Callable[[Array], Derivatives]:
         """W, W′ and W″ together. What a caller leaves unused costs nothing once compiled."""

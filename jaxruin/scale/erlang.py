@@ -69,10 +69,19 @@ class ErlangSolver(ScaleSolver):
     def renewal(self) -> Curve:
         return self._sum(self._real_residue, self._residues)
 
+    def _renewal_derivative(self, order: int) -> Curve:
+        decay = self._decay
+        curve = self._sum((-decay.value) ** order * self._real_residue, self._roots**order * self._residues)
+        doubt = order * decay.error * (decay.value + decay.error) ** (order - 1) * self._real_residue
+        return lambda u: curve(u).widened(doubt * jnp.exp(-decay.value * u))
+
     @cached_property
     def renewal_slope(self) -> Curve:
-        curve = self._sum(-self._decay.value * self._real_residue, self._roots * self._residues)
-        return lambda u: curve(u).widened(self._decay.error * self._real_residue * jnp.exp(-self._decay.value * u))
+        return self._renewal_derivative(1)
+
+    @cached_property
+    def renewal_curvature(self) -> Curve:
+        return self._renewal_derivative(2)
 
     @cached_property
     def scale(self) -> Curve:

@@ -21,7 +21,8 @@ from jax import Array
 from jaxruin.scale.base import Curve, ScaleSolver
 from jaxruin.scale.exponent import Exponent
 from jaxruin.scale.origin import Origin
-from jaxruin.solvers.estimate import Estimate, sharper
+from jaxruin.solvers.estimate import Estimate, select, sharper
+from jaxruin.solvers.roots import with_slope
 from jaxruin.solvers.waves import reciprocal
 
 Function = Callable[[Array], Array]
@@ -160,6 +161,31 @@ class InversionSolver(ScaleSolver):
         start = self.origin.renewal(jnp.zeros(())).value
         curve = self.decaying(lambda line: line.s * self.renewal_transform(line) - start)
         return sharper_curve(curve, self.origin.renewal_slope)
+
+    @cached_property
+    def renewal_curvature(self) -> Curve:
+        """From the equation that `renewal` solves, because a third derivative by inversion is mostly noise."""
+        model, claims, premium, diffuses = self.model, self.claims, self.exponent.premium, self.exponent.diffuses
+        renewal, renewal_slope, start = self.renewal, self.renewal_slope, self.origin.renewal(jnp.zeros(())).value
+        leaving = self.exponent.rate + model.claim_rate * claims.tail(jnp.zeros(()))
+
+        def transform(line: Line) -> Array:
+            own = self.renewal_transform(line)
+            return (claims.tail(jnp.zeros(())) - line.s * line.tail) * jnp.where(diffuses, own, line.s * own - start)
+
+        after_claim = self.decaying(transform)
+
+        def curve(u: Array) -> Estimate:
+            later, slope = select(u <= claims.smallest, 0.0, after_claim(u)) * model.claim_rate, renewal_slope(u)
+            density, density_slope = with_slope(claims.density, u + 1e-100 / self.first_rate)
+            first = (Estimate.rounded(density * start, 64) + Estimate.rounded(density_slope / premium, 64)) * premium
+            found = (slope * leaving - later - first * self.intensity) / premium
+            if model.volatility is None:
+                return found
+            variance = jnp.where(diffuses, model.half_variance, 1.0)
+            return select(diffuses, (renewal(u) * leaving - slope * premium - later) / variance, found)
+
+        return curve
 
 
 def sharper_curve(first: Curve, second: Curve) -> Curve:

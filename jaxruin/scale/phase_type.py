@@ -74,18 +74,26 @@ class PhaseTypeSolver(ScaleSolver):
             [self._curve(c.start, c.generator, one, one) for c, one in zip(self._chains, ones, strict=True)]
         )
 
+    def _renewal_derivative(self, order: int) -> Curve:
+        def derivative(chain: _Chain) -> Curve:
+            end = size = chain.end
+            for _ in range(order):
+                end, size = chain.generator @ end, abs(chain.generator) @ size
+            return self._curve(chain.start, chain.generator, end, size)
+
+        return self._either([derivative(chain) for chain in self._chains])
+
     @cached_property
     def renewal(self) -> Curve:
-        return self._either([self._curve(c.start, c.generator, c.end, c.end) for c in self._chains])
+        return self._renewal_derivative(0)
 
     @cached_property
     def renewal_slope(self) -> Curve:
-        def slope(chain: _Chain) -> Curve:
-            return self._curve(
-                chain.start, chain.generator, chain.generator @ chain.end, abs(chain.generator) @ chain.end
-            )
+        return self._renewal_derivative(1)
 
-        return self._either([slope(chain) for chain in self._chains])
+    @cached_property
+    def renewal_curvature(self) -> Curve:
+        return self._renewal_derivative(2)
 
     @cached_property
     def scale(self) -> Curve:

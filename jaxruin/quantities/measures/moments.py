@@ -1,0 +1,63 @@
+"""Higher moments of the dividends under a constant barrier, and dividends that go on after ruin."""
+
+import math
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+
+from jaxruin.models import Barrier, Model
+from jaxruin.quantities.barrier import dividends, mean_dividends
+from jaxruin.quantities.routes import Answer, solves
+from jaxruin.scale import Exponent
+from jaxruin.solvers.estimate import Estimate, select
+from jaxruin.solvers.resolution import Resolution
+
+
+def _moment(means: Estimate, paid_at_once: Array) -> Estimate:
+    """The n-th moment. Row k of `means` is the mean at the discount k·q: from each capital, and last from the barrier.
+
+    The k-th moment of what is paid later is k! times the k-th mean times all earlier means from the barrier.
+    """
+    order = len(means.value)
+    total, product = Estimate.rounded(paid_at_once**order, order), Estimate.of(1.0)
+    for k in range(1, order + 1):
+        product = product * float(k)
+        total = total + means[k - 1, :-1] * product * (float(math.comb(order, k)) * paid_at_once ** (order - k))
+        product = product * means[k - 1, -1]
+    return total
+
+
+@solves(dividends, "classical", "interest", policy=Barrier)
+def _until_ruin(
+    model: Model, resolution: Resolution, capital: Array, policy: Barrier, discount: Array, order: int
+) -> Answer:
+    kept = policy.kept(capital)
+
+    def means(rate: Array) -> Estimate:
+        return mean_dividends(model, resolution, jnp.append(kept, policy.level), policy.level, rate)
+
+    return Answer(_moment(jax.vmap(means)(discount * np.arange(1, order + 1)), capital - kept))
+
+
+@solves(dividends, "classical", policy=Barrier)
+def _for_ever(
+    model: Model,
+    resolution: Resolution,
+    capital: Array,
+    policy: Barrier,
+    discount: Array,
+    until_ruin: bool,
+    order: int = 1,
+) -> Answer:
+    """The mean is e^(−Φ·(b − u))/Φ. With Φ = 0 the surplus always comes back, and nothing discounts the payments."""
+    kept = policy.kept(capital)
+
+    def means(rate: Array) -> tuple[Estimate, Array]:
+        growth = Exponent(model, rate).growth
+        is_finite = growth.value > 0
+        return (growth * jnp.append(kept - policy.level, 0.0)).exp() / select(is_finite, growth, 1.0), is_finite
+
+    found, is_finite = jax.vmap(means)(discount * np.arange(1, order + 1))
+    return Answer(_moment(found, capital - kept), is_finite[0])

@@ -1,0 +1,41 @@
+"""The premium that also pays for the capital behind the business (Ortiz, chapter 2)."""
+
+import math
+
+from jax import Array
+from jax.typing import ArrayLike
+
+from jaxruin.models import Model, Policy, Tax
+from jaxruin.quantities.evaluate import evaluate
+from jaxruin.quantities.routes import Answer, delegate, quantity, solves
+from jaxruin.result import Result
+from jaxruin.solvers.estimate import select
+from jaxruin.solvers.resolution import Resolution
+
+
+@quantity(lambda money, time, arguments: money / time)
+def premium_with_capital_cost(
+    model: Model,
+    probability: ArrayLike,
+    cost_of_capital: ArrayLike,
+    policy: Policy | None = None,
+    *,
+    tolerance: float | None = None,
+    refinement: int = 0,
+) -> Result:
+    """c + v·s per unit of time, where s is the `required_capital` and v the `cost_of_capital`, a continuous rate.
+
+    The addition goes to those who put up the capital, so the surplus still earns c. `details["capital"]` holds s.
+    """
+    arguments = {"probability": probability, "cost_of_capital": cost_of_capital, "policy": policy}
+    return evaluate("premium_with_capital_cost", model, tolerance, refinement, **arguments)
+
+
+@solves(premium_with_capital_cost, "classical", "interest", "market")
+@solves(premium_with_capital_cost, "classical", "interest", policy=Tax)
+def _loaded(
+    model: Model, resolution: Resolution, probability: Array, cost_of_capital: Array, policy: Tax | None = None
+) -> Answer:
+    capital = delegate("required_capital", model, resolution, probability=probability, policy=policy)
+    premium = capital.estimate * cost_of_capital + model.premium_rate
+    return Answer(premium, capital.defined, {"capital": select(capital.defined, capital.estimate, math.nan).value})
