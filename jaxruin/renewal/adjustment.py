@@ -1,6 +1,7 @@
 """Lundberg's equation E e^(rX)·E e^(−crV) = 1, in forms that do not cancel at small or at large loadings."""
 
-from typing import Any
+from collections.abc import Callable
+from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
@@ -17,62 +18,80 @@ _LARGEST = 1e4
 """Where no pole bounds R, it is sought up to this over the mean claim."""
 
 
-def _transforms(law: ClaimLaw, s: Array) -> tuple[Estimate, Estimate, Estimate]:
+class _Transforms(NamedTuple):
     """B(s) = ∫ e^(−sx)·P(X > x) dx, then B(0) − B(s) and 1 − s·B(s), each without subtracting if the law allows."""
-    tail = law.tail_transform(s)
-    shortfall, transform = Estimate.rounded(law.mean) - tail, 1 - tail * s
+
+    tail: Estimate
+    shortfall: Estimate
+    laplace: Estimate
+
+
+def _of_phases(initial: Array, generator: Array) -> Callable[[Array], _Transforms]:
+    remaining = solve_m_matrix(-generator, jnp.ones(initial.size))[0]
+    is_visited = solve_m_matrix(-generator.T, initial)[0] > 0
+
+    def at(s: Array) -> _Transforms:
+        # A phase that is never visited must not make the transform diverge.
+        times, converges = solve_m_matrix(jnp.diag(jnp.where(is_visited | (s > 0), s, 0.0)) - generator.T, initial)
+        sums = times @ jnp.column_stack([jnp.ones(initial.size), s * remaining, -generator.sum(1)])
+        # Each passage through a phase costs a rounding.
+        passages = times @ -jnp.diagonal(generator) / jnp.maximum(sums[2], 1)
+        found = Estimate.rounded(jnp.where(converges, sums, jnp.inf), 4 + 2 * passages)
+        return _Transforms(found[0], found[1], found[2])
+
+    return at
+
+
+def _transforms(law: ClaimLaw) -> Callable[[Array], _Transforms]:
     if (phases := law.phases()) is not None:
-        initial, generator = phases
-        identity = jnp.eye(initial.size)
-        # A phase that is never visited may be slower than −s. It then spoils these forms, but not B.
-        times, is_regular = solve_m_matrix(s * identity - generator.T, initial)
-        roundings = 4 + 2 * times @ -jnp.diagonal(generator)
-        remaining = solve_m_matrix(-generator, jnp.ones(initial.size))[0]
-        is_regular |= jnp.all(times >= 0) & jnp.isfinite(tail.value)
-        shortfall = select(is_regular, Estimate.rounded(s * times @ remaining, roundings), shortfall)
-        transform = select(is_regular, Estimate.rounded(times @ -generator.sum(1), roundings), transform)
-    elif (atoms := law.atoms) is not None:
-        transform = (Estimate.rounded(-s * atoms[0], 1).exp() * atoms[1]).sum()
-    return tail, shortfall, transform
+        return _of_phases(*phases)
+    mean, atoms = Estimate.rounded(law.mean), law.atoms
+
+    def at(s: Array) -> _Transforms:
+        tail = law.tail_transform(s)
+        laplace = 1 - tail * s if atoms is None else (Estimate.rounded(-s * atoms[0], 1).exp() * atoms[1]).sum()
+        return _Transforms(tail, mean - tail, laplace)
+
+    return at
 
 
-def _excess(model: Model, r: Array) -> Estimate:
-    """log E e^(r·(X − cV)), divided by r. It increases from −(net profit)·E V."""
-    waits: Any = model.waits
-    premium = model.premium_rate
-    claim_tail, claim_shortfall, _ = _transforms(model.claims, -r)
-    wait_tail, wait_shortfall, discount = _transforms(waits, premium * r)
-    margin = Estimate.rounded(model.net_profit * waits.mean)
+def _equation(model: Any) -> Callable[[Array], Estimate]:
+    """r ↦ log E e^(r·(X − cV)), divided by r. It increases from −(net profit)·E V."""
+    of_claims, of_waits = _transforms(model.claims), _transforms(model.waits)
+    premium, wait = model.premium_rate, model.waits.mean
+    margin = Estimate.rounded(model.net_profit * wait)
     if model.loading is None:
-        margin = margin.widened(4 * EPSILON * premium * waits.mean)
+        margin = margin.widened(4 * EPSILON * premium * wait)
 
-    is_small = premium * r * waits.mean < 1
-    linear = (wait_shortfall - claim_tail * wait_tail * r) * premium - claim_shortfall - margin
-    small = linear * log1p_ratio(jnp.where(is_small, r * linear.value, 0.0))
-    large = ((claim_tail * r).log1p() + select(is_small, 1.0, discount).log()) / jnp.where(is_small, 1.0, r)
-    return select(is_small, small, large)
+    @jax.jit
+    def excess(r: Array) -> Estimate:
+        claims, waits, is_small = of_claims(-r), of_waits(premium * r), premium * r * wait < 1
+        linear = (waits.shortfall - claims.tail * waits.tail * r) * premium - claims.shortfall - margin
+        small = linear * log1p_ratio(jnp.where(is_small, r * linear.value, 0.0))
+        large = ((claims.tail * r).log1p() + select(is_small, 1.0, waits.laplace).log()) / jnp.where(is_small, 1.0, r)
+        return select(is_small, small, large)
+
+    return excess
 
 
-def _cannot_ruin(model: Model) -> Array | bool:
+def _cannot_ruin(model: Any) -> Array | bool:
     """Whether the premium of the shortest wait covers the largest claim."""
-    claims, waits = model.claims, model.waits
-    if waits is None or claims.is_smooth:
+    if model.claims.is_smooth:
         return False
-    return (claims.tail(model.premium_rate * waits.smallest) == 0) & (waits.tail(0.0) > 1 - 8 * EPSILON)
+    return (model.claims.tail(model.premium_rate * model.waits.smallest) == 0) & (model.waits.tail(0.0) > 1 - 1e-15)
 
 
 def adjustment(model: Model) -> tuple[Estimate, Array]:
     """The adjustment coefficient R, or 0 if there is none, and whether there is one."""
-    limit: Any = model.claims.decay_rate
-    possible = (model.net_profit > 0) & (limit > 0) & jnp.logical_not(_cannot_ruin(model))
-    high = jnp.where(possible, jnp.where(jnp.isfinite(limit), limit, _LARGEST / model.units[0]), 0.0)
-    root = bracketed_root(lambda r: _excess(model, r).value, 0.0, high)
-
-    # A transform that stays finite up to its limit may never get to 1.
-    has_pole = jnp.isinf(model.claims.tail_transform(-jax.lax.stop_gradient(high)).value)
-    exists = possible & ((root < limit * (1 - 8 * EPSILON)) | has_pole)
-    root = jnp.where(exists, root, 0.0)
-    _, slope, left = jax.jvp(lambda r: ((left := _excess(model, r)).value, left), (root,), (1.0,), has_aux=True)
+    excess, limit = _equation(model), jnp.asarray(model.claims.decay_rate)
+    exists = (model.net_profit > 0) & (limit > 0) & jnp.logical_not(_cannot_ruin(model))
+    high = jnp.where(exists, jnp.where(jnp.isfinite(limit), limit, _LARGEST / model.units[0]), 0.0)
+    root = bracketed_root(lambda r: excess(r).value, 0.0, high)
+    if model.claims.phases() is None:
+        # A transform that stays finite up to its limit may never get to 1.
+        exists &= (root < limit * (1 - 8 * EPSILON)) | jnp.isinf(model.claims.tail_transform(-high).value)
+        root = jnp.where(exists, root, 0.0)
+    _, slope, left = jax.jvp(lambda r: ((left := excess(r)).value, left), (root,), (jnp.ones(()),), has_aux=True)
     error = jnp.where(slope > 0, (jnp.abs(left.value) + left.error) / slope, jnp.inf)
-    root = implicit(lambda r: _excess(model, r).value, root, exists)
+    root = implicit(lambda r: excess(r).value, root, exists)
     return Estimate.rounded(root, 2).widened(jnp.where(exists, error, 0.0)), exists

@@ -40,7 +40,7 @@ def phase_type_ruin(model: Model, decay: Estimate, resolution: Resolution) -> Cu
     cycle_error = start_error + 4 * EPSILON * (2 - times @ jnp.diagonal(rates))
 
     # With Y what is left of the claim in each phase, `rest` is (E e^(RY) − 1)/R, and `bend` its derivative in R.
-    tilted = -rates - decay.value * jnp.eye(start.size)
+    tilted = -rates - jnp.diag(jnp.where(times > 0, decay.value, 0.0))
     rest, is_regular = solve_m_matrix(tilted, ones)
     rest = jnp.where(is_regular, rest, 0.0)
     bend = solve_m_matrix(tilted, rest)[0]

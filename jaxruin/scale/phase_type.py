@@ -67,12 +67,16 @@ class PhaseTypeSolver(ScaleSolver):
             return curves[0]
         return lambda u: select(self.exponent.diffuses, curves[1](u), curves[0](u))
 
+    def penalty(self, by_phase: Array) -> Curve:
+        """The discounted value of what ruin pays: `by_phase` if a claim crosses zero in that phase, 1 for creeping."""
+        ends = [by_phase, jnp.append(1.0, by_phase)]
+        return self._either(
+            [self._curve(c.start, c.generator, end, end) for c, end in zip(self._chains, ends, strict=False)]
+        )
+
     @cached_property
     def ruin(self) -> Curve:
-        ones = [jnp.ones_like(chain.end) for chain in self._chains]
-        return self._either(
-            [self._curve(c.start, c.generator, one, one) for c, one in zip(self._chains, ones, strict=True)]
-        )
+        return self.penalty(jnp.ones_like(self._chains[0].end))
 
     def _renewal_derivative(self, order: int) -> Curve:
         def derivative(chain: _Chain) -> Curve:

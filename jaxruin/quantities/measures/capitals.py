@@ -14,7 +14,7 @@ from jaxruin.quantities.outlook import ClassicalOutlook, optimum_exists, outlook
 from jaxruin.quantities.routes import Answer, in_money, quantity, solves
 from jaxruin.quantities.search import global_minimum, last_crossing, scan_points, scan_size
 from jaxruin.result import Result
-from jaxruin.solvers.estimate import Estimate, select
+from jaxruin.solvers.estimate import Estimate, select, sharper
 from jaxruin.solvers.resolution import Resolution
 
 
@@ -85,12 +85,14 @@ def _saturation(model: Model, resolution: Resolution, fraction: Array, discount:
     # The odds Φ·G/(1 − Φ·G) exceed 0.7 at 1/Φ, and grow at least like e^(Φk) from there.
     last = jax.lax.stop_gradient((2 + jnp.maximum(jnp.log(fraction / (1 - fraction)), 0)) / outlook.growth)
     solver = outlook.solver(1.01 * last, anywhere=True)
-    derivatives = solver.derivatives
+    derivatives, renewal = solver.derivatives, solver.renewal
 
-    def gap(scale: Estimate, slope: Estimate) -> Estimate:
-        return scale * solver.growth - slope * fraction
+    def gap(capital: Array, scale: Estimate, slope: Estimate) -> Estimate:
+        """Φ·W − α·W′. The second form does not cancel as α tends to 1."""
+        limit, rest = scale * solver.growth, renewal(capital) * solver.grown(-capital)
+        return sharper(limit - slope * fraction, limit * (1 - fraction) - rest * fraction)
 
     points, drops = scan_points(solver, last, 64)
-    scanned = gap(*solver.sketch(points)).value
-    found = last_crossing(model, resolution, lambda k: gap(*derivatives(k)[:2]), points, drops, scanned)
+    scanned = gap(points, *solver.sketch(points)).value
+    found = last_crossing(model, resolution, lambda k: gap(k, *derivatives(k)[:2]), points, drops, scanned)
     return Answer(found, outlook.outgrows(1.0))

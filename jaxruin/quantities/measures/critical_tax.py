@@ -1,6 +1,7 @@
 """The tax rate from which it pays to wait before taxing (Ortiz, chapter 3)."""
 
 import dataclasses
+import functools
 
 import jax
 import jax.numpy as jnp
@@ -43,6 +44,7 @@ def _critical(model: Model, resolution: Resolution, discount: Array) -> Answer:
     scales, slopes = untaxed.solver.sketch(edges)
     hazards, within = slopes / scales, edges[1:] <= untaxed.outlook.farthest_optimum
 
+    @functools.partial(jax.jit, static_argnums=1)
     def advantage(odds: Array, polished: bool) -> Estimate:
         """A number that is positive if, and only if, some threshold raises more than 0 does."""
         setting = dataclasses.replace(untaxed, power=1 + odds)
@@ -56,6 +58,7 @@ def _critical(model: Model, resolution: Resolution, discount: Array) -> Answer:
         is_peak, low, high = has_peak[index], edges[index], edges[index + 1]
         peaks = select(losses.value[index] < losses.value[index + 1], losses[index], losses[index + 1])
 
+        @jax.jit
         def falls(threshold: Array) -> Array:
             value, slope = with_slope(lambda x: scale(x).value, threshold)
             return 1 - odds * integral(threshold).value * (slope / value + setting.growth)

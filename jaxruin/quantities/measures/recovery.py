@@ -1,5 +1,7 @@
 """What is paid when a ruined surplus climbs back to zero (Mejía, Flores and Rodríguez, definition 3.7)."""
 
+import jax
+import jax.numpy as jnp
 from jax import Array
 from jax.typing import ArrayLike
 
@@ -9,7 +11,9 @@ from jaxruin.quantities.penalty import Source
 from jaxruin.quantities.routes import Answer, delegate, quantity, solves
 from jaxruin.result import Result
 from jaxruin.scale import Exponent
+from jaxruin.scale.phase_type import PhaseTypeSolver
 from jaxruin.solvers.estimate import Estimate
+from jaxruin.solvers.matrices import solve_m_matrix
 from jaxruin.solvers.resolution import Resolution
 
 
@@ -37,8 +41,14 @@ def _recovery(
 ) -> Answer:
     exponent = Exponent(model, discount)
     claims, growth = exponent.claims, exponent.growth
+    if policy is None and (phases := claims.phases()) is not None:
+        exits = -phases[1].sum(1)
+        climbs_back = solve_m_matrix(growth.value * jnp.eye(exits.size) - phases[1], exits)[0]
+        solver = PhaseTypeSolver(exponent, phases, doublings=32 + 4 * resolution.refinement)
+        return Answer(solver.penalty(climbs_back)(capital).clip(0, 1))
     excess = claims.discounted_tail(growth.value)
 
+    @jax.jit
     def source(surplus: Array) -> Estimate:
         """E[e^(−Φ·(X − surplus)); X > surplus], by parts."""
         return Estimate.rounded(claims.tail(surplus), 64) - growth * excess(surplus)

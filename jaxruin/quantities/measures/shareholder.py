@@ -33,6 +33,7 @@ def _internal_rate(model: Model, resolution: Resolution, capital: Array, policy:
     level = jnp.where(policy.level > 0, policy.level, money)
     kept = jnp.where(is_invested, policy.kept(capital), level)
 
+    @jax.jit
     def shortfall(discount: Array, kept: Array) -> Estimate:
         """log(capital/dividends), in a form that neither overflows nor divides by a slope that has died."""
         solver = outlook_of(model, resolution, discount).solver(kept, level)
