@@ -4,9 +4,8 @@ import functools
 
 import numpy as np
 from numpy.polynomial import Polynomial
-from scipy import optimize
-
 from oracle import gauss
+from scipy import optimize
 
 
 def erlang_scale(shape, rate, claim_rate, premium, half_variance=0.0):

@@ -5,10 +5,10 @@ import numpy as np
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
+from measure_formulas import Definitions, erlang_scale, maximiser
 from scipy import optimize
 
 import jaxruin as jr
-from measure_formulas import Definitions, erlang_scale, maximiser
 
 CAPITALS, BARRIER = np.array([0, 0.7, 3, 6, 8.5]), jr.Barrier(level=6)
 
@@ -118,6 +118,7 @@ def test_the_return_exists_only_if_something_is_invested_and_repaid():
     assert list(undefined(jr.shareholder_return, case(0.8, 0)[0], [0, 0.1, 5], BARRIER)) == [True, False, True]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("model", "expected", "highest"), [(MODEL, PLAIN, 0.5), (*case(21.6, 0.1, 1, 10), 0.8)])
 def test_the_critical_tax_rate_is_where_a_distant_threshold_ties_with_zero(model, expected, highest):
     """In the second model b* is 0, and M* is positive only for rates from about 0.65 to 0.9."""
@@ -132,6 +133,7 @@ def test_the_critical_tax_rate_is_where_a_distant_threshold_ties_with_zero(model
     assert ok(result) == pytest.approx(optimize.brentq(advantage, 0.1, highest), rel=1e-9)
 
 
+@pytest.mark.slow
 def test_at_a_high_discount_no_tax_rate_is_worth_waiting_for():
     assert undefined(jr.critical_tax_rate, MODEL, 0.5)
 

@@ -2,10 +2,10 @@
 
 import numpy as np
 import pytest
+from interest_formulas import assert_close, exponential_model
 from scipy import integrate
 
 import jaxruin as jr
-from interest_formulas import assert_close, exponential_model
 
 CAPITALS = np.array([0, 0.05, 1, 6])
 

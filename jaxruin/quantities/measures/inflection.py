@@ -68,4 +68,5 @@ def _inflection(model: Model, resolution: Resolution, discount: Array) -> Answer
     if ledges is not None:
         drops |= points == ledges[jnp.searchsorted(ledges, points, side="right") - 1]
     best = global_minimum(model, resolution, probe, points, drops, _flatness(derivatives(points * _PAST)))
+    best = best.widened(0.0 if ledges is None else 2 * (1 - _SHORT) * best.value)
     return Answer(best, outlook.outgrows(1.0) & (diffuses | (not model.claims.has_atoms)))

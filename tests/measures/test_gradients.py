@@ -1,0 +1,33 @@
+"""The measures differentiate in every continuous parameter, and lower for CUDA without host callbacks."""
+
+import jax
+import numpy as np
+import pytest
+
+import jaxruin as jr
+
+MEASURES = {
+    "moment": lambda model, q, u, barrier: jr.dividends(model, 4 * u, barrier, q, order=2),
+    "wait": lambda model, q, u, barrier: jr.dividend_wait(model, u, barrier, 1e-3 * q),
+    "saturation": lambda model, q, u, barrier: jr.saturation_capital(model, 0.4 * u, q),
+    "inflection": lambda model, q, u, barrier: jr.inflection_capital(model, q),
+    "return": lambda model, q, u, barrier: jr.shareholder_return(model, u, barrier),
+    "critical rate": lambda model, q, u, barrier: jr.critical_tax_rate(model, q),
+}
+
+
+@pytest.mark.parametrize(
+    "name", [name if name == "saturation" else pytest.param(name, marks=pytest.mark.slow) for name in MEASURES]
+)
+def test_gradient_matches_differences_and_lowers_for_cuda(name):
+    def value(x):
+        model = jr.Model(claims=jr.Erlang(shape=2, rate=2 * x[0]), claim_rate=x[1], loading=0.3 * x[2])
+        return MEASURES[name](model, 0.03 * x[3], 2 * x[4], jr.Barrier(level=6 * x[5])).value
+
+    traced = jax.jit(jax.value_and_grad(value)).trace(np.ones(6))
+    assert "callback" not in traced.lower(lowering_platforms=("cuda",)).as_text()
+    function = traced.lower().compile()
+    gradient = function(np.ones(6))[1]
+    differences = [(function(1 + step)[0] - function(1 - step)[0]) / 2e-4 for step in 1e-4 * np.eye(6)]
+    np.testing.assert_allclose(gradient, differences, rtol=1e-5, atol=1e-7 * np.abs(gradient).max())
+    assert np.abs(gradient).max() > 1e-3
