@@ -16,9 +16,8 @@ MEASURES = {
 }
 
 
-@pytest.mark.parametrize(
-    "name", [name if name == "saturation" else pytest.param(name, marks=pytest.mark.slow) for name in MEASURES]
-)
+@pytest.mark.slow
+@pytest.mark.parametrize("name", MEASURES)
 def test_gradient_matches_differences_and_lowers_for_cuda(name):
     def value(x):
         model = jr.Model(claims=jr.Erlang(shape=2, rate=2 * x[0]), claim_rate=x[1], loading=0.3 * x[2])

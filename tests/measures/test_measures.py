@@ -74,20 +74,32 @@ def test_the_wait_does_not_cancel_as_the_discount_vanishes(premium, discount):
     assert abs(ok(result)[1] - expected) <= result.error[1]
 
 
-@pytest.mark.parametrize(("model", "expected"), [(MODEL, PLAIN), TWO_OPTIMA, case(0.8, 1e-4), case(1.3, 2)])
-def test_the_optima_and_critical_capitals(model, expected):
+several_models = pytest.mark.parametrize(
+    ("model", "expected"), [(MODEL, PLAIN), TWO_OPTIMA, case(0.8, 1e-4), case(1.3, 2)]
+)
+
+
+@several_models
+def test_the_best_and_the_break_even_capital(model, expected):
+    assert ok(jr.optimal_capital(model, expected.discount)) == pytest.approx(expected.optimal_capital(20), abs=1e-5)
+    even = expected.crossing(lambda k: k, 40)
+    assert ok(jr.break_even_capital(model, expected.discount)) == pytest.approx(even, rel=1e-11)
+
+
+@pytest.mark.slow
+@several_models
+def test_the_conditional_barrier_the_inflection_and_saturation(model, expected):
     discount = expected.discount
-    for quantity, value in [
-        (jr.optimal_capital, expected.optimal_capital(20)),
-        (jr.optimal_conditional_barrier, expected.conditional_barrier(40)),
-        (jr.inflection_capital, expected.inflection(20)),
-        (jr.break_even_capital, expected.crossing(lambda k: k, 40)),
-    ]:
-        assert ok(quantity(model, discount)) == pytest.approx(value, abs=1e-4), quantity
+    best = ok(jr.optimal_conditional_barrier(model, discount))
+    assert best == pytest.approx(expected.conditional_barrier(40), abs=1e-5)
+    assert ok(jr.inflection_capital(model, discount)) == pytest.approx(expected.inflection(20), abs=1e-4)
+    limit = expected.worth(400 / (1 + 10 * discount))
     for fraction in (0.99, 0.999999):
         capital = ok(jr.saturation_capital(model, fraction, discount))
-        assert expected.worth(capital) == pytest.approx(fraction * expected.worth(100 / (1 + discount)), rel=1e-11)
+        assert expected.worth(capital) == pytest.approx(fraction * limit, rel=1e-11)
     assert ok(jr.saturation_capital(model, 0.01, discount)) == 0
+    assert undefined(jr.optimal_conditional_barrier, model, 0)
+    assert undefined(jr.inflection_capital, MODEL, 0) and undefined(jr.saturation_capital, MODEL, 0.5, 0)
 
 
 def test_the_best_capital_is_not_always_the_best_barrier():
@@ -96,11 +108,10 @@ def test_the_best_capital_is_not_always_the_best_barrier():
 
 
 def test_without_discount_more_capital_is_always_better():
-    for quantity in (jr.optimal_capital, jr.optimal_conditional_barrier, jr.inflection_capital, jr.break_even_capital):
-        assert undefined(quantity, MODEL, 0)
-    assert undefined(jr.saturation_capital, MODEL, 0.5, 0)
+    assert undefined(jr.optimal_capital, MODEL, 0) and undefined(jr.break_even_capital, MODEL, 0)
 
 
+@pytest.mark.slow
 @settings(max_examples=15)
 @given(st.floats(-2, 1), st.floats(-5, 0), st.floats(-6, 9), st.floats(-4, 3))
 def test_the_break_even_capital_returns_the_discount_in_any_units(loading, discount, money, time):
@@ -112,6 +123,7 @@ def test_the_break_even_capital_returns_the_discount_in_any_units(loading, disco
     np.testing.assert_allclose(rates * time, discount, rtol=1e-8)
 
 
+@pytest.mark.slow
 def test_the_return_exists_only_if_something_is_invested_and_repaid():
     expected = [PLAIN.shareholder_return(capital, 6) for capital in CAPITALS[1:]]
     np.testing.assert_allclose(ok(jr.shareholder_return(MODEL, CAPITALS[1:], BARRIER)), expected, 1e-10)
