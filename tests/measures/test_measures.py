@@ -93,7 +93,7 @@ def test_the_conditional_barrier_the_inflection_and_saturation(model, expected):
     best = ok(jr.optimal_conditional_barrier(model, discount))
     assert best == pytest.approx(expected.conditional_barrier(40), abs=1e-5)
     assert ok(jr.inflection_capital(model, discount)) == pytest.approx(expected.inflection(20), abs=1e-4)
-    limit = expected.worth(400 / (1 + 10 * discount))
+    limit = expected.worth(100 * expected.worth(20))
     for fraction in (0.99, 0.999999):
         capital = ok(jr.saturation_capital(model, fraction, discount))
         assert expected.worth(capital) == pytest.approx(fraction * limit, rel=1e-11)
