@@ -14,8 +14,8 @@ from jaxruin.moving.schedule import MovingBarrier, late_ruin, payment_decay, rui
 from jaxruin.solvers.estimate import Estimate
 from jaxruin.solvers.resolution import Resolution
 
-_MOST_UNKNOWNS = 420
-_MOST_STEPS = 240
+_MOST_UNKNOWNS = 360
+_MOST_STEPS = 200
 _LINGERING_WAITS = 1e8
 _LEAST_LEVEL = 1e-10
 _UNDISCOUNTED_WAITS = 1e15
@@ -34,8 +34,9 @@ class Grid(NamedTuple):
 def grids(model: Model, resolution: Resolution) -> list[Grid]:
     """The grid that answers, then those that check it. Kinks make convergence erratic, so they get two checks."""
     coefficients = 3 + resolution.digits // 2
-    elements = min(2 * resolution.digits * 1.5 ** (resolution.refinement / 2), _MOST_UNKNOWNS / coefficients)
-    steps = min(20 * 1.7 ** ((resolution.digits - 6 + resolution.refinement) / 2), _MOST_STEPS)
+    growth, first_steps = (1.5, 20) if model.claims.is_smooth else (2, 40)
+    elements = min(2 * resolution.digits * growth ** (resolution.refinement / 2), _MOST_UNKNOWNS / coefficients)
+    steps = min(first_steps * 1.7 ** ((resolution.digits - 6 + resolution.refinement) / 2), _MOST_STEPS)
     e_folds = math.log(10) * resolution.digits + 2 + resolution.refinement / 2
     plan = [
         Grid(round(elements), coefficients, round(steps), e_folds),
@@ -97,7 +98,8 @@ def general_ruin(model: Model, resolution: Resolution, policy: MovingBarrier, ke
     lingering = time_to_rise(policy, rise)
     survival = jnp.exp(-model.claim_rate * model.claims.tail(policy.level + rise) * jnp.minimum(lingering, horizons[0]))
     doubt = jnp.where((lingering > _LINGERING_WAITS * wait) & (ruin.value > 0.999), survival, 0.0)
-    return ruin.widened(late.error[0] + doubt + math.exp(-plan[0].e_folds))
+    alive = jnp.clip((1 - ruin.value + ruin.error) / (1 - late.value[0]), 0, 1)
+    return ruin.widened(alive * late.error[0] + doubt + math.exp(-plan[0].e_folds))
 
 
 def general_dividends(

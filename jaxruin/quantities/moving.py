@@ -1,95 +1,121 @@
-"""Linear and parabolic barriers (Mármol, chapters 4 and 5)."""
+"""Equivalent barriers: a line and a parabola that start at one level and give one ruin probability (Mármol, 5)."""
 
-import math
 from collections.abc import Callable
-from typing import Any
 
-import equinox as eqx
 import jax
 import jax.numpy as jnp
 from jax import Array
+from jax.typing import ArrayLike
 
-from jaxruin.models import LinearBarrier, Model, ParabolicBarrier
-from jaxruin.moving.general import general_dividends, general_ruin
+from jaxruin.models import LinearBarrier, Model, ParabolicBarrier, Policy
 from jaxruin.moving.schedule import MovingBarrier
-from jaxruin.moving.series import has_series, series_dividends, series_ruin
-from jaxruin.quantities.barrier import dividends
-from jaxruin.quantities.routes import Answer, Function, solves
-from jaxruin.quantities.ruin import ruin_probability
-from jaxruin.scale import Exponent
-from jaxruin.solvers.estimate import select
+from jaxruin.quantities.evaluate import evaluate
+from jaxruin.quantities.moving_barrier import can_survive, moving_dividends, moving_ruin, solves_moving
+from jaxruin.quantities.routes import Answer, in_money, quantity
+from jaxruin.result import Result
+from jaxruin.solvers.estimate import Estimate
 from jaxruin.solvers.resolution import Resolution
+from jaxruin.solvers.roots import bracketed_root, implicit
 
-__all__: list[str] = []
+__all__ = ["equivalent_barrier", "equivalent_dividends"]
 
-
-def solves_moving(function: Callable[..., Any]) -> Callable[[Function], Function]:
-    """Register a kernel for both families of barrier."""
-
-    def register(kernel: Function) -> Function:
-        only = ("no volatility", lambda model: model.volatility is None)
-        for family in (LinearBarrier, ParabolicBarrier):
-            solves(function, "classical", policy=family, tolerance=1e-5, only=only)(kernel)
-        return kernel
-
-    return register
+# A ruin probability changes about ten times more slowly than the logarithm of a slope.
+_TOLERANCE = 1e-4
+_SEARCHED = 16.0
+_PROBE = 0.01
 
 
-def can_survive(model: Model, policy: MovingBarrier) -> Array:
-    """Survival takes net profit, and a barrier that rises so fast that ∫ P(X > b(t)) dt is finite."""
-    if isinstance(policy, LinearBarrier):
-        return (model.net_profit > 0) & (policy.slope > 0)
-    return (model.net_profit > 0) & jnp.isfinite(jax.lax.stop_gradient(model.claims).moment(2))
+# Either parameter may be tiny in the model's own units, so only its relative error counts.
+@quantity(lambda money, time, arguments: 0.0)
+def equivalent_barrier(
+    model: Model, capital: ArrayLike, policy: Policy, *, tolerance: float | None = None, refinement: int = 0
+) -> Result:
+    """The barrier of the other family that starts at the same level and gives the same ruin probability from `capital`.
+
+    The value is the `alpha` of a parabola if `policy` is a `LinearBarrier`, and the `slope` of a line if it is a
+    `ParabolicBarrier`. There is none if either family makes ruin certain, or if a line is as steep as the premium.
+    """
+    return evaluate("equivalent_barrier", model, tolerance, refinement, capital=capital, policy=policy)
 
 
-def _with_premium(model: Model, premium: Array) -> Model:
-    return eqx.tree_at(lambda m: (m.premium, m.loading), model, (premium, None), is_leaf=lambda leaf: leaf is None)
-
-
-def _held(moves: Array, tree: Any) -> Any:
-    """The same numbers, with no gradient unless `moves`: a solve that is not used may be infinite."""
-    return jax.tree.map(lambda leaf: jnp.where(moves, leaf, jax.lax.stop_gradient(leaf)), tree)
-
-
-@solves_moving(ruin_probability)
-def moving_ruin(model: Model, resolution: Resolution, capital: Array, policy: MovingBarrier) -> Answer:
-    is_open = can_survive(model, policy)
-    model, policy, kept = _held(is_open, (model, policy, policy.kept(capital)))
-    if isinstance(policy, LinearBarrier) and has_series(model):
-        ruin = series_ruin(model, policy, kept)
-    else:
-        ruin = general_ruin(model, resolution, policy, kept)
-    return Answer(select(is_open, ruin.clip(0, 1), 1.0))
-
-
-@solves_moving(dividends)
-def moving_dividends(
+@quantity(in_money)
+def equivalent_dividends(
     model: Model,
-    resolution: Resolution,
-    capital: Array,
-    policy: MovingBarrier,
-    discount: Array,
-    until_ruin: bool = True,
-) -> Answer:
-    kept = policy.kept(capital)
-    last_slope = policy.slope if isinstance(policy, LinearBarrier) else 0.0
-    is_reached = last_slope < model.premium_rate
-    is_endless = (discount == 0) & (last_slope <= model.net_profit)
-    if until_ruin:
-        is_endless &= can_survive(model, policy)
-    model, policy, below, discount = _held(is_reached & ~is_endless, (model, policy, kept, discount))
+    capital: ArrayLike,
+    policy: Policy,
+    discount: ArrayLike,
+    *,
+    tolerance: float | None = None,
+    refinement: int = 0,
+) -> Result:
+    """What `equivalent_barrier` pays until ruin, to set against `dividends` under `policy` itself."""
+    arguments = {"capital": capital, "policy": policy, "discount": discount}
+    return evaluate("equivalent_dividends", model, tolerance, refinement, **arguments)
 
-    if until_ruin and isinstance(policy, LinearBarrier) and has_series(model):
-        paid = series_dividends(model, policy, below, discount)
-    elif until_ruin:
-        paid = general_dividends(model, resolution, policy, below, discount)
-    elif isinstance(policy, LinearBarrier):
-        # Seen from the barrier the premium is c − a, and the payments are the running maximum: e^(−Φ·d)/Φ.
-        growth = Exponent(_with_premium(model, model.premium_rate - policy.slope), discount).growth
-        paid = (growth * (below - policy.level)).exp() / growth
-    else:
-        # From this far below zero, the way back takes so long that ruin there loses nothing.
-        growth = jax.lax.stop_gradient(Exponent(model, discount).growth)
-        e_folds = math.log(10) * resolution.digits + 4 + jnp.log1p(1 / (growth.value * model.units[0]))
-        paid = general_dividends(model, resolution, policy, below, discount, e_folds / growth.value)
-    return Answer(select(is_reached, paid.clip(0, jnp.inf), 0.0) + (capital - kept), ~is_endless)
+
+class _Counterpart:
+    """The other family of barriers, indexed by a `height` on the whole line. The higher it is, the safer."""
+
+    def __init__(self, model: Model, resolution: Resolution, capital: Array, policy: MovingBarrier) -> None:
+        self.model, self.resolution, self.capital, self.policy = model, resolution, capital, policy
+
+    def parameter(self, height: Array) -> Array:
+        """At height zero the two barriers are about equally steep a mean claim above the start."""
+        premium, level = self.model.premium_rate, self.policy.level + self.model.units[0]
+        slope = self.policy.slope_at(level)
+        if isinstance(self.policy, LinearBarrier):
+            return jnp.exp(-height) * jax.lax.stop_gradient(0.5 / (slope * level))
+        return premium * jax.nn.sigmoid(height + jax.lax.stop_gradient(jnp.log(jnp.minimum(slope / premium, 1.0))))
+
+    def barrier(self, height: Array) -> MovingBarrier:
+        if isinstance(self.policy, LinearBarrier):
+            return ParabolicBarrier(level=self.policy.level, alpha=self.parameter(height))
+        return LinearBarrier(level=self.policy.level, slope=self.parameter(height))
+
+    def each(self, kernel: Callable[..., Answer], heights: Array, *arguments: Array) -> Answer:
+        """A kernel at each capital under that capital's own barrier. `heights` may have a leading axis."""
+
+        def one(point: tuple[Array, Array]) -> tuple[Estimate, ArrayLike]:
+            answer = kernel(self.model, self.resolution, point[0][None], self.barrier(point[1]), *arguments)
+            return answer.estimate[0], answer.defined
+
+        flat = jax.lax.map(one, (jnp.broadcast_to(self.capital, heights.shape).ravel(), heights.ravel()))
+        return Answer(*jax.tree.map(lambda leaf: leaf.reshape(heights.shape), flat))
+
+    @property
+    def exists(self) -> Array:
+        exists = can_survive(self.model, self.policy) & can_survive(self.model, self.barrier(jnp.zeros(())))
+        return exists & (
+            self.policy.slope < self.model.premium_rate if isinstance(self.policy, LinearBarrier) else True
+        )
+
+    def matching_heights(self) -> Array:
+        """For each capital, the height with the policy's own ruin probability, and that height plus its error."""
+        target = moving_ruin(self.model, self.resolution, self.capital, self.policy).estimate
+
+        def gap(heights: Array) -> Array:
+            return target.value - self.each(moving_ruin, heights).estimate.value
+
+        reach = jnp.where(self.exists, _SEARCHED, 0.0) + jnp.zeros_like(self.capital)
+        root = bracketed_root(gap, -reach, reach, 10.0**-self.resolution.digits / 10)
+        near = jax.lax.stop_gradient(self.each(moving_ruin, jnp.stack([root, root + _PROBE])).estimate)
+        miss, fall = near[0] - target, jnp.maximum(near.value[0] - near.value[1], 0.0) / _PROBE
+        error = jax.lax.stop_gradient(jnp.abs(miss.value) + miss.error) / fall
+        return implicit(gap, root, self.exists) + jnp.stack([jnp.zeros_like(error), jnp.minimum(error, _SEARCHED)])
+
+
+def _spread(pair: Estimate) -> Estimate:
+    return pair[0].widened(jnp.abs(pair.value[1] - pair.value[0]))
+
+
+@solves_moving(equivalent_barrier, _TOLERANCE)
+def _parameter(model: Model, resolution: Resolution, capital: Array, policy: MovingBarrier) -> Answer:
+    other = _Counterpart(model, resolution, capital, policy)
+    return Answer(_spread(Estimate.rounded(other.parameter(other.matching_heights()))), other.exists)
+
+
+@solves_moving(equivalent_dividends, _TOLERANCE)
+def _paid(model: Model, resolution: Resolution, capital: Array, policy: MovingBarrier, discount: Array) -> Answer:
+    other = _Counterpart(model, resolution, capital, policy)
+    paid = other.each(moving_dividends, other.matching_heights(), discount)
+    return Answer(_spread(paid.estimate), other.exists & jnp.asarray(paid.defined)[0])
