@@ -8,7 +8,7 @@ constant meets no rounding, and a rate of ruin of 1e-20 still counts over 1e20 u
 """
 
 from dataclasses import dataclass
-from functools import cache, cached_property, partial
+from functools import cache, partial
 from typing import NamedTuple
 
 import jax
@@ -45,7 +45,7 @@ def _tables(count: int) -> Tables:
 
 @dataclass(frozen=True)
 class Equation:
-    """The mesh is even within `knees` of zero and of the barrier, and geometric in between."""
+    """The mesh is even within `knees` of zero and of the barrier, and geometric in between. It carries the tail too."""
 
     claims: ClaimLaw
     claim_rate: Array
@@ -54,16 +54,6 @@ class Equation:
     penalty: float
     payout: float
     knees: tuple[Array, Array]
-
-    @cached_property
-    def atoms(self) -> tuple[Array, Array] | None:
-        """Where the tail jumps and by how much, also for a law that is only partly discrete."""
-        claims = self.claims
-        if claims.atoms is not None or claims.breaks is None:
-            return claims.atoms
-        places = jnp.sort(claims.breaks)
-        jumps = claims.tail(places * (1 - 1e-14)) - claims.tail(places)
-        return places, jnp.where(jnp.diff(places, prepend=0.0) > 0, jumps, 0.0)
 
     def edges(self, level: Array, elements: int) -> Array:
         # Only payments make a layer beside a high barrier that is worth resolving.
@@ -75,16 +65,6 @@ class Equation:
         if (atoms := self.claims.atoms) is not None:
             return project_steps(*atoms, edges, count)
         return project_function(self.claims.tail, self.claims.breaks, edges, count)
-
-    def crossings(self, first: Array, levels: Array) -> Array:
-        """What turns the tail at a step's `levels` into its nearest parabola, so that passing an atom is felt."""
-        if self.atoms is None:
-            return jnp.zeros_like(levels)
-        places, jumps = self.atoms
-        ends = jnp.stack([levels[-1], first + 1e-9 * levels[-1]])
-        jumps = jnp.where((places > ends[0]) & (places < ends[1]), jumps, 0.0)
-        parabola = project_steps(places, jumps, ends, 3)[0] @ legendre_powers(3)
-        return horner(parabola, coordinate(levels, ends[0], ends[1] - ends[0])) - (places > levels[:, None]) @ jumps
 
     def rates(self, level: Array, slope: Array, crossing: Array, elements: int, count: int) -> tuple[Array, Array]:
         """The matrix and the forcing that give −∂f/∂t along the mesh: the elements' rows, then the barrier's."""
@@ -132,16 +112,15 @@ class Equation:
 
     def solve(self, steps: Schedule, final: Array, capital: Array, elements: int, count: int) -> Array:
         """f at time zero, if it is `final` at the end. `count` is the number of coefficients on an element."""
-        mass = _mass(elements, count)
+        mass, atoms = _mass(elements, count), _atoms(self.claims)
 
         def back(state: Array, step: Schedule) -> tuple[Array, None]:
-            crossings = self.crossings(step.first_levels, step.levels)
+            crossings = jnp.zeros_like(step.levels) if atoms is None else _crossings(*atoms, step)
             rates = jax.vmap(partial(self.rates, elements=elements, count=count))
             matrices, forcings = rates(step.levels, step.slopes, crossings)
             durations = step.durations[:, None]
             return radau_step(mass, durations[..., None] * matrices, durations * forcings, state), None
 
-        self.atoms  # noqa: B018
         state, _ = jax.lax.scan(jax.checkpoint(back), jnp.zeros(elements * count + 1).at[-1].set(final), steps)
         return self._read(state, self.edges(steps.levels[-1, -1], elements), capital)
 
@@ -167,3 +146,21 @@ def _mass(elements: int, count: int) -> Array:
     """Takes the unknowns to the coefficients of f, followed by its value on the barrier."""
     index = jnp.arange(elements * count + 1)
     return 1.0 * ((index[:, None] == index) | ((index[:, None] % count == 0) & (index == index[-1])))
+
+
+def _atoms(claims: ClaimLaw) -> tuple[Array, Array] | None:
+    """Where the tail jumps and by how much, also for a law that is only partly discrete."""
+    if claims.atoms is not None or claims.breaks is None:
+        return claims.atoms
+    places = jnp.sort(claims.breaks)
+    jumps = claims.tail(places * (1 - 1e-14)) - claims.tail(places)
+    return places, jnp.where(jnp.diff(places, prepend=0.0) > 0, jumps, 0.0)
+
+
+def _crossings(places: Array, jumps: Array, step: Schedule) -> Array:
+    """What turns the tail's jumps during a step into their nearest parabola, whose values at the stages tell all."""
+    levels = step.levels
+    ends = jnp.stack([levels[-1], step.first_levels + 1e-9 * levels[-1]])
+    jumps = jnp.where((places > ends[0]) & (places < ends[1]), jumps, 0.0)
+    parabola = project_steps(places, jumps, ends, 3)[0] @ legendre_powers(3)
+    return horner(parabola, coordinate(levels, ends[0], ends[1] - ends[0])) - (places > levels[:, None]) @ jumps

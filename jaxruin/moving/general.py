@@ -61,7 +61,7 @@ def _solve(
     force = jnp.zeros(()) if discount is None else discount
     # Beside the barrier the solution can change as fast as e^(−distance·(λ + q)/(c − slope)).
     layer = jnp.maximum(premium - policy.slope_at(policy.level + _LEAST_LEVEL * money), 0.05 * premium)
-    knees = jax.lax.stop_gradient((money / 2 + depth, layer / (model.claim_rate + force)))
+    knees = jax.lax.stop_gradient((money / 2, layer / (model.claim_rate + force)))
     is_ruin = float(discount is None)
     equation = Equation(model.claims.prepared(), model.claim_rate, premium, force, is_ruin, 1 - is_ruin, knees)
 
