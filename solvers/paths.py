@@ -13,7 +13,7 @@ from jaxruin.solvers.streams import Draws
 State = TypeVar("State")
 
 # With many paths to a lane, all lanes finish at about the same time.
-_PATHS_PER_LANE = 128
+_PATHS_PER_LANE = 64
 _FEWEST_LANES = 128
 # A CPU's lanes must fit its cache, and an accelerator needs many to be busy.
 _MOST_CPU_LANES = 1024

@@ -13,7 +13,7 @@ import numpy as np
 from jax import Array
 
 CHANNELS = 16
-"""How many independent numbers a step can draw."""
+"""How many independent numbers a step can draw. Each has a twin, for a draw that needs two."""
 
 _GOLDEN = 0x9E3779B97F4A7C15
 _EXPONENT_OF_ONE = np.uint64(0x3FF << 52)
@@ -36,7 +36,7 @@ class Draws(NamedTuple):
         return Draws(_mix(origin + path.astype(jnp.uint64) * np.uint64(_GOLDEN)))
 
     def following(self) -> "Draws":
-        return Draws(self.position + np.uint64(CHANNELS * _GOLDEN % 2**64))
+        return Draws(self.position + np.uint64(2 * CHANNELS * _GOLDEN % 2**64))
 
     def bits(self, channel: int) -> Array:
         return _mix(self.position + np.uint64((channel + 1) * _GOLDEN % 2**64))
@@ -50,7 +50,8 @@ class Draws(NamedTuple):
         return -jnp.log(self.uniform(channel))
 
     def normal(self, channel: int) -> Array:
-        return math.sqrt(2) * jax.lax.erf_inv(2 * self.uniform(channel) - 1)
+        # Box and Muller's. XLA would copy the long polynomial of an inverse into every kernel that uses the result.
+        return jnp.sqrt(2 * self.exponential(channel)) * jnp.cos(math.pi * self.uniform(channel + CHANNELS))
 
     def keys(self, channel: int) -> Array:
         """A JAX key for each lane, for a sampler that needs many numbers."""

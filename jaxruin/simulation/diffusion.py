@@ -13,13 +13,12 @@ from jax import Array
 
 from jaxruin.simulation import channels
 from jaxruin.simulation.motion import LARGEST_SURPLUS, Creep, Leg, Motion, Spot
-from jaxruin.simulation.payouts import Dividends, NoPayout, Payment
+from jaxruin.simulation.payouts import Dividends, NoPayout, Payment, over_argument
 from jaxruin.solvers.histogram import Histogram
-from jaxruin.solvers.special import expm1_ratio
 from jaxruin.solvers.streams import Draws
 
 # How many e-folds of growth, variance or discount a step may hold.
-_FREE_STEP = 0.04
+_FREE_STEP = 0.06
 _PAYING_STEP = 0.005
 # A step's noise is this many times too small to span both zero and the mark.
 _DEVIATIONS = 6
@@ -91,7 +90,7 @@ class Diffusion(Motion):
         else:
             # Far above the business's own size only the returns matter, and they are exact over any step.
             size = self.income.premium / pace + jnp.sqrt(self.variance / pace)
-            height = jnp.log(jnp.maximum(spot.surplus / size, 1.0)) / (2 * _DEVIATIONS)
+            height = jnp.log(jnp.maximum(spot.surplus / size, 1.0)) / _DEVIATIONS
             step = jnp.maximum(_FREE_STEP, jnp.minimum(height**2, 4.0)) / pace
         return jnp.minimum(step, 64 * time)
 
@@ -105,8 +104,9 @@ class Diffusion(Motion):
         luck = jnp.sqrt(spread) * draws.normal(channels.RETURN)
         growth = self.income.force * length + luck
         # The mean growth of what comes in during the step, and of its square, given the whole step's.
-        once, twice = expm1_ratio(growth) * (1 + spread / 12), expm1_ratio(2 * growth) * (1 + spread / 3)
-        return surplus * jnp.exp(growth) + gain * once + noise * jnp.sqrt(twice), noise + surplus * luck
+        factor, mean = jnp.exp(growth), over_argument(jnp.expm1, growth)
+        once, twice = mean * (1 + spread / 12), mean * (factor + 1) / 2 * (1 + spread / 3)
+        return surplus * factor + gain * once + noise * jnp.sqrt(twice), noise + surplus * luck
 
     def _pay(self, spot: Spot, free: Array, length: Array, draws: Draws) -> Payment:
         mark = self.payout.mark_at(spot.mark, spot.time + length)

@@ -62,7 +62,9 @@ def outlook_of(model: Surplus, policy: Policy | None, process: Process, capital:
         # Without net profit the returns must first carry the surplus to where they make up for the loss.
         loss = jnp.maximum(-model.net_profit, 0.0)
         depth = jnp.minimum(depth, jnp.sqrt(variance / growth) + jnp.minimum(loss / growth, 1e6 * money))
-        settling = jnp.minimum(settling, jnp.where(growth > 0, (2 + returns.spread / growth) / growth, jnp.inf))
+        # Bad returns can undo any surplus until their drift has outgrown their noise.
+        invested = jnp.maximum(jnp.minimum(settling, 2 / growth), returns.spread / growth**2)
+        settling = jnp.where(returns.is_idle, settling, jnp.where(growth > 0, invested, jnp.inf))
         power = jnp.minimum(jnp.minimum(returns.tail_power(jnp.zeros(())), model.claims.tail_index), 2) / 2
 
     if isinstance(policy, LinearBarrier):

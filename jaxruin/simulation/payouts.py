@@ -1,5 +1,6 @@
 """How each policy acts on a path. A path's `mark` is the level above which it pays."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
@@ -9,9 +10,14 @@ from jax import Array
 
 from jaxruin.models import Barrier, DividendBarrier, LinearBarrier, Policy, Tax
 from jaxruin.solvers.quadrature import gauss_rule
-from jaxruin.solvers.special import decayed_length, log1p_ratio
 
 _NEWTON_STEPS = 10
+
+
+def over_argument(function: Callable[[Array], Array], x: Array) -> Array:
+    """function(x)/x for `expm1` or `log1p`. With no gradient to keep, it needs no series near zero and is quicker."""
+    x = jnp.where(jnp.abs(x) < 1e-100, 1e-100, x)
+    return function(x) / x
 
 
 class Payment(NamedTuple):
@@ -35,11 +41,15 @@ class Income:
         if self.force is None and discount is None:
             return self.premium * length
         growth = 0.0 if self.force is None else kept * self.force
-        return self.rate(surplus) * decayed_length(length, (0.0 if discount is None else discount) - growth)
+        return (
+            self.rate(surplus)
+            * length
+            * over_argument(jnp.expm1, (growth - (0.0 if discount is None else discount)) * length)
+        )
 
     def time_to(self, level: Array, surplus: Array) -> Array:
         straight = (level - surplus) / self.rate(surplus)
-        return straight if self.force is None else straight * log1p_ratio(self.force * straight)
+        return straight if self.force is None else straight * over_argument(jnp.log1p, self.force * straight)
 
 
 class NoPayout:
@@ -102,7 +112,7 @@ class Dividends(NoPayout):
         free, new_mark = surplus + income.gained(surplus, length), self.policy.level_at(time + length)
         meeting = jnp.where(free > new_mark, self._meeting(income, surplus, mark, time, length), length)
         level, span = self.policy.level_at(time + meeting), length - meeting
-        amount = income.rate(level) * decayed_length(span, discount)
+        amount = income.rate(level) * span * over_argument(jnp.expm1, -discount * span)
         if not isinstance(self.policy, Barrier):
             # By parts, and in the square root of time, in which a parabola from zero is smooth.
             nodes, weights = gauss_rule(6)
