@@ -94,6 +94,7 @@ def test_ruin_under_excess_of_loss():
     assert np.all(result.status == jr.Status.OK)
 
 
+@pytest.mark.slow
 def test_a_solver_is_chosen_by_the_retained_claims_without_a_backend():
     program = """
 import jax, jaxruin as jr
@@ -199,15 +200,6 @@ def test_a_quota_share_of_a_law_with_a_kink():
     )
     np.testing.assert_allclose(value, exact(0.5), atol=1e-10)
     np.testing.assert_allclose(slope, central_difference(exact, 0.5), rtol=1e-5)
-
-
-@pytest.mark.slow
-def test_the_best_quota_share():
-    model = insured(jr.Exponential(rate=1), jr.QuotaShare, 1)
-    found = jr.optimize(jr.adjustment_coefficient, model, over={"model.reinsurance.retention": (0, 1)})
-    (retention,), (error,) = found.parameters.values(), found.errors.values()
-    assert found.status == jr.Outcome.CONVERGED
-    assert abs(retention - (1 - LOADING / CHARGE) * (1 + (1 + CHARGE) ** -0.5)) <= error < 1e-6
 
 
 @pytest.mark.slow

@@ -3,6 +3,7 @@ import numpy as np
 import pytest
 
 import jaxruin as jr
+from jaxruin.optimisation import search
 
 PREMIUM, DISCOUNT = 1.5, 0.03
 MODEL = jr.Model(claims=jr.Exponential(rate=1), claim_rate=1, premium=PREMIUM)
@@ -163,31 +164,41 @@ def test_the_best_tax_threshold_is_recovered():
 
 @pytest.mark.slow
 def test_a_constraint_keeps_its_own_arguments_and_an_impossible_one_warns():
-    def least_chance(limit):
-        floor = jr.Constraint("reach_probability", at_least=limit, level=10)
-        return jr.optimize(
-            "reach_probability", MODEL, over={"capital": (0, 8)}, subject_to=floor, minimize=True, level=30
-        )
+    def least_premium(limit):
+        safe = jr.Constraint("ruin_probability", at_most=limit, capital=10)
+        return jr.optimize("ruin_probability", MODEL, over={"model.premium": (0.5, 3)}, subject_to=safe, capital=0)
 
-    def survival(capital):
-        return 1 - np.exp(-capital / 3) / 1.5
-
-    found = least_chance(0.9)
-    assert survival(float(found.parameters["capital"])) == pytest.approx(0.9 * survival(10), rel=1e-11)
-    assert found.result.value == pytest.approx(0.9 * survival(10) / survival(30), rel=1e-11)
-    with pytest.warns(jr.ResultWarning, match="no point that meets .*at_least=0.999"):
-        found = least_chance(0.999)
-    assert (found.status, found.parameters["capital"]) == (jr.Outcome.INFEASIBLE, 8)
+    found = least_premium(np.exp(-5) / 2)
+    assert found.parameters["model.premium"] == pytest.approx(2, rel=1e-12)
+    assert found.result.value == pytest.approx(0.5, rel=1e-12)
+    with pytest.warns(jr.ResultWarning, match="no point that meets .*at_most=1e-09"):
+        found = least_premium(1e-9)
+    assert (found.status, found.parameters["model.premium"]) == (jr.Outcome.INFEASIBLE, 3)
 
 
 @pytest.mark.slow
-def test_an_inaccurate_value_is_not_called_converged():
-    def search(model):
-        return jr.optimize("adjustment_coefficient", model, over={"model.premium": (1.1, 2)}, tolerance=1e-30)
+def test_an_inaccurate_optimum_is_refined_and_then_warned_of(monkeypatch):
+    compiled, levels = search._search, []
 
-    found = jax.jit(search)(MODEL)
+    def unrefined(problem, minimize, starts, refinement):
+        levels.append(refinement)
+        return compiled(problem, minimize, starts, 0)
+
+    monkeypatch.setattr(search, "_search", unrefined)
+    floor = jr.Constraint("ruin_probability", at_least=0.25, capital=0, tolerance=None)
+    with pytest.warns(jr.ResultWarning, match="ruin_probability that missed its tolerance"):
+        found = jr.optimize(
+            "ruin_probability",
+            MODEL,
+            over={"model.premium": (1.1, 9)},
+            subject_to=floor,
+            minimize=True,
+            capital=1,
+            tolerance=1e-30,
+        )
+    assert levels == [0, 2, 4]
     assert (found.status, found.result.status) == (jr.Outcome.NOT_CONVERGED, jr.Status.INACCURATE)
-    assert found.parameters["model.premium"] == 2
+    assert found.parameters["model.premium"] == pytest.approx(4, rel=1e-11)
 
 
 @pytest.mark.slow
