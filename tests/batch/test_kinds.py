@@ -57,7 +57,7 @@ def test_a_job_builds_the_model_of_a_plain_call(kind, probes):
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("kind", ["reinsurance"])
+@pytest.mark.parametrize("kind", KINDS)
 def test_a_job_gives_the_answer_of_a_plain_call(kind):
     model, compute, make = KINDS[kind]
     name = compute["quantities"]
