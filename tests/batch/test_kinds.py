@@ -1,6 +1,5 @@
 """Each kind of model, treaty and method gives in a job what it gives in a plain call."""
 
-import numpy as np
 import pandas as pd
 import pytest
 
@@ -61,8 +60,10 @@ def test_a_job_builds_the_model_of_a_plain_call(kind, probes):
 def test_a_job_gives_the_answer_of_a_plain_call(kind):
     model, compute, make = KINDS[kind]
     name = compute["quantities"]
-    plain = [getattr(jr, name)(make(jr.Exponential(rate=rate)), 2.0).value for rate in (1, 2)]
-    np.testing.assert_allclose(jr.run({"model": model, "compute": compute})[name], plain, atol=2e-8)
+    table = jr.run({"model": model, "compute": compute})
+    for rate, value, error in zip((1, 2), table[name], table[f"{name}_error"], strict=True):
+        plain = getattr(jr, name)(make(jr.Exponential(rate=rate)), 2.0)
+        assert abs(value - plain.value) <= error + plain.error < 1e-5
 
 
 def simulation(**method):
