@@ -41,7 +41,8 @@ def of_function(function: Callable[[Array], Array], edges: Array, step: Array, c
     low = jnp.stack([jnp.where(opens_cell, cell * step, edges), edges])
     high = jnp.stack([edges, jnp.where(closes_cell, (cell + 1) * step, jnp.roll(edges, -1))])
     x, weights = gauss_points(low, high, _PIECE_NODES)
-    values = function(jnp.where(weights > 0, x, step))
+    # A piece of no width still has a gradient, as its right end moves: the function's value just left of it.
+    values = function(jnp.where(weights > 0, x, jnp.maximum(x * (1 - 2.0**-49), 1e-30 * step)))
     pieces = _powers(weights * values * tilt_factor(x, tilt), x / step - cell[:, None]).sum(0)
     index = cell.astype(int)
     return _whole_cells(function, step, cells, tilt).at[index].set(0.0, mode="drop").at[index].add(pieces, mode="drop")

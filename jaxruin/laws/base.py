@@ -223,8 +223,11 @@ class ClaimLaw(Parameters):
         quantiles = jax.lax.stop_gradient(fixed.inverse_tail(_LANDMARK_TAILS))
         width = jnp.maximum(quantiles[_BODY.size + 2] - fixed.smallest, 1e-9 * fixed.smallest)
         ladder = fixed.smallest + width * 4.0 ** np.arange(-20, 25)
-        extra = jnp.zeros(0) if self.breaks is None else self.breaks
-        return jnp.sort(jnp.concatenate([jnp.zeros(1), ladder, jnp.minimum(quantiles, ladder[-2]), extra]))
+        points, extra = [ladder, jnp.minimum(quantiles, ladder[-2])], self.breaks
+        if extra is not None:
+            # On a break, a point would leave a panel of no width, whose gradient takes the tail from the wrong side.
+            points = [*(jnp.where(jnp.isin(part, extra), part * (1 - 2.0**-44), part) for part in points), extra]
+        return jnp.sort(jnp.concatenate([jnp.zeros(1), *points]))
 
     def _remainder(self, x: Array, rate: Array | float = 0.0) -> Array:
         """The discounted tail past the landmarks: right at rate 0 and at large rates, and negligible in between."""

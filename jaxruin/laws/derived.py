@@ -21,10 +21,7 @@ from jaxruin.solvers.estimate import EPSILON, Estimate
 from jaxruin.solvers.quadrature import Band
 
 _HAIR = 1 - 32 * EPSILON
-"""The tail breaks this much before its `breaks`, so that rounding cannot put those on the wrong side.
-
-It also keeps round retentions off the points of a grid, where a panel of no width would spoil their gradient.
-"""
+"""The tail breaks this much before its `breaks`, so that rounding cannot put those on the wrong side."""
 
 
 def times(value: ArrayLike, factor: ArrayLike) -> Array:

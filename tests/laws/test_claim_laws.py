@@ -89,3 +89,23 @@ def test_observed_claims_need_not_stay_sorted():
     )
     for tail, quantiles in found:
         assert (tail, list(quantiles)) == (0.5, [1, 2])
+
+
+def test_an_atom_that_is_also_a_quantile_keeps_its_gradient():
+    class CutOff(jaxruin.ClaimLaw):
+        cap: float
+
+        def tail(self, x):
+            return jnp.exp(-x) * (x < self.cap)
+
+        def inverse_tail(self, probability):
+            return jnp.minimum(-jnp.log(probability), self.cap)
+
+        @property
+        def breaks(self):
+            return jnp.array([self.cap])
+
+    def integrals(cap):
+        return jnp.stack([CutOff(cap=cap).mean, CutOff(cap=cap).tail_transform(1.0).value])
+
+    np.testing.assert_allclose(jax.jit(jax.jacfwd(integrals))(2.0), np.exp([-2, -4]), rtol=1e-9)

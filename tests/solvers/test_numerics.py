@@ -105,3 +105,13 @@ def test_series():
     assert series.revert([0.0, 1.0, 1 / 2, 1 / 6, 1 / 24]) == pytest.approx([0, 1, -1 / 2, 1 / 3, -1 / 4])
     found = jax.jit(lambda x: series.expand(jnp.exp, [0 * x, x, -x / 2, x / 3]))(1.0)
     np.testing.assert_allclose(found, [1, 1, 0, 0], atol=1e-14)
+
+
+@pytest.mark.parametrize("place", [1.0, 1.1])
+@pytest.mark.parametrize("has_twin", [False, True])
+def test_a_break_keeps_its_gradient_on_a_cell_boundary_or_another_edge(place, has_twin):
+    def integral(cut):
+        edges = jnp.array([0.0, place if has_twin else 0.5, cut, 3.0])
+        return cell_moments.of_function(lambda x: jnp.exp(-x) * (x < cut), edges, 0.25, 8, 0.0)[:, 0].sum()
+
+    assert float(jax.jit(jax.grad(integral))(place)) == pytest.approx(np.exp(-place), rel=1e-12)
