@@ -29,9 +29,10 @@ def low_pass(cells: int) -> tuple[np.ndarray, np.ndarray]:
     The modulus of a one-sided sum under the window is about the error of the filtered series. Unlike the difference
     of two filtered series, it does not vanish at the middle of a jump.
     """
-    weights = taper(np.linspace(0, 1, cells // 2 + 1), _FLAT, _SHARPNESS)
-    fall = -np.gradient(weights)
-    return weights, fall / fall.max()
+    position = np.linspace(0, 1, cells // 2 + 1)
+    across = np.clip(2 * (position - _FLAT) / (1 - _FLAT) - 1, -1, 1)
+    window = np.i0(_SHARPNESS * np.sqrt(1 - across**2)) - 1
+    return taper(position, _FLAT, _SHARPNESS), window / window.max()
 
 
 def all_pass(cells: int) -> np.ndarray:

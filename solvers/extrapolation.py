@@ -46,4 +46,4 @@ def extrapolate(found: Estimate, steps: Array) -> Estimate:
     values = found.value
     limits = values[:-1] + (values[:-1] - values[1:]) * squares[:-1] / (squares[1:] - squares[:-1])
     changes = jnp.abs(jnp.diff(limits, axis=0))
-    return Estimate(limits[0], jnp.maximum(2 * changes[0], changes[1] / 2) + 2 * found.error[0])
+    return Estimate(limits[0], jnp.maximum(3 * changes[0], changes[1]) + 2 * found.error[0])

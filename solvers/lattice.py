@@ -1,5 +1,7 @@
 """The lattice on which a set of floating-point numbers lies, if any."""
 
+import functools
+
 import jax
 import jax.numpy as jnp
 import numpy as np
@@ -47,3 +49,14 @@ def steps_in(amount: ArrayLike, step: Array) -> Array:
     """How many whole steps an amount holds, so that 0.3 holds three of 0.1. A step of zero counts as 1."""
     ratio = jax.lax.stop_gradient(amount / jnp.where(step > 0, step, 1.0))
     return jnp.floor(ratio + jnp.minimum(16 * EPSILON * jnp.abs(ratio), 0.25))
+
+
+@functools.partial(jax.custom_jvp, nondiff_argnums=(1,))
+def snapped(x: Array, within: float) -> Array:
+    """The nearest whole number if it is that close, and otherwise x. The gradient is that of x."""
+    return jnp.where(jnp.abs(x - jnp.round(x)) < within, jnp.round(x), x)
+
+
+@snapped.defjvp
+def _snapped_jvp(within: float, primals: tuple[Array], tangents: tuple[Array]) -> tuple[Array, Array]:
+    return snapped(primals[0], within), tangents[0]

@@ -17,7 +17,7 @@ from jaxruin.solvers.cell_moments import tilt_factor
 from jaxruin.solvers.damped_series import all_pass, low_pass
 from jaxruin.solvers.estimate import EPSILON
 from jaxruin.solvers.extrapolation import COARSENESS, interpolate
-from jaxruin.solvers.lattice import steps_in
+from jaxruin.solvers.lattice import snapped, steps_in
 
 _RINGING = 32
 
@@ -28,12 +28,13 @@ Means = Callable[[Array, Array], Array]
 def _cell_means(tail: Callable[[Array], Array], edges: Array, start: Array, step: Array, count: int) -> Array:
     """Of a function that is smooth between the `edges`, and counts as zero below zero."""
 
-    def shifted(offset: Array) -> Array:
-        x = start + offset
+    def in_cells(position: Array) -> Array:
+        x = start + position * step
         return jnp.where(x > 0, tail(jnp.where(x > 0, x, step)), 0.0)
 
-    edges = jnp.where(edges > start, edges - start, 0.0)
-    return cell_moments.of_function(shifted, edges, step, count, jnp.zeros(()))[:, 0] / step
+    # An edge within rounding of a cell's end could be put on either side, and differently in each compiled kernel.
+    edges = snapped(jnp.where(edges > start, (edges - start) / step, 0.0), 64 * EPSILON * count)
+    return cell_moments.of_function(in_cells, edges, jnp.ones(()), count, jnp.zeros(()))[:, 0]
 
 
 class Table(NamedTuple):

@@ -64,7 +64,9 @@ class Spectrum:
         log_whole, lone, self._first = split.risks.fold(of_risk)
         some = -waves.expm1(log_whole)
         self.rest, self._risks = some + lone, split.risks
-        self.rounding = jax.lax.stop_gradient(jnp.abs(some) + jnp.abs(s * waves.exp(log_whole)) * self._first)
+        # The lone claim cancels most of what the rounding of its transform does.
+        sensitivity = jnp.abs(split.some - some) + split.none / 16
+        self.rounding = jax.lax.stop_gradient(jnp.abs(some) + jnp.abs(s) * sensitivity * self._first)
 
     @property
     def drift(self) -> Array:

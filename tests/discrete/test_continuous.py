@@ -9,7 +9,7 @@ from walk_formulas import exponential_coefficient, exponential_dividends, expone
 
 import jaxruin as jr
 
-ruin, dividends, best_barrier = map(jax.jit, (jr.ruin_probability, jr.dividends, jr.optimal_barrier))
+ruin, dividends = map(jax.jit, (jr.ruin_probability, jr.dividends))
 CAPITALS = np.array([0, 0.3, 2, 10])
 
 
@@ -40,16 +40,21 @@ def test_the_adjustment_coefficient():
 
 
 @pytest.mark.slow
-def test_dividends_converge_with_order_four():
-    capitals = np.array([0, 20, 60.0])
-    expected = exponential_dividends(2.5, 60, 0.001, capitals)
-    solve = jax.jit(jr.dividends, static_argnames="refinement")
-    coarse, fine = (solve(exponential(2.5), capitals, jr.Barrier(level=60), 0.001, refinement=r) for r in (0, 2))
-    assert_covers(fine, expected, 1e-6)
-    assert 8 < np.max(coarse.error) / np.max(fine.error) < 32
-    assert abs(coarse.value - expected).max() > 6 * abs(fine.value - expected).max()
-    too_wide = solve(exponential(2.5), capitals, jr.Barrier(level=1e9), 0.001, refinement=0)
-    assert np.all(too_wide.status == jr.Status.INACCURATE)
+def test_ruin_within_a_horizon_converges_with_order_four():
+    expected = exponential_ruin_within(1.2, 2.0, 100)
+    solve = jax.jit(jr.ruin_probability, static_argnames="refinement")
+    coarse, fine = (solve(exponential(1.2), 2.0, horizon=100.0, refinement=level) for level in (0, 1))
+    assert_covers(coarse, expected, 1e-5)
+    assert 10 < (coarse.value - expected) / (fine.value - expected) < 24
+
+
+@pytest.mark.slow
+def test_dividends_under_low_and_high_barriers():
+    for level in (0.01, 3.0, 60.0):
+        capitals = level * np.array([0, 0.3, 1])
+        found = dividends(exponential(2.5), capitals, jr.Barrier(level=level), 0.001)
+        assert_covers(found, exponential_dividends(2.5, level, 0.001, capitals), 1e-6)
+    assert np.all(dividends(exponential(2.5), capitals, jr.Barrier(level=1e9), 0.001).status == jr.Status.INACCURATE)
 
 
 @pytest.mark.slow
@@ -98,7 +103,7 @@ def paid(premium, until_ruin=True):
 def test_a_batch_of_gradients_is_right_and_lowers_for_cuda(solve, exact):
     batch = jax.jit(jax.vmap(jax.value_and_grad(lambda premium: solve(premium).value.sum())))
     premiums = np.array([1.3, 1.9])
-    for premium, value, slope in zip(premiums, *batch(premiums), strict=True):
+    for premium, value, slope in zip(premiums, *map(np.asarray, batch(premiums)), strict=True):
         assert value == pytest.approx(np.sum(exact(premium)), rel=1e-6)
         assert slope == pytest.approx(np.sum(exact(premium + 1e-5) - exact(premium - 1e-5)) / 2e-5, rel=1e-5)
     assert "callback" not in jax.export.export(batch, platforms=["cuda"])(premiums).mlir_module()

@@ -38,7 +38,7 @@ def test_ruin_is_certain_without_profit_and_impossible_without_loss(masses, prem
 @given(st.lists(st.floats(0.01, 1), min_size=6, max_size=6), st.integers(1, 4))
 def test_ruin_satisfies_its_equation(weights, premium):
     masses = np.array(weights) / sum(weights)
-    values = np.append(np.ones(5), ruin(model_of(masses, premium), np.arange(8.0)).value)
+    values = np.append(np.ones(5), np.asarray(ruin(model_of(masses, premium), np.arange(8.0)).value))
     for level in range(8 - premium):
         assert masses @ values[5 + level + premium - np.arange(6)] == pytest.approx(values[5 + level], abs=1e-8)
 

@@ -114,13 +114,14 @@ def test_quantiles_over_many_orders_of_magnitude():
 
 
 @pytest.mark.slow
-def test_a_kink_converges_with_order_two():
+def test_the_density_converges_with_order_one_at_a_kink():
     # Two certain uniform claims have a triangular density.
     model = jr.Compound(counts=jr.Binomial(size=2, prob=1), claims=jr.Uniform(low=0, high=1))
-    found = [jax.jit(lambda m, level=level: jr.aggregate_cdf(m, 1.999999, refinement=level))(model) for level in (2, 3)]
+    solve = jax.jit(jr.aggregate_pdf, static_argnames="refinement")
+    found = [solve(model, 1.0, refinement=level) for level in (2, 3)]
     errors = [abs(result.value - 1) for result in found]
-    assert 3.5 < errors[0] / errors[1] < 4.5
-    assert all(error <= result.error < 1e-4 for error, result in zip(errors, found, strict=True))
+    assert 1.8 < errors[0] / errors[1] < 2.2
+    assert all(error <= result.error < 1e-2 for error, result in zip(errors, found, strict=True))
 
 
 @pytest.mark.slow
@@ -150,7 +151,7 @@ def test_a_batch_of_gradients_matches_differences_and_lowers_for_cuda():
         return jr.aggregate_cdf(poisson(5, jr.Lomax(shape=shape, scale=2)), np.array([0.01, 30])).value.sum()
 
     solve, shapes = jax.jit(jax.vmap(jax.value_and_grad(value))), 1.5 + np.array([-1e-5, 0, 1e-5])
-    values, slopes = solve(shapes)
+    values, slopes = map(np.asarray, solve(shapes))
     assert slopes[1] == pytest.approx((values[2] - values[0]) / 2e-5, rel=1e-6)
     assert "callback" not in jax.export.export(solve, platforms=["cuda"])(shapes).mlir_module()
 
