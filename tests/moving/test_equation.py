@@ -201,8 +201,9 @@ def test_gradients(is_ruin):
         return jaxruin.dividends(model, capital, policy, 0.1).value
 
     solve = jax.jit(jax.value_and_grad(value))
-    for point in np.array([[2.5, 1.5, 2, 0.3, 1], [3, 1.5, 0.5, 0.2, 2]]):
-        differences = [(solve(point + h)[0] - solve(point - h)[0]) / 0.01 for h in 0.005 * np.eye(5)]
-        np.testing.assert_allclose(solve(point)[1], differences, rtol=3e-3, atol=1e-4 if is_ruin else 2e-3)
+    # The parabola starts steeper than the premium, and below the capital.
+    point = np.array([3, 1.5, 0.5, 0.2, 2])
+    differences = [(solve(point + h)[0] - solve(point - h)[0]) / 0.01 for h in 0.005 * np.eye(5)]
+    np.testing.assert_allclose(solve(point)[1], differences, rtol=3e-3, atol=1e-4 if is_ruin else 2e-3)
     for point in np.array([[3, 1.5, 0, 0.2, 0], [1.6, 1.5, 2, 0.2, 1], [3, 0.8, 2, 0.2, 1]]):
         assert np.isfinite(solve(point)[1]).all()

@@ -19,7 +19,7 @@ def test_the_line_has_the_parabolas_ruin_probability_and_pays_its_own_dividends(
     # Three million simulated paths under the parabola, to four standard errors.
     assert jaxruin.ruin_probability(MODEL, 1.0, line).value == pytest.approx(0.80733, abs=9e-4)
     paid = jaxruin.equivalent_dividends(MODEL, 1.0, parabola, 0.03)
-    assert paid.value == pytest.approx(jaxruin.dividends(MODEL, 1.0, line, 0.03).value, rel=1e-7)
+    assert paid.value == pytest.approx(float(jaxruin.dividends(MODEL, 1.0, line, 0.03).value), rel=1e-7)
 
 
 def test_the_parabolas_gradient_and_where_there_is_none():
@@ -30,7 +30,7 @@ def test_the_parabolas_gradient_and_where_there_is_none():
     solve = jax.jit(jax.value_and_grad(alpha, has_aux=True))
     (value, status), gradient = solve(0.3)
     assert status == Status.OK
-    assert gradient == pytest.approx((solve(0.301)[0][0] - solve(0.299)[0][0]) / 0.002, rel=1e-3)
+    assert gradient == pytest.approx(float(solve(0.301)[0][0] - solve(0.299)[0][0]) / 0.002, rel=1e-3)
     ruins = [
         jaxruin.ruin_probability(MODEL, 1.0, policy).value
         for policy in (LinearBarrier(level=2, slope=0.3), ParabolicBarrier(level=2, alpha=value))
