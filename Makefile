@@ -34,6 +34,7 @@ bench: $(READY)
 
 trust: $(READY)
 	$(BIN)/python tests/trust.py
+	$(BIN)/python tests/coverage_of_intervals.py
 
 lock: $(READY)
 	$(BIN)/uv pip compile --quiet --universal --python-version 3.11 --no-header --no-annotate \

@@ -1,7 +1,10 @@
 import sys
 
-from benchmarks import classical, economy
+from benchmarks import batch, classical, economy, losses, simulation
 
 accurate = classical.main()
 economy.main()
+simulation.main()
+accurate &= losses.main()
+batch.main()
 sys.exit(0 if accurate else "A solver missed the tolerance, so its time does not count.")

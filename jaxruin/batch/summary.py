@@ -32,8 +32,8 @@ def print_summary(folder: ResultFolder, points: range) -> None:
         table.add_column(name, justify="right", no_wrap=True)
     for row in rows:
         cells = [show_value(row[name]) for name in axes]
-        cells += [_answer(row[name], row[f"{name}_error"], row[f"{OPTIMUM}_status"]) for name in optimal]
-        cells += [_answer(row[name], row[f"{of}_error"], row[f"{of}_status"]) for name, of in answers.items()]
+        cells += [describe_answer(row[name], row[f"{name}_error"], row[f"{OPTIMUM}_status"]) for name in optimal]
+        cells += [describe_answer(row[name], row[f"{of}_error"], row[f"{of}_status"]) for name, of in answers.items()]
         table.add_row(*cells)
 
     # Users' text is not markup, and a number must never be cut to fit the window.
@@ -63,7 +63,7 @@ def _sample(folder: ResultFolder, among: range) -> list[dict[str, Any]]:
     return rows
 
 
-def _answer(value: float, error: float, status: str) -> str:
+def describe_answer(value: float, error: float, status: str) -> str:
     if math.isnan(value):
         return status
     text = f"{value:,.0f}" if 10**_MOST_DIGITS <= abs(value) < 1e15 else f"{value:.{_MOST_DIGITS}g}"

@@ -9,7 +9,7 @@ from jaxruin.laws import ClaimLaw
 from jaxruin.laws.derived import Capped, Scaled, times
 from jaxruin.parameters import POSITIVE, Domain, Parameters, parameter
 
-__all__ = ["Capped", "ExcessOfLoss", "QuotaShare", "Reinsurance", "Scaled"]
+__all__ = ["ExcessOfLoss", "QuotaShare", "Reinsurance"]
 
 
 class Reinsurance(Parameters):

@@ -179,7 +179,7 @@ def _warn(name: str, result: Result, tolerance: float) -> None:
         if tolerance < 1
         else "has no finite error",
         Status.UNDEFINED: "does not exist",
-        Status.INVALID: "has a parameter out of range",
+        Status.INVALID: "has a parameter out of range, or a treaty that costs the whole premium",
     }
     for kind, reason in reasons.items():
         if count := int(np.sum(status == kind)):

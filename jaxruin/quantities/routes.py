@@ -137,7 +137,8 @@ def support_table() -> str:
         extras = [*route.options, *([route.method.__name__] if route.method else []), *(route.only or ())[:1]]
         for dynamics in route.dynamics:
             key = (route.quantity, route.policy.__name__ if route.policy else "", ", ".join(extras))
-            rows.setdefault((*key, f"{route.tolerance:.0e}".replace("-0", "-")), {})[dynamics] = None
+            tolerance = f"{route.tolerance:.0e}".replace("-0", "-") if route.tolerance < 1 else "none"
+            rows.setdefault((*key, tolerance), {})[dynamics] = None
     lines = [
         f"| `{name}` | {', '.join(sorted(models))} | {policy} | {extras} | {tolerance} |"
         for (name, policy, extras, tolerance), models in sorted(rows.items())
