@@ -87,3 +87,18 @@ class ScaleSolver(abc.ABC):
     def grown(self, distance: Array) -> Estimate:
         """e^(Φ·distance)."""
         return (self.growth * jnp.asarray(distance)).exp()
+
+
+class ClosedFormSolver(ScaleSolver):
+    """A solver whose renewal density has derivatives of every order in closed form."""
+
+    @abc.abstractmethod
+    def _renewal_derivative(self, order: int) -> Curve: ...
+
+    @cached_property
+    def renewal_slope(self) -> Curve:
+        return self._renewal_derivative(1)
+
+    @cached_property
+    def renewal_curvature(self) -> Curve:
+        return self._renewal_derivative(2)

@@ -11,14 +11,14 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from jaxruin.scale.base import Curve, ScaleSolver
+from jaxruin.scale.base import ClosedFormSolver, Curve
 from jaxruin.scale.exponent import Exponent
 from jaxruin.solvers.estimate import EPSILON, Estimate
 from jaxruin.solvers.special import decayed_length
 from jaxruin.solvers.waves import cos_sin
 
 
-class ErlangSolver(ScaleSolver):
+class ErlangSolver(ClosedFormSolver):
     def __init__(self, exponent: Exponent, stages: int, rate: Array) -> None:
         super().__init__(exponent)
         premium = exponent.premium
@@ -74,14 +74,6 @@ class ErlangSolver(ScaleSolver):
         curve = self._sum((-decay.value) ** order * self._real_residue, self._roots**order * self._residues)
         doubt = order * decay.error * (decay.value + decay.error) ** (order - 1) * self._real_residue
         return lambda u: curve(u).widened(doubt * jnp.exp(-decay.value * u))
-
-    @cached_property
-    def renewal_slope(self) -> Curve:
-        return self._renewal_derivative(1)
-
-    @cached_property
-    def renewal_curvature(self) -> Curve:
-        return self._renewal_derivative(2)
 
     @cached_property
     def scale(self) -> Curve:

@@ -9,7 +9,7 @@ from typing import NamedTuple
 import jax.numpy as jnp
 from jax import Array
 
-from jaxruin.scale.base import Curve, ScaleSolver
+from jaxruin.scale.base import ClosedFormSolver, Curve
 from jaxruin.scale.exponent import Exponent
 from jaxruin.solvers.estimate import EPSILON, Estimate, select
 from jaxruin.solvers.matrices import GeneratorExponential, solve_m_matrix
@@ -24,7 +24,7 @@ class _Chain(NamedTuple):
     origin: Array
 
 
-class PhaseTypeSolver(ScaleSolver):
+class PhaseTypeSolver(ClosedFormSolver):
     def __init__(self, exponent: Exponent, phases: tuple[Array, Array], doublings: int) -> None:
         super().__init__(exponent)
         initial, generator = phases
@@ -90,14 +90,6 @@ class PhaseTypeSolver(ScaleSolver):
     @cached_property
     def renewal(self) -> Curve:
         return self._renewal_derivative(0)
-
-    @cached_property
-    def renewal_slope(self) -> Curve:
-        return self._renewal_derivative(1)
-
-    @cached_property
-    def renewal_curvature(self) -> Curve:
-        return self._renewal_derivative(2)
 
     @cached_property
     def scale(self) -> Curve:

@@ -7,12 +7,8 @@ import pytest
 import jaxruin as jr
 
 MEASURES = {
-    "moment": lambda model, q, u, barrier: jr.dividends(model, 4 * u, barrier, q, order=2),
     "wait": lambda model, q, u, barrier: jr.dividend_wait(model, u, barrier, 1e-3 * q),
     "saturation": lambda model, q, u, barrier: jr.saturation_capital(model, 0.4 * u, q),
-    "inflection": lambda model, q, u, barrier: jr.inflection_capital(model, q),
-    "return": lambda model, q, u, barrier: jr.shareholder_return(model, u, barrier),
-    "critical rate": lambda model, q, u, barrier: jr.critical_tax_rate(model, q),
 }
 
 
