@@ -14,11 +14,13 @@ COARSENESS: Any = 2 ** (np.arange(4) / 2)
 """The steps of the four grids that `extrapolate` takes, as multiples of the finest."""
 
 _NODES = 6
+# Each compiled kernel rounds a position in its own way, so the stencil must not change at a node or a round number.
+_OFF_THE_NODES = math.pi / 100
 
 
 def interpolate(values: Array, position: Array, last: Array | int) -> Array:
     """Lagrange's polynomial through the six nearest of values[0..last], of order 6."""
-    first = jnp.clip(jnp.floor(jax.lax.stop_gradient(position)) - 2, 0, last + 1 - _NODES)
+    first = jnp.clip(jnp.floor(jax.lax.stop_gradient(position) + _OFF_THE_NODES) - 2, 0, last + 1 - _NODES)
     offset, index, total = position - first, first.astype(int), jnp.zeros(())
     for node in range(_NODES):
         shape = math.prod((offset - other) * (1 / (node - other)) for other in range(_NODES) if other != node)

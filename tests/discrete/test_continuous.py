@@ -118,5 +118,5 @@ def test_a_heavy_tail_against_spitzers_identity():
         lambda n: 1 - jr.aggregate_cdf(jr.Compound(counts=jr.Poisson(mean=2 * n), claims=claims), 6 * n).value
     )
     expected = -np.expm1(-sum(above(float(n)) / n for n in range(1, 120)))
-    found = ruin(model, 0.0)
+    found = jax.jit(lambda model: jr.ruin_probability(model, 0.0, refinement=3))(model)
     assert abs(found.value - expected) < found.error + 1e-10 < 1e-6
