@@ -5,8 +5,9 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from jaxruin.solvers.polynomials import coordinate, element, horner, legendre_powers, powers
+from jaxruin.solvers.polynomials import coordinate, element, legendre_powers, powers
 from jaxruin.solvers.quadrature import gauss_rule
+from jaxruin.solvers.series import horner
 
 _PAIRS_AT_ONCE = 2048
 

@@ -15,8 +15,8 @@ from jax import Array
 from numpy.polynomial import legendre
 
 from jaxruin.solvers.estimate import EPSILON
-from jaxruin.solvers.polynomials import horner
 from jaxruin.solvers.quadrature import gauss_rule
+from jaxruin.solvers.series import horner
 from jaxruin.solvers.waves import cos_sin
 
 # Thirty terms of the series reach rounding up to this phase across half a panel.

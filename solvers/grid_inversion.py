@@ -18,6 +18,7 @@ from jax import Array
 from jaxruin.solvers.cell_moments import MOMENTS
 from jaxruin.solvers.estimate import EPSILON, Estimate
 from jaxruin.solvers.filters import taper
+from jaxruin.solvers.polynomials import lagrange_weights
 from jaxruin.solvers.waves import exp
 
 _PERIOD = 3.2
@@ -147,9 +148,7 @@ class LadderTable:
         first = jnp.maximum(position.astype(int) - _STENCIL // 2 + 1, 0)
         flat, start, offset = self.values.ravel(), window * self.values.shape[1] + first, position - first
         value = jnp.zeros_like(x)
-        for j in range(_STENCIL):
-            others = [k for k in range(_STENCIL) if k != j]
-            weight = math.prod(offset - k for k in others) / math.prod(j - k for k in others)
+        for j, weight in enumerate(lagrange_weights(offset, _STENCIL)):
             value += weight * flat.at[start + j].get(mode="clip")
         error = self.errors[window, (position / _BLOCK + 0.5).astype(int)]
         return Estimate(value, jnp.where(inside & (position >= _STENCIL), error, jnp.inf))

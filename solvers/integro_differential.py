@@ -18,10 +18,11 @@ from jax import Array
 from jaxruin.solvers.estimate import EPSILON, Estimate
 from jaxruin.solvers.galerkin import Discrete, Equation, sample, solve_on
 from jaxruin.solvers.mesh import Corners, equidistribute, interpolate
-from jaxruin.solvers.polynomials import element, horner, legendre_powers, locate
+from jaxruin.solvers.polynomials import element, legendre_powers, locate
 from jaxruin.solvers.quadrature import gauss_rule
 from jaxruin.solvers.roots import with_slope
 from jaxruin.solvers.rough_part import RoughPart
+from jaxruin.solvers.series import horner
 
 Importance = Callable[[Array, Array], Array]
 """From the edges and one row of `Discrete.unknowns`, what an error in y counts for on each element."""

@@ -17,8 +17,9 @@ from jax import Array
 from numpy.polynomial import legendre
 
 from jaxruin.solvers.estimate import Estimate
-from jaxruin.solvers.polynomials import horner, legendre_powers, locate, powers
+from jaxruin.solvers.polynomials import legendre_powers, locate, powers
 from jaxruin.solvers.quadrature import gauss_points, gauss_rule
+from jaxruin.solvers.series import horner
 from jaxruin.solvers.waves import cos_sin
 
 

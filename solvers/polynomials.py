@@ -1,5 +1,6 @@
 """Piecewise polynomials. On each piece they are held as powers of a coordinate that runs from −1 to 1."""
 
+import math
 from functools import cache
 from typing import NamedTuple
 
@@ -20,12 +21,13 @@ def powers(x: Array, count: int, axis: int = -1) -> Array:
     return product
 
 
-def horner(coefficients: Array, x: Array) -> Array:
-    """The polynomials whose coefficients, lowest first, lie along the last axis."""
-    total = coefficients[..., -1]
-    for degree in range(coefficients.shape[-1] - 2, -1, -1):
-        total = total * x + coefficients[..., degree]
-    return total
+def lagrange_weights(offset: Array, count: int) -> list[Array]:
+    """The weights of the values at 0, 1, …, count − 1 in the polynomial through them, read at `offset`."""
+    others = [[k for k in range(count) if k != j] for j in range(count)]
+    return [
+        jnp.asarray(math.prod(offset - k for k in rest)) / math.prod(j - k for k in rest)
+        for j, rest in enumerate(others)
+    ]
 
 
 def coordinate(x: Array, low: Array, width: Array) -> Array:

@@ -12,8 +12,9 @@ import numpy as np
 from jax import Array
 
 from jaxruin.solvers.galerkin import Equation, Samples
-from jaxruin.solvers.polynomials import element, fit_matrix, horner, locate
+from jaxruin.solvers.polynomials import element, fit_matrix, locate
 from jaxruin.solvers.quadrature import CHECK_NODES, gauss_rule, suffix_recurrence
+from jaxruin.solvers.series import horner
 
 _MOST_COEFFICIENTS = 12
 _MEMORY = 20.0

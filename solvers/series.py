@@ -39,3 +39,13 @@ def expand(function: Callable[[Array], Array], series: Sequence[Array]) -> list[
     derivatives = [math.factorial(n) * coefficient for n, coefficient in enumerate(series)]
     value, higher = jet(function, (derivatives[0],), (derivatives[1:],))
     return [value, *(derivative / math.factorial(n) for n, derivative in enumerate(higher, 1))]
+
+
+def horner(coefficients: Array | list[Any], x: Array) -> Array:
+    """The polynomials whose coefficients, lowest first, lie in a list or along the last axis."""
+    if not isinstance(coefficients, list):
+        coefficients = [coefficients[..., degree] for degree in range(coefficients.shape[-1])]
+    total = coefficients[-1]
+    for coefficient in reversed(coefficients[:-1]):
+        total = total * x + coefficient
+    return total

@@ -9,7 +9,8 @@ from jax.scipy.special import erfc, gammaln
 from jax.typing import ArrayLike
 
 from jaxruin.solvers.quadrature import gauss_rule
-from jaxruin.solvers.waves import expm1, horner
+from jaxruin.solvers.series import horner
+from jaxruin.solvers.waves import expm1
 
 
 def expm1_ratio(x: ArrayLike) -> Array:

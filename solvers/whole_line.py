@@ -18,8 +18,9 @@ from jax.scipy.linalg import lu_factor, lu_solve
 from numpy.polynomial import polynomial
 
 from jaxruin.solvers.estimate import EPSILON, Estimate
-from jaxruin.solvers.polynomials import horner, powers
+from jaxruin.solvers.polynomials import powers
 from jaxruin.solvers.roots import with_slope
+from jaxruin.solvers.series import horner
 
 _STENCIL = 10
 _BEHIND = _STENCIL // 2 - 1

@@ -20,9 +20,10 @@ from numpy.polynomial import legendre
 from jaxruin.laws import ClaimLaw
 from jaxruin.moving.schedule import Schedule
 from jaxruin.solvers.convolution import _moments
-from jaxruin.solvers.polynomials import coordinate, element, horner, legendre_powers, locate
+from jaxruin.solvers.polynomials import coordinate, element, legendre_powers, locate
 from jaxruin.solvers.projection import project_function, project_steps
 from jaxruin.solvers.radau import radau_step
+from jaxruin.solvers.series import horner
 
 
 class Tables(NamedTuple):

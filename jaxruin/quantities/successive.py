@@ -107,7 +107,7 @@ def _by_iteration(
         paid = cell_moments.of_function(lambda y: source(y).value, claims.landmarks(), step, size - 1, flat)[:, 0]
         forcing = premium * initial - claim_rate * jnp.append(0.0, jnp.cumsum(paid))
         divisor = premium + force * step * np.arange(size)
-        iterates, _ = successive_approximations(forcing, kernel, divisor, capital / step, method.iterations)
+        iterates = successive_approximations(forcing, kernel, divisor, capital / step, method.iterations)
         return iterates, jnp.max(jnp.abs(forcing / divisor))
 
     # Three steps for Richardson's extrapolation and its error, and one more solve for the effect of φ(0)'s error.
