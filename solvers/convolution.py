@@ -40,7 +40,7 @@ def _stretches(edges: Array, kernel: Array, points: Array, own: Array) -> tuple[
     return sum(terms[1:], terms[0]).T, piece
 
 
-def _moments(edges: Array, kernel: Array, points: Array) -> Array:
+def kernel_moments(edges: Array, kernel: Array, points: Array) -> Array:
     """Entry [k, r, j, n] is the integral over element j of kernel(points[k, r] − t)·(the coordinate of t)ⁿ, exactly."""
     count, degree = kernel.shape
     rows, own = (np.repeat(index, degree) for index in np.tril_indices(count))
@@ -69,7 +69,7 @@ def convolution_matrix(edges: Array, kernel: Array) -> Array:
     count, degree = kernel.shape
     table, widths = element(degree), jnp.diff(edges)
     points = edges[1:, None] - widths[:, None] * (1 - table.radau)
-    moments = _moments(edges, kernel @ legendre_powers(degree), points)
+    moments = kernel_moments(edges, kernel @ legendre_powers(degree), points)
 
     # The antiderivative of P₀ is taken to end at zero, so that what is far behind the point adds only small numbers.
     is_mean = np.arange(degree) == 0

@@ -19,7 +19,7 @@ from numpy.polynomial import legendre
 
 from jaxruin.laws import ClaimLaw
 from jaxruin.moving.schedule import Schedule
-from jaxruin.solvers.convolution import _moments
+from jaxruin.solvers.convolution import kernel_moments
 from jaxruin.solvers.polynomials import coordinate, element, legendre_powers, locate
 from jaxruin.solvers.projection import project_function, project_steps
 from jaxruin.solvers.radau import radau_step
@@ -74,7 +74,9 @@ class Equation:
         widths, drifts = jnp.diff(edges), self.premium - speeds
         kernel = self.kernel(edges, count)
         points = edges[1:, None] - widths[:, None] * (1 - rule.radau)
-        convolved = _moments(edges, kernel @ legendre_powers(count), points)[..., :count] @ legendre_powers(count).T
+        convolved = (
+            kernel_moments(edges, kernel @ legendre_powers(count), points)[..., :count] @ legendre_powers(count).T
+        )
         at_left = jnp.concatenate([jnp.zeros_like(convolved[:1, -1:]), convolved[:-1, -1:]])
         claimed = jnp.einsum("mr,krjn->kmjn", rule.by_parts, jnp.concatenate([at_left, convolved], axis=1))
 

@@ -21,6 +21,7 @@ from jaxruin.result import Result, ResultWarning, Status
 from jaxruin.solvers.descent import either
 from jaxruin.solvers.estimate import Estimate, select
 from jaxruin.solvers.multistart import minimise_in_box
+from jaxruin.solvers.no_gradient import refusing_gradients
 
 _STARTS = Domain(1, 64, includes_low=True, includes_high=True, whole=True)
 _STEPS = 100
@@ -61,17 +62,11 @@ def optimize(
     return best
 
 
-@jax.custom_jvp
-def _without_gradient(problem: Problem) -> Problem:
-    return problem
-
-
-@_without_gradient.defjvp
-def _refuse_gradient(primals: Any, tangents: Any) -> Any:
-    raise UnsupportedError(
-        "optimize has no gradient: give it jax.lax.stop_gradient of its inputs, and differentiate the quantity at "
-        "the parameters that it finds"
-    )
+_without_gradient = refusing_gradients(
+    UnsupportedError,
+    "optimize has no gradient: give it jax.lax.stop_gradient of its inputs, and differentiate the quantity at "
+    "the parameters that it finds",
+)
 
 
 def _cautious(result: Result, sign: float, origin: ArrayLike = 0.0) -> Estimate:

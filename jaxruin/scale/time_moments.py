@@ -48,13 +48,6 @@ def _excess_series(solver: InversionSolver, order: int) -> Callable[[Array], lis
     return coefficients
 
 
-def _polynomial(coefficients: list[Array], x: Array) -> Array:
-    total = coefficients[-1]
-    for coefficient in reversed(coefficients[:-1]):
-        total = total * x + coefficient
-    return total
-
-
 def without_barrier(model: Model, resolution: Resolution, capital: Array, order: int) -> list[Estimate]:
     """E[Tⁿ; T < ∞] for n from 0 to `order`."""
     solver = inversion_solver(Exponent(model, jnp.zeros(())), resolution, capital)
@@ -68,14 +61,14 @@ def without_barrier(model: Model, resolution: Resolution, capital: Array, order:
 
     def transforms(line: Line) -> Array:
         def at(move: Array) -> Array:
-            factor = line.factorise(growth + move, lambda x: _polynomial(excess(x), move))
-            return solver.ruin_transform(line, _polynomial(drifts, move), factor.excess)
+            factor = line.factorise(growth + move, lambda x: series.horner(excess(x), move))
+            return solver.ruin_transform(line, series.horner(drifts, move), factor.excess)
 
         return jnp.stack(series.expand(at, moves))
 
     def tangent(move: Array) -> Array:
-        drift = _polynomial(drifts, move)
-        return jnp.stack(solver.ruin_tangent((growth + move) * drift, growth + move, _polynomial(means, move), drift))
+        drift = series.horner(drifts, move)
+        return jnp.stack(solver.ruin_tangent((growth + move) * drift, growth + move, series.horner(means, move), drift))
 
     def coefficient(n: Array, start: Array) -> Estimate:
         curve = solver.unkinked(solver.decaying, lambda line: transforms(line)[n], (n == 0) - start[0])
