@@ -173,7 +173,8 @@ class Parameters(eqx.Module):
 
     def require_one_of(self, first: str, second: str) -> None:
         if (getattr(self, first) is None) == (getattr(self, second) is None):
-            raise ValueError(f"{type(self).__name__} takes exactly one of {first} and {second}")
+            fault = "both are None" if getattr(self, first) is None else "both were given"
+            raise ValueError(f"{type(self).__name__} takes exactly one of {first} and {second}, but {fault}")
 
     def is_valid(self) -> Array:
         """Whether every number, traced or not, is in its range."""

@@ -23,11 +23,13 @@ class Outcome(enum.IntEnum):
 class Optimum(eqx.Module):
     """The best `parameters` by path, and the objective's `result` and the `constraint`'s there.
 
-    `errors` estimates, by path, how far each parameter may be from the true optimum.
+    `errors` estimates, by path, how far each parameter may be from the true optimum, and `on_bound` says
+    whether it ended on one of its bounds, beyond which there may be better.
     """
 
     parameters: dict[str, Array]
     errors: dict[str, Array]
+    on_bound: dict[str, Array]
     result: Result
     constraint: Result | None
     status: Array
@@ -46,5 +48,8 @@ class Optimum(eqx.Module):
         else:
             title = f"Optimum: {outcomes[0]}"
             rows = {path: f"{value:.10g} ± {self.errors[path]:.1e}" for path, value in self.parameters.items()}
+        for path, on_bound in self.on_bound.items():
+            if count := int(np.sum(on_bound)):
+                rows[path] += f", {count} of them on a bound" if status.ndim else ", on its bound"
         rows |= {name: repr(part) for name in ("result", "constraint") if (part := getattr(self, name)) is not None}
         return "\n".join([title, *(f"  {name} = {text}".replace("\n", "\n  ") for name, text in rows.items())])

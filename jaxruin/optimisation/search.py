@@ -122,6 +122,7 @@ def _search(problem: Problem, minimize: bool, starts: int, refinement: int) -> O
     return Optimum(
         parameters=dict(zip(problem.paths, values, strict=True)),
         errors=dict(zip(problem.paths, errors, strict=True)),
+        on_bound=dict(zip(problem.paths, jnp.minimum(values - low, high - values) <= 1e-9 * (high - low), strict=True)),
         result=results[0],
         constraint=None if constraint is None else results[1],
         status=status.astype(jnp.int8),

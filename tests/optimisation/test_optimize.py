@@ -97,6 +97,7 @@ def test_the_best_barrier_is_recovered_in_any_units(unit, top):
     assert found.status == jr.Outcome.CONVERGED
     assert abs(found.parameters["policy.level"] - best) <= found.errors["policy.level"] < 1e-5 * unit
     assert found.constraint is None
+    assert found.on_bound["policy.level"] == (top == 5) == ("on its bound" in repr(found))
     assert repr(found).startswith("Optimum: converged\n  policy.level = ")
 
 
