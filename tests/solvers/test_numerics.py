@@ -93,9 +93,7 @@ def test_successive_approximations_are_the_partial_sums_and_of_order_two():
     for size in (33, 65):
         step = 2 / (size - 1)
         moments, ones = np.tile([step, step / 2], (size, 1)), np.ones(size)
-        iterates, _ = jax.jit(successive_approximations, static_argnums=4)(
-            ones, moments, ones, np.array([1 / step]), 25
-        )
+        iterates = jax.jit(successive_approximations, static_argnums=4)(ones, moments, ones, np.array([1 / step]), 25)
         np.testing.assert_allclose(iterates[:3, 0], [1, 2, 2.5], rtol=1e-13)
         errors.append(abs(iterates[-1, 0] - np.e))
     assert np.log2(errors[0] / errors[1]) == pytest.approx(2, abs=0.02)
