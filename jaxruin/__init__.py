@@ -2,9 +2,12 @@
 
 import importlib
 import os
+import time
 from typing import TYPE_CHECKING, Any
 
 import jax
+
+_IMPORTED_AT = time.time()
 
 if "JAX_ENABLE_X64" not in os.environ:
     jax.config.update("jax_enable_x64", True)

@@ -29,6 +29,7 @@ _PANELS = 12
 
 class _Line(NamedTuple):
     frequencies: np.ndarray
+    factors: np.ndarray
     filters: np.ndarray
     nodes: np.ndarray
     weights: np.ndarray
@@ -62,8 +63,8 @@ def _line(digits: float, stretch: float, extra_nodes: int) -> _Line:
     frequencies = (decay + 1.5) / period + 1j * angles
     flat = 1 - 0.7 / stretch
     filters = [taper(angles / (top_frequency * share), flat * share, 1.4 * decay * share) for share in (1, 0.9)]
-    weights = 2 / period * np.exp(frequencies) * np.array(filters)
-    return _Line(frequencies, weights, *_nodes(0.95 * digits * stretch, top_frequency, extra_nodes))
+    factors = 2 / period * np.exp(frequencies)
+    return _Line(frequencies, factors, np.array(filters), *_nodes(0.95 * digits * stretch, top_frequency, extra_nodes))
 
 
 @dataclass(frozen=True)
@@ -115,9 +116,9 @@ class PointRule:
 
         # Two comparisons, because one alone passes through zero now and then.
         columns = np.stack([weights, weights - other_filter, weights - other_line], axis=1)
-        parts = jnp.concatenate([transform.real, transform.imag], axis=-1)
-        sums = parts @ np.concatenate([columns.real, -columns.imag])
-        rounding = jnp.abs(parts) @ np.tile(EPSILON * np.abs(weights), 2)
+        factors = np.concatenate([self.main.factors, self.check.factors])
+        sums = (transform.real * factors.real - transform.imag * factors.imag) @ columns
+        rounding = (jnp.abs(transform.real) + jnp.abs(transform.imag)) @ (EPSILON * np.abs(factors * weights))
         return Estimate(sums[..., 0] / point, (jnp.abs(sums[..., 1]) + jnp.abs(sums[..., 2]) + rounding) / point)
 
 

@@ -1,11 +1,12 @@
 """Batched scalar roots with implicit gradients. Functions act elementwise on arrays."""
 
 from collections.abc import Callable
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
 from jax import Array
+from jax.custom_derivatives import SymbolicZero
 from jax.typing import ArrayLike
 
 from jaxruin.solvers.estimate import EPSILON, Estimate
@@ -21,12 +22,28 @@ def with_slope(function: Function, x: Array) -> tuple[Array, Array]:
 
 def implicit(function: Function, root: Array, moves: ArrayLike = True) -> Array:
     """Give a known root of `function` its derivatives of every order. Where `moves` is false they are zero."""
+    root = jax.lax.stop_gradient(root)
+    # Unlike `lax.custom_root`, this traces no derivative until one is wanted, and none in what is held fixed.
+    traced = jax.make_jaxpr(function)(root)
+    jaxpr = traced.jaxpr
 
-    def tangent_solve(linearised: Function, tangent: Array) -> Array:
-        slope = linearised(jnp.ones_like(tangent))
-        return tangent * jnp.where(moves, 1 / jnp.where(moves, slope, 1.0), 0.0)
+    @jax.custom_jvp
+    def known(root: Array, moves: ArrayLike, *constants: Any) -> Array:
+        return root
 
-    return jax.lax.custom_root(function, jax.lax.stop_gradient(root), lambda _, x: x, tangent_solve)
+    def tangent_of_root(primals: Any, tangents: Any) -> tuple[Array, Array]:
+        x, moves, constants = known(*primals), primals[1], primals[2:]
+        moving = {i: tangent for i, tangent in enumerate(tangents[2:]) if not isinstance(tangent, SymbolicZero)}
+
+        def residual(x: Array, moved: dict[int, Array]) -> Array:
+            return jax.core.eval_jaxpr(jaxpr, [moved.get(i, constant) for i, constant in enumerate(constants)], x)[0]
+
+        _, slope = with_slope(lambda x: residual(x, {}), x)
+        _, push = jax.jvp(lambda moved: residual(x, moved), ({i: constants[i] for i in moving},), (moving,))
+        return x, -push * jnp.where(moves, 1 / jnp.where(moves, slope, 1.0), 0.0)
+
+    known.defjvp(tangent_of_root, symbolic_zeros=True)
+    return known(root, moves, *traced.consts)
 
 
 def frozen(function: Function, example: Array) -> Function:

@@ -33,6 +33,9 @@ class OptimumSweep(Sweep):
             columns |= {f"optimal.{path}": value, f"optimal.{path}_error": error}
         return columns | {f"{name}_status": answers.status[:, 0]}
 
+    def _identity(self) -> Any:
+        return super()._identity(), self._over
+
     def _solve(self, refinement: int, shared: Any, lane: Any) -> tuple[Any, ...]:
         call, placeholders = shared
         arguments = fill(call, self.static_values | placeholders | lane)

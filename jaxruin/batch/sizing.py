@@ -1,9 +1,9 @@
 """How many solves go into one call, judged from the traced function, so that no compilation is spent on it."""
 
-from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 import jax
+import jaxlib
 from jax.extend.core import ClosedJaxpr, Jaxpr
 
 # A CPU is fastest while a call's arrays stay near its cache. A GPU needs wide calls and has the memory for them.
@@ -24,8 +24,7 @@ _ARRAYS_ALIVE = 8
 _TURNS_OF_A_WHILE_LOOP = 16
 
 
-@dataclass(frozen=True)
-class Cost:
+class Cost(NamedTuple):
     """Of one solve, in bytes."""
 
     largest_array: int
@@ -61,6 +60,15 @@ def share_of_device(cost: Cost, device: Any, most: int) -> Share:
     solves = min(_power_of_two_within(work // max(cost.work, 1)), widest, 1 << (most - 1).bit_length())
     at_once = min(_power_of_two_within(memory // max(_ARRAYS_ALIVE * cost.largest_array, 1)), solves)
     return Share(min(solves, at_once * _MOST_ROUNDS), at_once)
+
+
+def compiler_options(cost: Cost, device: Any, solves: int | None) -> dict[str, Any]:
+    """A job of about one call is over sooner if its machine code is not optimised."""
+    if device.platform != "cpu" or solves is None or cost.work * solves > _CPU_WORK:
+        return {}
+    # XLA refuses an option that it does not know, and the second is not a lasting one.
+    older_emitters = {"xla_cpu_use_fusion_emitters": False} if jaxlib.__version__.startswith("0.10.") else {}
+    return {"xla_backend_optimization_level": 0, **older_emitters}
 
 
 def simulations_per_device(paths: int, device: Any) -> int:

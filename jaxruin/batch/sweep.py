@@ -66,7 +66,8 @@ class Sweep:
         self._refinements: tuple[int, ...] = REFINEMENTS
         self._looks_ahead = optimum is None
         method = call.get("method")
-        if (method.make if isinstance(method, Recipe) else type(method)) is MonteCarlo:
+        self._is_simulated = (method.make if isinstance(method, Recipe) else type(method)) is MonteCarlo
+        if self._is_simulated:
             paths = fill(method, defaultdict(int, static_values)).paths
             room = 1  # each capital has paths of its own
             widest = min(widest, simulations_per_device(paths, machine.devices[0]) * len(machine.devices))
@@ -168,8 +169,15 @@ class Sweep:
             lane = {name: values[0] for name, values in lanes.items()}
             lane |= self._optimum.parameters if self._optimum else {}
             shared = (self._call, self._numbering.whole_arrays | dict(self.parameters))
-            self._kernels[refinement] = Kernel(partial(self._solve, refinement), shared, lane, self._machine, most)
+            # A trace does not show how long a simulation or a search runs.
+            total = None if self._is_simulated or self.parameters else self._numbering.solves
+            solve, identity = partial(self._solve, refinement), (self._identity(), refinement)
+            self._kernels[refinement] = Kernel(solve, shared, lane, self._machine, most, identity, total)
         return self._kernels[refinement]
+
+    def _identity(self) -> Any:
+        """What `_solve` reads besides its arguments."""
+        return QUANTITIES[self._quantity], self.static_values, self._numbering.blocks
 
     def _solve(self, refinement: int, shared: Any, lane: Any) -> tuple[Any, ...]:
         call, arrays = shared

@@ -1,5 +1,6 @@
 """jaxruin run."""
 
+import gc
 import re
 import time
 from pathlib import Path
@@ -66,6 +67,8 @@ def run(
     if out is None:
         raise click.UsageError("Missing option '--out'.")
     started = time.monotonic()
+    # Tracing makes millions of objects that live on, and the collector would walk them again and again.
+    gc.set_threshold(200_000, 30, 30)
     folder = ResultFolder(out)
     with failures_as_messages():
         use_every_core()

@@ -17,6 +17,8 @@ def inversion_at(horizon: Array, resolution: Resolution) -> tuple[Array, Blend]:
     digits = min(resolution.digits + resolution.refinement / 4, 9)
     stretch = 2 ** (min(resolution.refinement, 4) / 4)
     rule = point_rule(digits, stretch)
-    filters = jax.scipy.linalg.block_diag(rule.main.filters, rule.check.filters[:1])
+    filters = jax.scipy.linalg.block_diag(
+        rule.main.filters * rule.main.factors, rule.check.filters[:1] * rule.check.factors
+    )
     blend = Blend(rule.frequencies / horizon, filters / rule.frequencies, 8 * int(np.ceil(0.6 * digits * stretch)))
     return jax.lax.stop_gradient(_CENTRE * stretch / horizon), blend

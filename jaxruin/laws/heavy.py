@@ -11,6 +11,7 @@ from jax.typing import ArrayLike
 
 from jaxruin.laws.base import ClaimLaw, on_support, stop_loss_from_partial_moments
 from jaxruin.parameters import POSITIVE, REAL, parameter
+from jaxruin.solvers.logarithm import log, log1p
 from jaxruin.solvers.special import gamma_tail, normal_tail
 
 
@@ -34,7 +35,7 @@ class LogNormal(HeavyTailed):
 
     def _shifted_tail(self, x: ArrayLike, order: int) -> Array:
         centre = self.meanlog + order * self.sdlog**2
-        return on_support(x, 0.0, lambda x: normal_tail((jnp.log(x) - centre) * (1 / self.sdlog)))
+        return on_support(x, 0.0, lambda x: normal_tail((log(x) - centre) * (1 / self.sdlog)))
 
     def tail(self, x: ArrayLike) -> Array:
         return self._shifted_tail(x, 0)
@@ -62,7 +63,7 @@ class Lomax(HeavyTailed):
     scale: Array = parameter(POSITIVE)
 
     def tail(self, x: ArrayLike) -> Array:
-        return jnp.exp(-self.shape * jnp.log1p(jnp.where(jnp.less(x, 0), 0.0, x) * (1 / self.scale)))
+        return jnp.exp(-self.shape * log1p(jnp.where(jnp.less(x, 0), 0.0, x) * (1 / self.scale)))
 
     @property
     def tail_index(self) -> Array:
@@ -85,7 +86,7 @@ class Pareto(HeavyTailed):
     minimum: Array = parameter(POSITIVE)
 
     def tail(self, x: ArrayLike) -> Array:
-        return jnp.exp(-self.shape * jnp.log(jnp.where(x < self.minimum, self.minimum, x) / self.minimum))
+        return jnp.exp(-self.shape * log(jnp.where(x < self.minimum, self.minimum, x) / self.minimum))
 
     @property
     def tail_index(self) -> Array:

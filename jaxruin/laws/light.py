@@ -14,6 +14,7 @@ from jax.typing import ArrayLike
 from jaxruin.laws.base import ClaimLaw, on_support, stop_loss_from_partial_moments
 from jaxruin.parameters import COUNT, NON_NEGATIVE, POSITIVE, parameter
 from jaxruin.solvers.estimate import Estimate
+from jaxruin.solvers.logarithm import log
 from jaxruin.solvers.special import expm1_ratio, gamma_tail, log1p_ratio, normal_tail
 
 
@@ -115,7 +116,7 @@ class Weibull(ClaimLaw):
     scale: Array = parameter(POSITIVE)
 
     def _hazard(self, x: Array) -> Array:
-        return jnp.exp(jnp.clip(self.shape * jnp.log(x / self.scale), -690, 200))
+        return jnp.exp(jnp.clip(self.shape * log(x / self.scale), -690, 200))
 
     def log_tail(self, x: ArrayLike) -> Array:
         return on_support(x, 0.0, lambda x: -self._hazard(x), 0.0)
