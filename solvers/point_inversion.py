@@ -67,6 +67,15 @@ def _line(digits: float, stretch: float, extra_nodes: int) -> _Line:
     return _Line(frequencies, factors, np.array(filters), *_nodes(0.95 * digits * stretch, top_frequency, extra_nodes))
 
 
+@jax.custom_jvp
+def _without_gradient(samples: Array) -> Array:
+    """`stop_gradient` would also drop the Taylor series that `series.expand` takes through a transform."""
+    return samples
+
+
+_without_gradient.defjvps(lambda tangent, samples, _: jnp.zeros_like(samples))
+
+
 @dataclass(frozen=True)
 class PointRule:
     """A main line and a coarser one that shares nothing with it, side by side along the last axis."""
@@ -83,6 +92,11 @@ class PointRule:
     def is_check(self) -> np.ndarray:
         return np.arange(self.frequencies.size) >= self.main.frequencies.size
 
+    def _samples(self, function: Callable[[Array], Array], point: Array, line: _Line) -> Array:
+        """The check only sizes the error, so a gradient can skip it."""
+        samples = function(point[..., None] * line.nodes)
+        return _without_gradient(samples) if line is self.check else samples
+
     def shortfall(self, function: Callable[[Array], Array], point: Array) -> tuple[Array, Array]:
         """The integrals of f(x)·(1 − e^(−sx)) and of f(x) up to CUT·point, at each s = frequency/point.
 
@@ -92,7 +106,7 @@ class PointRule:
         for line in (self.main, self.check):
             kernel = -np.expm1(-np.outer(line.nodes, line.frequencies))
             columns = np.column_stack([kernel.real, kernel.imag, np.ones(line.nodes.size)]) * line.weights[:, None]
-            sums, count = function(point[..., None] * line.nodes) @ columns, line.frequencies.size
+            sums, count = self._samples(function, point, line) @ columns, line.frequencies.size
             parts.append((sums[..., :count], sums[..., count:-1], jnp.repeat(sums[..., -1:], count, axis=-1)))
         real, imaginary, total = (
             jnp.concatenate(pair, axis=-1) * point[..., None] for pair in zip(*parts, strict=True)
@@ -102,7 +116,7 @@ class PointRule:
     def total(self, function: Callable[[Array], Array], point: Array) -> Array:
         """The second result of `shortfall` alone."""
         main, check = (
-            jnp.sum(function(point[..., None] * line.nodes) * line.weights, axis=-1) * point
+            jnp.sum(self._samples(function, point, line) * line.weights, axis=-1) * point
             for line in (self.main, self.check)
         )
         return jnp.where(self.is_check, check[..., None], main[..., None])

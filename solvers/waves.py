@@ -10,6 +10,7 @@ from jax.typing import ArrayLike
 from jaxruin.solvers.series import horner
 
 
+@jax.custom_jvp
 def _half_angle(angle: Array) -> tuple[Array, Array]:
     """Cosine and sine of half the angle, up to a common sign."""
     turns = angle * (0.5 / math.pi)
@@ -17,6 +18,13 @@ def _half_angle(angle: Array) -> tuple[Array, Array]:
     square = half * half
     sine = half * horner([(-1) ** k / math.factorial(2 * k + 1) for k in range(11)], square)
     return horner([(-1) ** k / math.factorial(2 * k) for k in range(11)], square), sine
+
+
+@_half_angle.defjvp
+def _turned(primals: tuple[Array], tangents: tuple[Array]) -> tuple[tuple[Array, Array], tuple[Array, Array]]:
+    """Without this, a gradient would store every step of both polynomials."""
+    (cosine, sine), turn = _half_angle(*primals), tangents[0] / 2
+    return (cosine, sine), (-sine * turn, cosine * turn)
 
 
 def cos_sin(angle: Array) -> tuple[Array, Array]:
@@ -38,7 +46,11 @@ def expm1(z: ArrayLike) -> Array:
     return jax.lax.complex(rise - 2 * (1 + rise) * sine * sine, 2 * (1 + rise) * sine * cosine)
 
 
+@jax.custom_jvp
 def reciprocal(z: Array) -> Array:
     """1/z for a complex z between 1e-150 and 1e150 in size."""
     inverse = 1 / (z.real * z.real + z.imag * z.imag)
     return jax.lax.complex(z.real * inverse, -z.imag * inverse)
+
+
+reciprocal.defjvps(lambda tangent, result, _: -(result * result) * tangent)
