@@ -7,8 +7,6 @@ from typing import TYPE_CHECKING, Any
 
 import jax
 
-_IMPORTED_AT = time.time()
-
 if "JAX_ENABLE_X64" not in os.environ:
     jax.config.update("jax_enable_x64", True)
 
@@ -35,6 +33,8 @@ from jaxruin.result import ResultWarning as ResultWarning
 from jaxruin.result import Status as Status
 from jaxruin.simulation import Paths as Paths
 from jaxruin.simulation import simulate as simulate
+
+_IMPORTED_AT = time.time()
 
 if TYPE_CHECKING:
     from jaxruin.batch import JobError as JobError
