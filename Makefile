@@ -33,7 +33,7 @@ bench: $(READY)
 	$(BIN)/python -m benchmarks
 
 trust: $(READY)
-	$(BIN)/python tests/trust.py
+	PYTHONPATH=tests $(BIN)/python -m trust
 	$(BIN)/python tests/coverage_of_intervals.py
 
 lock: $(READY)
