@@ -12,22 +12,13 @@ if "JAX_ENABLE_X64" not in os.environ:
 
 from jaxruin.fitting import *  # noqa: F403
 from jaxruin.laws import *  # noqa: F403
-from jaxruin.laws.counts import *  # noqa: F403
 from jaxruin.methods import FiniteDifferences as FiniteDifferences
 from jaxruin.methods import MonteCarlo as MonteCarlo
 from jaxruin.methods import RungeKutta as RungeKutta
 from jaxruin.methods import SuccessiveApproximation as SuccessiveApproximation
 from jaxruin.models import *  # noqa: F403
-from jaxruin.models.discrete import *  # noqa: F403
-from jaxruin.models.losses import *  # noqa: F403
-from jaxruin.models.reinsurance import *  # noqa: F403
 from jaxruin.optimisation import *  # noqa: F403
 from jaxruin.quantities import *  # noqa: F403
-from jaxruin.quantities.discrete import *  # noqa: F403
-from jaxruin.quantities.losses import *  # noqa: F403
-from jaxruin.quantities.measures import *  # noqa: F403
-from jaxruin.quantities.moving import *  # noqa: F403
-from jaxruin.quantities.renewal import *  # noqa: F403
 from jaxruin.result import Result as Result
 from jaxruin.result import ResultWarning as ResultWarning
 from jaxruin.result import Status as Status

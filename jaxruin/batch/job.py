@@ -118,7 +118,8 @@ def _seed(method: Mapping[str, Any]) -> Any:
     return "scenarios" if isinstance(seed, Column) else seed
 
 
-def _check_sections(tables: Mapping[str, Any]) -> None:
+def _check_sections(tables: dict[str, Any]) -> None:
+    """A search that needs no arguments is given an empty [compute]."""
     for name, table in tables.items():
         if name not in _SECTIONS and not isinstance(table, Mapping):
             raise JobError(f"{name}: stands above the first heading; move it under [model], [policy] or [compute]")
@@ -127,6 +128,8 @@ def _check_sections(tables: Mapping[str, Any]) -> None:
             raise unknown("section", name, _SECTIONS, "the job")
         if not isinstance(table, Mapping):
             raise JobError(f"{name}: must be one table, under the heading [{name}]")
+    if "optimize" in tables:
+        tables.setdefault("compute", {})
     for name in ("model", "compute"):
         if name not in tables:
             raise JobError(f"the job needs a [{name}] section")

@@ -19,7 +19,8 @@ from jaxruin.batch.recipes import Recipe, axes_in, fill
 from jaxruin.batch.sizing import simulations_per_device
 from jaxruin.batch.tables import Columns
 from jaxruin.methods import MonteCarlo
-from jaxruin.quantities import QUANTITIES, REFINEMENTS
+from jaxruin.quantities import QUANTITIES
+from jaxruin.quantities.refinement import FAILURES_TO_GIVE_UP, REFINEMENTS, count_failures
 from jaxruin.result import Status
 
 MAX_VALUES_PER_SOLVE = 4096
@@ -27,9 +28,6 @@ MAX_KEPT_BYTES = 64 << 20
 _BYTES_AROUND_A_CHUNK = 1024
 # Few points miss the tolerance as a rule, and a narrow call wastes less on padding.
 _NARROWER_WHEN_REFINING = 8
-# As in a plain call, the dearest refinements are spared a solve that the cheaper ones did not help.
-_FAILURES_TO_GIVE_UP = 2
-_HELPFUL_RATIO = 0.7
 
 
 class Answers(NamedTuple):
@@ -123,7 +121,7 @@ class Sweep:
         failures = np.zeros(len(solves), np.int64)
         for refinement in self._refinements[1:]:
             has_miss = (answers.status[: len(solves)] == Status.INACCURATE).any(axis=1)
-            missed = np.flatnonzero(has_miss & (failures < _FAILURES_TO_GIVE_UP))
+            missed = np.flatnonzero(has_miss & (failures < FAILURES_TO_GIVE_UP))
             if not len(missed):
                 return
             one_each = min(len(self._machine.devices), self._numbering.solves)
@@ -133,7 +131,7 @@ class Sweep:
                 running = kernel.start(self._lanes(solves[rows], kernel.width))
                 finer = Answers(*(field[: len(rows)] for field in running()))
                 best = Answers(answers.value[rows], answers.error[rows], answers.status[rows])
-                failures[rows] = _count_failures(failures[rows], best, finer)
+                failures[rows] = count_failures(failures[rows], best, finer, axis=1)
                 better = self._is_better(best, finer)
                 answers.value[rows] = np.where(better, finer.value, best.value)
                 answers.error[rows] = np.where(better, finer.error, best.error)
@@ -188,11 +186,3 @@ class Sweep:
         result = QUANTITIES[self._quantity](arguments.pop("model"), **arguments, refinement=refinement)
         fields = (result.value, result.error, result.status.astype(jnp.int8))
         return tuple(jnp.broadcast_to(field, tuple(blocks.values())).ravel() for field in fields)
-
-
-def _count_failures(failures: Indices, best: Answers, finer: Answers) -> Indices:
-    """Per solve, how many refinements in a row have not helped. One that changed nothing is the last."""
-    missed = best.status == Status.INACCURATE
-    helped = missed & ((finer.error < _HELPFUL_RATIO * best.error) | (finer.status != Status.INACCURATE))
-    unchanged = ~missed | (np.isfinite(best.error) & (finer.error == best.error))
-    return np.where(helped.any(axis=1), 0, np.where(unchanged.all(axis=1), _FAILURES_TO_GIVE_UP, failures + 1))

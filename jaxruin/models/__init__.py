@@ -1,13 +1,19 @@
-"""Models of the surplus, and policies that pay out of it."""
+"""Models of the surplus and of one period's losses, reinsurance, and policies that pay out of a surplus."""
 
+from jaxruin.models.discrete import DiscreteModel
 from jaxruin.models.economy import Economy, Interest, Jumps, Market
+from jaxruin.models.losses import Compound, Portfolio
 from jaxruin.models.policies import Barrier, DividendBarrier, LinearBarrier, ParabolicBarrier, Policy, Tax
+from jaxruin.models.reinsurance import ExcessOfLoss, QuotaShare, Reinsurance
 from jaxruin.models.surplus import Model
 
 __all__ = [
     "Barrier",
+    "Compound",
+    "DiscreteModel",
     "DividendBarrier",
     "Economy",
+    "ExcessOfLoss",
     "Interest",
     "Jumps",
     "LinearBarrier",
@@ -15,5 +21,8 @@ __all__ = [
     "Model",
     "ParabolicBarrier",
     "Policy",
+    "Portfolio",
+    "QuotaShare",
+    "Reinsurance",
     "Tax",
 ]

@@ -2,8 +2,10 @@
 
 from jaxruin.quantities import (  # noqa: F401
     classical_penalty,
+    discrete,
     finite_time,
     invested_ruin,
+    renewal,
     simulated,
     successive,
 )
@@ -11,9 +13,33 @@ from jaxruin.quantities.arguments import ARGUMENTS
 from jaxruin.quantities.barrier import dividends, reach_probability, scale_function
 from jaxruin.quantities.best_barrier import optimal_barrier
 from jaxruin.quantities.capital import extra_capital, required_capital
-from jaxruin.quantities.evaluate import REFINEMENTS
 from jaxruin.quantities.gerber_shiu import gerber_shiu
+from jaxruin.quantities.losses import (
+    aggregate_cdf,
+    aggregate_mass,
+    aggregate_moment,
+    aggregate_pdf,
+    aggregate_quantile,
+    aggregate_skewness,
+    aggregate_stop_loss,
+    aggregate_tvar,
+    aggregate_variance,
+)
 from jaxruin.quantities.lundberg import adjustment_coefficient, cramer_lundberg_approximation, lundberg_bound
+from jaxruin.quantities.measures import (
+    break_even_capital,
+    conditional_dividends,
+    critical_tax_rate,
+    dividend_wait,
+    inflection_capital,
+    optimal_capital,
+    optimal_conditional_barrier,
+    premium_with_capital_cost,
+    recovery_value,
+    saturation_capital,
+    shareholder_return,
+)
+from jaxruin.quantities.moving import equivalent_barrier, equivalent_dividends
 from jaxruin.quantities.present_value import (
     paulsen_approximation,
     paulsen_bound,
@@ -23,6 +49,7 @@ from jaxruin.quantities.present_value import (
     present_value_pdf,
     present_value_variance,
 )
+from jaxruin.quantities.refinement import REFINEMENTS
 from jaxruin.quantities.routes import QUANTITIES, UnsupportedError, check_supported
 from jaxruin.quantities.ruin import ruin_probability
 from jaxruin.quantities.ruin_time import (
@@ -48,24 +75,44 @@ __all__ = [
     "REFINEMENTS",
     "UnsupportedError",
     "adjustment_coefficient",
+    "aggregate_cdf",
+    "aggregate_mass",
+    "aggregate_moment",
+    "aggregate_pdf",
+    "aggregate_quantile",
+    "aggregate_skewness",
+    "aggregate_stop_loss",
+    "aggregate_tvar",
+    "aggregate_variance",
+    "break_even_capital",
     "check_supported",
+    "conditional_dividends",
     "cramer_lundberg_approximation",
+    "critical_tax_rate",
     "deficit_cdf",
     "deficit_quantile",
+    "dividend_wait",
     "dividends",
+    "equivalent_barrier",
+    "equivalent_dividends",
     "extra_capital",
     "gerber_shiu",
+    "inflection_capital",
     "lundberg_bound",
     "optimal_barrier",
+    "optimal_capital",
+    "optimal_conditional_barrier",
     "optimal_tax_threshold",
     "paulsen_approximation",
     "paulsen_bound",
+    "premium_with_capital_cost",
     "present_value_cdf",
     "present_value_cf",
     "present_value_mean",
     "present_value_pdf",
     "present_value_variance",
     "reach_probability",
+    "recovery_value",
     "required_capital",
     "ruin_probability",
     "ruin_time_coefficient_of_variation",
@@ -74,7 +121,9 @@ __all__ = [
     "ruin_time_standard_deviation",
     "ruin_time_transform",
     "ruin_time_variance",
+    "saturation_capital",
     "scale_function",
+    "shareholder_return",
     "surplus_before_ruin_cdf",
     "surplus_before_ruin_quantile",
     "surplus_deficit_density",

@@ -1,4 +1,4 @@
-"""What happens around every kernel: checks, compilation, statuses, refinement and warnings."""
+"""What happens around every kernel: checks, compilation, statuses and warnings."""
 
 import functools
 import math
@@ -11,14 +11,13 @@ import numpy as np
 from jax import Array
 
 from jaxruin.methods import MonteCarlo
+from jaxruin.models import Model
 from jaxruin.parameters import FieldInfo, Parameters, concrete, convert
 from jaxruin.quantities.arguments import ARGUMENTS, REFINEMENT, TOLERANCE
+from jaxruin.quantities.refinement import refine
 from jaxruin.quantities.routes import UNITS, Route, find_route
 from jaxruin.result import Result, ResultWarning, Status
 from jaxruin.solvers.resolution import Resolution
-
-REFINEMENTS = (0, 2, 4, 6, 8)
-"""The refinements tried in turn. Each costs a compilation, which is why they come two doublings apart."""
 
 _SMALLEST_BATCH = 16
 
@@ -93,10 +92,10 @@ def evaluate(name: str, model: Any, tolerance: float | None, refinement: int, **
     level = refinement
     # A simulation's error falls with its paths, which are the caller's to choose.
     if not isinstance(given.get("method"), MonteCarlo):
-        level, result = _refine(result, refinement, lambda level: solve(level, *plain))
+        level, result = refine(result, refinement, lambda level: solve(level, *plain))
     if any(isinstance(leaf, jax.core.Tracer) for leaf in leaves):
         result = solve(level, model, traced)
-    _warn(name, result, tolerance)
+    _warn(name, plain[0], result, tolerance)
     return jax.tree.map(lambda leaf: jax.device_put(leaf) if isinstance(leaf, np.ndarray) else leaf, result)
 
 
@@ -143,36 +142,14 @@ class _Points(NamedTuple):
         return jax.tree.map(shaped, result)
 
 
-def _refine(best: Result, start: int, solve: Any) -> tuple[int, Result]:
-    """Refine while any point is inaccurate and refining helps. Gives the last helpful level and the best result."""
-    helpful, failures = start, 0
-    for level in (level for level in REFINEMENTS if level > start):
-        missed = best.status == Status.INACCURATE
-        if not missed.any() or failures == 2:
-            break
-        finer = solve(level)
-        if np.isfinite(best.error[missed]).all() and np.array_equal(finer.error[missed], best.error[missed]):
-            break
-        if np.any(missed & ((finer.error < 0.7 * best.error) | (finer.status != Status.INACCURATE))):
-            helpful, failures = level, 0
-        else:
-            failures += 1
-        best = _merge(best, finer)
-    return helpful, best
+def _likely_cause(name: str, model: Any) -> str:
+    """Of a quantity that does not exist. Each function's docstring has its own conditions."""
+    if isinstance(model, Model) and model.economy is None and model.retained().net_profit <= 0:
+        return "the premium does not exceed the expected claims"
+    return f"help(jaxruin.{name}) has its definition"
 
 
-def _merge(best: Result, finer: Result) -> Result:
-    better = (best.status == Status.INACCURATE) & ~(finer.error > best.error)
-
-    def merged(new: Any, old: Any) -> Any:
-        # A penalty function can close over a number that is being differentiated.
-        library: Any = jnp if isinstance(new, jax.core.Tracer) else np
-        return library.where(better if new.ndim else better.any(), new, old)
-
-    return jax.tree.map(merged, finer, best)
-
-
-def _warn(name: str, result: Result, tolerance: float) -> None:
+def _warn(name: str, model: Any, result: Result, tolerance: float) -> None:
     status = np.asarray(result.status)
     reasons = {
         Status.INACCURATE: f"missed the tolerance {tolerance:g} (see .error)"
@@ -184,4 +161,5 @@ def _warn(name: str, result: Result, tolerance: float) -> None:
     for kind, reason in reasons.items():
         if count := int(np.sum(status == kind)):
             where = f" at {count} of {status.size} points" if status.ndim else ""
-            warnings.warn(f"{name} {reason}{where}", ResultWarning, stacklevel=4)
+            cause = f": {_likely_cause(name, model)}" if kind == Status.UNDEFINED else ""
+            warnings.warn(f"{name} {reason}{where}{cause}", ResultWarning, stacklevel=4)

@@ -105,3 +105,10 @@ def test_marmol_s_best_barrier():
     np.testing.assert_allclose(
         table["dividends"], dividends(table["capital"], table["optimal.policy.level"]), rtol=1e-9
     )
+
+
+def test_a_search_without_arguments_needs_no_compute_table():
+    model = tomllib.loads(TEXT)["model"]
+    search = {"maximize": "adjustment_coefficient", "over": {"model.premium": [1.1, 2]}}
+    del model["premium"]
+    assert read_job({"model": model, "optimize": search}).quantities == {search["maximize"]: search["maximize"]}

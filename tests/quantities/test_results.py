@@ -41,7 +41,7 @@ def test_a_bad_traced_point_spoils_no_other():
 
 
 def test_a_plain_call_warns_when_it_is_not_ok():
-    with pytest.warns(jr.ResultWarning, match="does not exist"):
+    with pytest.warns(jr.ResultWarning, match="does not exist: the premium does not exceed"):
         assert repr(jr.adjustment_coefficient(model(loading=-0.1))) == "Result(undefined)"
     with pytest.warns(jr.ResultWarning, match="missed the tolerance 1e-18"):
         assert jr.adjustment_coefficient(model(), tolerance=1e-18).value == pytest.approx(0.2)

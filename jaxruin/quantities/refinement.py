@@ -1,0 +1,48 @@
+"""When a solve that missed its tolerance is tried again on a finer grid, and when that is given up."""
+
+from collections.abc import Callable
+from typing import Any
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from numpy.typing import NDArray
+
+from jaxruin.result import Result, Status
+
+REFINEMENTS = (0, 2, 4, 6, 8)
+"""The refinements tried in turn. Each costs a compilation, which is why they come two doublings apart."""
+
+FAILURES_TO_GIVE_UP = 2
+_HELPFUL_RATIO = 0.7
+
+
+def count_failures(failures: Any, best: Any, finer: Any, axis: int | None = None) -> NDArray[np.int64]:
+    """How many refinements in a row have helped no point along `axis`. One that changed nothing is the last."""
+    missed = best.status == Status.INACCURATE
+    helped = missed & ((finer.error < _HELPFUL_RATIO * best.error) | (finer.status != Status.INACCURATE))
+    unchanged = ~missed | (np.isfinite(best.error) & (finer.error == best.error))
+    return np.where(helped.any(axis), 0, np.where(unchanged.all(axis), FAILURES_TO_GIVE_UP, failures + 1))
+
+
+def refine(best: Result, start: int, solve: Callable[[int], Result]) -> tuple[int, Result]:
+    """Refine while any point is inaccurate and refining helps. Gives the last helpful level and the best result."""
+    helpful, failures = start, 0
+    for level in (level for level in REFINEMENTS if level > start):
+        if failures >= FAILURES_TO_GIVE_UP or not np.any(best.status == Status.INACCURATE):
+            break
+        finer = solve(level)
+        failures = int(count_failures(failures, best, finer))
+        helpful, best = helpful if failures else level, _merge(best, finer)
+    return helpful, best
+
+
+def _merge(best: Result, finer: Result) -> Result:
+    better = (best.status == Status.INACCURATE) & ~(finer.error > best.error)
+
+    def merged(new: Any, old: Any) -> Any:
+        # A penalty function can close over a number that is being differentiated.
+        library: Any = jnp if isinstance(new, jax.core.Tracer) else np
+        return library.where(better if new.ndim else better.any(), new, old)
+
+    return jax.tree.map(merged, finer, best)
