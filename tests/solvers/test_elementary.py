@@ -4,6 +4,7 @@ import pytest
 
 from jaxruin.solvers.logarithm import log, log1p
 from jaxruin.solvers.roots import implicit
+from jaxruin.solvers.series import expand
 from jaxruin.solvers.waves import cos_sin, reciprocal
 
 SPECIAL = [0.0, -0.0, 1.0, -1.0, -2.0, np.inf, -np.inf, np.nan, np.finfo(float).max]
@@ -32,3 +33,11 @@ def test_logarithms_are_good_to_rounding(own, exact):
 )
 def test_second_derivatives(function, second_derivative):
     assert jax.jit(jax.grad(jax.grad(function)))(2.0) == pytest.approx(second_derivative, rel=1e-13)
+
+
+def test_a_taylor_series_keeps_the_custom_derivatives_of_its_other_inputs():
+    def square_term(weight):
+        return expand(lambda x: log(weight) * reciprocal(x + 1j), [2.0, 1.0, 0.0])[2].real
+
+    value, slope = jax.jit(jax.value_and_grad(square_term))(5.0)
+    assert (value, slope) == pytest.approx(np.array([np.log(5), 1 / 5]) * ((2 + 1j) ** -3).real, rel=1e-13)
