@@ -11,7 +11,7 @@ import numpy as np
 from jax import Array
 from jax.typing import ArrayLike
 
-from jaxruin.parameters import Parameters
+from jaxruin.parameters import Parameters, concrete
 from jaxruin.solvers import cell_moments
 from jaxruin.solvers.batching import map_in_batches
 from jaxruin.solvers.estimate import Estimate
@@ -22,6 +22,7 @@ _BODY = np.array([1e-13, 1e-9, 1e-6, 1e-4, 3e-3, 0.03, 0.2])
 _LANDMARK_TAILS = np.concatenate(
     [1 - _BODY, [0.5], _BODY[::-1], 10.0 ** -np.array([20, 30, 45, 65, 90, 130, 190, 280])]
 )
+_MAGNITUDES = 4.0 ** np.arange(-160, 161)
 
 
 def on_support(x: ArrayLike, start: ArrayLike, formula: Callable[[Array], Array], below: ArrayLike = 1.0) -> Array:
@@ -52,6 +53,11 @@ class ClaimLaw(Parameters):
     @abc.abstractmethod
     def tail(self, x: ArrayLike) -> Array:
         """P(X > x), elementwise."""
+
+    @property
+    def _is_built_in(self) -> bool:
+        """The library's laws state a finite tail index and count their atoms. A user's may leave both to its tail."""
+        return type(self).tail.__module__.startswith("jaxruin.")
 
     def log_tail(self, x: ArrayLike) -> Array:
         tail = self.tail(x)
@@ -87,8 +93,16 @@ class ClaimLaw(Parameters):
 
     @property
     def tail_index(self) -> Array | float:
-        """Moments of this order and above are infinite."""
-        return np.inf
+        """Moments of this order and above are infinite. By default it is read off the far tail."""
+        if self._is_built_in:
+            return np.inf
+        tails = self.tail(jnp.asarray(_MAGNITUDES))
+        far = 4.0**24 * jnp.asarray(_MAGNITUDES)[jnp.argmax(tails <= 0.03 * tails[0])]
+        alive, power = self._power_at(far)
+        # Rounded, since whether a moment exists turns on whole numbers.
+        index = jax.lax.stop_gradient(jnp.where(alive, jnp.round(power * 1e9) / 1e9, jnp.inf))
+        known: Any = concrete(index)
+        return index if known is None else known
 
     @property
     def decay_rate(self) -> Array | float | None:
@@ -135,14 +149,8 @@ class ClaimLaw(Parameters):
         x, weights = gauss_points(edges[..., :-1], edges[..., 1:])
         x = jnp.where(weights > 0, x, edges[..., -1:, None])
         body = jnp.sum(weights * order * (x - start[..., None]) ** (order - 1) * self.tail(x), axis=(-2, -1))
-        # Past the last landmark the tail is continued as a power.
-        end = edges[..., -1]
-        last, further = self.tail(end), self.tail(2 * end)
-        alive = further > 1e-150
-        power = jnp.log2(jnp.where(alive, last, 1.0) / jnp.where(alive, further, 1e-9))
-        finite = (power > order + 1e-9) & (order < self.tail_index)
-        rest = jnp.where(alive, last, 0.0) * order * end**order / jnp.where(finite, power - order, 1.0)
-        return jnp.where(finite, body + rest, jnp.inf)
+        rest = self._continued(edges[..., -1], order)
+        return jnp.where(jnp.isinf(rest), jnp.inf, body + rest)
 
     def inverse_tail(self, probability: ArrayLike) -> Array:
         """The smallest x with P(X > x) at most `probability`."""
@@ -192,7 +200,14 @@ class ClaimLaw(Parameters):
 
     def discounted_tail(self, rate: Array | float, band: Band | None = None) -> Callable[[Array], Array]:
         """The function x ↦ ∫ₓ^∞ e^(−rate·(y − x)) P(X > y) dy, for a rate of 0 or more, or a complex one in `band`."""
-        return discounted_integral(self.tail, self.landmarks(), rate, lambda x: self._remainder(x, rate), band)
+
+        def beyond(x: Array) -> Array:
+            if self._is_built_in or type(self).stop_loss is not ClaimLaw.stop_loss:
+                return self._remainder(x, rate)
+            # The default `stop_loss` would integrate over all its panels at every x, though here they have no width.
+            return self._discounted(self._continued(x, 1), x, rate)
+
+        return discounted_integral(self.tail, self.landmarks(), rate, beyond, band)
 
     def finite_stop_loss(self) -> Callable[[Array], Array]:
         """The stop-loss premium as a function that is cheap to call often. Without a mean it is finite and no use."""
@@ -210,7 +225,12 @@ class ClaimLaw(Parameters):
             edges = jnp.sort(jnp.maximum(jnp.concatenate([landmarks - start, jax.lax.stop_gradient(own)]), 0.0))
             panels = integrate(lambda over: function(start, over) * self.density(start + over), edges[:-1], edges[1:])
             # What the far panels still hold is the sign of an integral that has not converged.
-            return panels.sum().widened(30 * jnp.abs(panels.value[-2:]).sum())
+            found = panels.sum().widened(30 * jnp.abs(panels.value[-2:]).sum())
+            if self._is_built_in or self.breaks is None:
+                return found
+            places, masses = self._jumps(self.breaks)
+            terms = masses * function(start, jnp.where(places > start, places - start, places))
+            return found + Estimate.rounded(jnp.where(places > start, terms, 0.0), 64).sum()
 
         return map_in_batches(jax.checkpoint(above), 64, level)
 
@@ -229,8 +249,29 @@ class ClaimLaw(Parameters):
             points = [*(jnp.where(jnp.isin(part, extra), part * (1 - 2.0**-44), part) for part in points), extra]
         return jnp.sort(jnp.concatenate([jnp.zeros(1), *points]))
 
+    def _power_at(self, x: Array) -> tuple[Array, Array]:
+        """Whether the tail is still alive at x, and if so the power by which it falls there."""
+        last, further = self.tail(x), self.tail(2 * x)
+        alive = further > 1e-150
+        return alive, jnp.log2(jnp.where(alive, last, 1.0) / jnp.where(alive, further, 1e-9))
+
+    def _continued(self, end: Array, order: int) -> Array:
+        """What the default `stop_loss` holds past the last landmark, where the tail is continued as a power."""
+        alive, power = self._power_at(end)
+        finite = (power > order + 1e-9) & (order < self.tail_index)
+        rest = jnp.where(alive, self.tail(end), 0.0) * order * end**order / jnp.where(finite, power - order, 1.0)
+        return jnp.where(finite, rest, jnp.inf)
+
+    def _jumps(self, breaks: Array) -> tuple[Array, Array]:
+        """The breaks in order, and the probability at each. One that is listed twice counts once."""
+        places = jnp.sort(jnp.asarray(breaks, float))
+        before, after = places * (1 - 2.0**-48), places * (1 + 2.0**-48)
+        return places, jnp.where(jnp.append(0.0, places[:-1]) < before, self.tail(before) - self.tail(after), 0.0)
+
     def _remainder(self, x: Array, rate: Array | float = 0.0) -> Array:
         """The discounted tail past the landmarks: right at rate 0 and at large rates, and negligible in between."""
-        rest, tail = self.stop_loss(x), self.tail(x)
-        rest = jnp.where(jnp.isfinite(rest), rest, 0.0)
+        return self._discounted(self.stop_loss(x), x, rate)
+
+    def _discounted(self, stop_loss: Array, x: Array, rate: Array | float) -> Array:
+        rest, tail = jnp.where(jnp.isfinite(stop_loss), stop_loss, 0.0), self.tail(x)
         return rest / (1 + rate * jax.lax.stop_gradient(jnp.where(tail > 0, rest / tail, 0.0)))
