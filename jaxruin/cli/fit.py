@@ -43,7 +43,7 @@ def _with_flags(message: str) -> str:
 @click.option("--date-order", type=click.Choice(["dmy", "mdy", "ymd"]), help="How to read a date such as 01/02/2024.")
 @click.option("--years", type=float, metavar="N", help="How long the claims were observed, in place of dates.")
 @click.option("--ground-up", is_flag=True, help="Describe all claims, also those below the threshold.")
-@click.option("--loading", type=click.FloatRange(-1, min_open=True), default=0.1, help="For the table. Default: 0.1.")
+@click.option("--loading", type=click.FloatRange(-1, min_open=True), default=0.1, help="A fraction. Default: 0.1.")
 @click.option("--plot", type=click.Path(dir_okay=False, path_type=Path), callback=_picture, help="Save the tail plot.")
 @click.option("--decimal", metavar="MARK", help="The decimal mark: . or ,")
 @click.option("--delimiter", metavar="MARK", help="The character between columns.")
@@ -72,5 +72,8 @@ def fit(claims: Path, laws: tuple[str, ...], loading: float, plot: Path | None, 
         raise  # click ends quietly when the reader of a pipe has left
     except (OSError, MemoryError, RuntimeError) as error:
         raise click.ClickException(str(error) or "out of memory") from None
+    if is_fitted and loading > 1:
+        meant = f"For {loading:g}%, give --loading {loading / 100:g}"
+        click.echo(f"Warning: a loading of {loading:g} is {100 * loading:,g}%. {meant}", err=True)
     if not is_fitted:
         raise click.ClickException("no law could be fitted, so there is no [model] table")

@@ -50,7 +50,7 @@ def show(folder: Path, where: tuple[str, ...], columns: tuple[str, ...], most: i
             click.echo(pd.DataFrame(cells(table, names, rows.answers), columns=names).to_string(index=False))
         passed = f"{selection.count:,} of {rows.stored:,} rows match" if where else counted(rows.stored, "row")
         cut = f"; these are the first {len(table):,}, and --rows shows more" if len(table) < selection.count else ""
-        click.echo(passed + cut)
+        click.echo(passed + cut if selection.count else f"{passed}: {selection.describe_nearby()}")
     _warn(rows.describe_missing())
 
 

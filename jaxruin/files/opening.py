@@ -73,6 +73,8 @@ def open_table(
         raise ValueError("is not an xlsx workbook, so leave `sheet` out")
     elif signature == b"PAR1":
         table = read_parquet(path)
+    elif path.suffix.lower() == ".toml":
+        raise ValueError("is a job file, for `jaxruin run`; give the table itself, as CSV, TSV, xlsx or Parquet")
     else:
         table = read_delimited(path, column=column, delimiter=delimiter, decimal=decimal, encoding=encoding)
     if last_row is None:

@@ -3,6 +3,7 @@
 import inspect
 import os
 import warnings
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -15,7 +16,8 @@ from jaxruin.batch.errors import JobError
 from jaxruin.batch.scenarios import AXIS as SCENARIO
 from jaxruin.batch.tables import OPTIMUM
 from jaxruin.plot.answers import Answer
-from jaxruin.plot.conditions import Where, all_hold, describe, find_name, parse_conditions
+from jaxruin.plot.conditions import Condition, Where, all_hold, describe, find_name, parse_conditions
+from jaxruin.plot.nearby import describe_nearby
 from jaxruin.plot.rows import FolderRows, FrameRows, GridAxis, Rows, spread
 from jaxruin.plot.text import shown
 from jaxruin.quantities import ARGUMENTS, QUANTITIES
@@ -161,7 +163,7 @@ class Slicer:
             tables.append(table.take(spread(len(table), MOST_VALUES)))
         table = pa.concat_tables(tables)
         if not len(table):
-            raise JobError(f"no row has {describe(conditions)}")
+            raise self._no_row(conditions)
         positions, firsts = np.unique(axis.position(table["point"].to_numpy()), return_index=True)
         values = np.array(table[axis.name].take(firsts).to_pylist())
         scale = Scale(axis, positions, values, np.ones(len(values), bool))[spread(len(values), MOST_VALUES)]
@@ -177,7 +179,10 @@ class Slicer:
         for table in self._rows.matching(self._conditions, ["point"]):
             if len(table):
                 return table["point"].to_numpy()[:1]
-        raise JobError(f"no row has {describe(self._conditions)}")
+        raise self._no_row(self._conditions)
+
+    def _no_row(self, conditions: Sequence[Condition]) -> JobError:
+        return JobError(f"no row has {describe(conditions)}: {describe_nearby(self._rows, conditions)}")
 
     def _can_move(self, answer: Answer, axis: str) -> bool:
         """False for an axis that the quantity is not given. Through an optimum, any axis reaches any quantity."""

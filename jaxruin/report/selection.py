@@ -6,6 +6,7 @@ from functools import cached_property
 import pyarrow as pa
 
 from jaxruin.plot.conditions import find_name, parse_conditions
+from jaxruin.plot.nearby import describe_nearby
 from jaxruin.plot.rows import FolderRows
 
 
@@ -29,6 +30,9 @@ class Selection:
     @cached_property
     def count(self) -> int:
         return self.rows.count(self.conditions)
+
+    def describe_nearby(self) -> str:
+        return describe_nearby(self.rows, self.conditions)
 
     def tables(self) -> Iterator[pa.Table]:
         return self.rows.matching(self.conditions, self.columns)

@@ -33,7 +33,8 @@ def export(selection: Selection, path: Path, *, overwrite: bool) -> list[str]:
         raise JobError(f"{path}: must end in .csv or .xlsx")
     with written_whole(path, selection.rows.folder.path, overwrite=overwrite) as file:
         if not selection.count:
-            raise JobError(f"no row has {describe(selection.conditions)}, so nothing was written")
+            nearby = selection.describe_nearby()
+            raise JobError(f"no row has {describe(selection.conditions)}, so nothing was written: {nearby}")
         return write(selection, file)
 
 

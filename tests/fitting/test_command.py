@@ -70,6 +70,20 @@ def test_bad_input_exits_2_with_the_option_that_mends_it(text, arguments, messag
     assert message in done.stderr
 
 
+def test_a_job_file_is_not_taken_for_claims():
+    Path("job.toml").write_text(COMPUTE)
+    done = fit("job.toml")
+    assert done.exit_code == 2
+    assert "job.toml: is a job file, for `jaxruin run`" in done.stderr
+
+
+def test_a_loading_that_looks_like_a_percentage_gets_a_warning():
+    usual, large = (fit("claims.csv", "--threshold", "1", "--law", "lomax", "--loading", x) for x in ("0.2", "20"))
+    assert usual.stderr == ""
+    assert large.stderr == "Warning: a loading of 20 is 2,000%. For 20%, give --loading 0.2\n"
+    assert tomllib.loads(large.stdout)["model"]["loading"] == 20
+
+
 def test_no_table_is_printed_without_a_sound_fit():
     Path("even.csv").write_text("\n".join(map(str, range(1, 2001))))
     done = fit("even.csv", "--law", "lomax")

@@ -31,6 +31,26 @@ def test_show_prints_the_rows_that_pass_every_filter(barriers, cli):
     assert shown[5:] == ["4 of 84 rows match"]
 
 
+@pytest.mark.parametrize(
+    ("filters", "hint"),
+    [
+        (["discount=0.035", "capital=0"], "for discount the nearest values are 0.03, 0.04"),
+        (["capital=0.5,9"], "for capital the nearest values are 0, 1, 5"),
+        (["level>6", "capital<0"], "for policy.level the nearest values are 5, 6; for capital the nearest value is 0"),
+        (["dividends_status!=ok"], "dividends_status holds only ok"),
+        (["capital=0", "capital=1"], "each filter matches some rows, but none passes them all"),
+    ],
+)
+def test_filters_that_match_nothing_name_the_nearby_values(barriers, cli, tmp_path, filters, hint):
+    folder, where = barriers(stored=[range(30), range(30, 84)]), [f"--where={text}" for text in filters]
+    assert cli("show", folder, *where).stdout == f"0 of 84 rows match: {hint}\n"
+    assert hint in cli("export", folder, tmp_path / "rows.csv", *where, code=2).stderr
+
+
+def test_a_report_of_no_rows_names_the_nearby_values(barriers, cli):
+    assert "nearest values are 0.03, 0.04" in cli("report", barriers(), "-w", "discount=0.035", code=2).stderr
+
+
 def test_show_says_what_it_leaves_out(barriers, cli):
     folder = barriers(stored=[range(2), range(2, 30), range(40, 84)], status=lambda *axes: 1, error=0.5)
     result = cli("show", folder, "--rows", 3, "--columns", "capital,dividends")
