@@ -16,6 +16,11 @@ VOCABULARY: dict[str, dict[str, type["Parameters"]]] = {"law": {}, "kind": {}}
 """The classes that a job file can name, under the key (`law` or `kind`) that names them."""
 
 
+def require_float64() -> None:
+    if not jax.config.read("jax_enable_x64"):
+        raise RuntimeError("jaxruin needs float64: unset JAX_ENABLE_X64, or set it to 1, before JAX is imported")
+
+
 def concrete(value: Any) -> np.ndarray | None:
     """The numbers in `value`, or None under `jit` and `vmap`. Under `grad` alone they are known."""
     if isinstance(value, jax.core.Tracer):

@@ -5,26 +5,21 @@ curvature is optax's L-BFGS estimate for the Lagrangian. It learns from rejected
 Convergence is superlinear where the functions are smooth, and linear at a kink or a jump.
 """
 
-from typing import Any, NamedTuple, TypeVar
+from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
 from jax import Array
 
 from jaxruin.solvers.estimate import EPSILON, Estimate
+from jaxruin.solvers.pytrees import either
 from jaxruin.solvers.quadratic_step import optimality_matrix, quadratic_step
-
-Tree = TypeVar("Tree")
 
 _MEMORY = 24
 _SHORTEST_STEP = 1e-10
 _LEAST_MARGIN = 1e-13
 _STALLS = 3
 _NEAR_A_JUMP = 1e-3
-
-
-def either(condition: Array, chosen: Tree, otherwise: Tree) -> Tree:
-    return jax.tree.map(lambda first, second: jnp.where(condition, first, second), chosen, otherwise)
 
 
 class Sample(NamedTuple):

@@ -1,6 +1,5 @@
 """Loops whose length depends on traced numbers, and that have reverse gradients all the same."""
 
-import functools
 import math
 from collections.abc import Callable
 from typing import Any
@@ -11,6 +10,7 @@ from jax import Array
 from jax.typing import ArrayLike
 
 from jaxruin.solvers.estimate import Estimate, select
+from jaxruin.solvers.pytrees import either
 
 
 @jax.custom_batching.custom_vmap
@@ -33,7 +33,7 @@ def repeat(step: Callable[[Array, Any], Any], state: Any, count: Array, most: in
     side, count = math.isqrt(most - 1) + 1, jnp.minimum(jax.lax.stop_gradient(count), most)
 
     def turn(state: Any, index: Array) -> tuple[Any, None]:
-        return jax.tree.map(functools.partial(jnp.where, index < count), step(index, state), state), None
+        return either(index < count, step(index, state), state), None
 
     def block(state: Any, first: Array) -> tuple[Any, None]:
         indices = first + jnp.arange(side)

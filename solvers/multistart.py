@@ -12,8 +12,9 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from jaxruin.solvers.descent import Descent, Plan, Sample, Verdict, either
+from jaxruin.solvers.descent import Descent, Plan, Sample, Verdict
 from jaxruin.solvers.estimate import Estimate
+from jaxruin.solvers.pytrees import either
 
 Problem = Callable[[Array], tuple[Estimate, Estimate, Array, Any]]
 """At a point: the loss, the constraint's excess, whether both are accurate enough, and whatever else is wanted.

@@ -7,6 +7,8 @@ import jax
 import jax.numpy as jnp
 from jax import Array
 
+from jaxruin.solvers.pytrees import either
+
 MAX_STEPS = 300
 Objective = Callable[[Array], tuple[Array, Array]]
 """Gives the height at a point, and whether the point lies in the region where the search may go on."""
@@ -60,7 +62,7 @@ def newton_minimum(objective: Objective, start: Array, tolerance: float) -> Mini
         better = (trial.height < best.height) | (level & jnp.isfinite(trial.height))
         # One step more is taken after the tolerance is met, which squares the error.
         done = (best.gain < tolerance) | (better & best.inside & ~trial.inside) | (share < 1e-12)
-        best = jax.tree.map(lambda new, old: jnp.where(better, new, old), trial, best)
+        best = either(better, trial, best)
         share = jnp.where(better, jnp.minimum(3 * share, 1.0), share / 4)
         return best, share, ~done & jnp.isfinite(best.height), count + 1
 

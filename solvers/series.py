@@ -6,9 +6,9 @@ import operator
 from collections.abc import Callable, Sequence
 from typing import Any
 
-import jax
 from jax import Array
-from jax.extend.core import Literal, jaxpr_as_fun
+
+from jaxruin.solvers.hoisting import moving_part
 
 
 def multiply(left: Sequence[Any], right: Sequence[Any]) -> list[Any]:
@@ -39,44 +39,9 @@ def expand(function: Callable[[Array], Array], series: Sequence[Array]) -> list[
     from jax.experimental.jet import jet
 
     derivatives = [math.factorial(n) * coefficient for n, coefficient in enumerate(series)]
-    value, higher = jet(_moving_part(function, derivatives[0]), (derivatives[0],), (derivatives[1:],))
+    # `jet` drops the custom derivatives of what it runs, which would spoil a gradient in the other inputs.
+    value, higher = jet(moving_part(function, derivatives[0]), (derivatives[0],), (derivatives[1:],))
     return [value, *(derivative / math.factorial(n) for n, derivative in enumerate(higher, 1))]
-
-
-def _moving_part(function: Callable[[Array], Array], example: Array) -> Callable[[Array], Array]:
-    """The same function, with all that does not depend on its argument done beforehand.
-
-    `jet` drops the custom derivatives of what it runs, which would spoil a gradient in the other inputs.
-    """
-    traced = jax.make_jaxpr(function)(example)
-    (argument,), (result,) = traced.jaxpr.invars, traced.jaxpr.outvars
-    fixed = dict(zip(traced.jaxpr.constvars, traced.consts, strict=True))
-
-    def read(values: dict[Any, Any], variable: Any) -> Any:
-        return variable.val if isinstance(variable, Literal) else values[variable]
-
-    def run(equation: Any, values: dict[Any, Any], is_moving: bool) -> None:
-        primitive, inputs = equation.primitive, [read(values, variable) for variable in equation.invars]
-        if is_moving and primitive.name == "custom_jvp_call":
-            outputs = jaxpr_as_fun(equation.params["call_jaxpr"])(*inputs)
-        else:
-            outputs = primitive.bind(*inputs, **primitive.get_bind_params(equation.params))
-        values.update(zip(equation.outvars, outputs if primitive.multiple_results else [outputs], strict=True))
-
-    moving = []
-    for equation in traced.jaxpr.eqns:
-        if all(isinstance(variable, Literal) or variable in fixed for variable in equation.invars):
-            run(equation, fixed, is_moving=False)
-        else:
-            moving.append(equation)
-
-    def rest(x: Array) -> Array:
-        values = fixed | {argument: x}
-        for equation in moving:
-            run(equation, values, is_moving=True)
-        return read(values, result)
-
-    return rest
 
 
 def horner(coefficients: Array | list[Any], x: Array) -> Array:

@@ -7,13 +7,14 @@ from typing import Any
 
 from jaxruin.batch.axes import is_number
 from jaxruin.batch.errors import JobError, blamed_on, refuse_unknown_keys, unknown
-from jaxruin.batch.keys import parameters_of, resolve_key, take_over
+from jaxruin.batch.keys import resolve_key, take_over
 from jaxruin.batch.objects import Bounds, ObjectReader
 from jaxruin.batch.recipes import Recipe, Static
 from jaxruin.optimisation import Constraint
 from jaxruin.optimisation.problem import pose
 from jaxruin.parameters import COUNT, REAL
 from jaxruin.quantities import ARGUMENTS, QUANTITIES
+from jaxruin.quantities.routes import parameters_of
 
 CONSTRAINT_COLUMN = "constraint"
 _LIMITS = ("at_most", "at_least")

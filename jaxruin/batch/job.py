@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from jaxruin.batch.axes import MAX_ROWS, is_number
+from jaxruin.batch.axes import MAX_ROWS
 from jaxruin.batch.errors import JobError, blamed_on, refuse_unknown_keys, unknown
 from jaxruin.batch.goal import (
     CONSTRAINT_COLUMN,
@@ -20,7 +20,7 @@ from jaxruin.batch.goal import (
     read_goal,
 )
 from jaxruin.batch.grid import Grid
-from jaxruin.batch.keys import number_keys, parameters_of, resolve_key, set_key
+from jaxruin.batch.keys import number_keys, resolve_key, set_key
 from jaxruin.batch.objects import Column, ObjectReader
 from jaxruin.batch.recipes import Recipe, axes_in
 from jaxruin.batch.scenarios import place_scenarios, scenario_axis
@@ -29,6 +29,8 @@ from jaxruin.methods import Method, MonteCarlo
 from jaxruin.models import Policy, Tax
 from jaxruin.models.base import Business
 from jaxruin.quantities import ARGUMENTS, QUANTITIES, check_supported
+from jaxruin.quantities.arguments import TOLERANCE
+from jaxruin.quantities.routes import parameters_of
 
 _SECTIONS = ("model", "policy", "compute", "scenarios", "optimize")
 
@@ -160,14 +162,9 @@ def _argument(reader: ObjectReader, name: str, written: Any, section: str = "com
             raise JobError(f"{key}.seed: each seed must be a whole number")
         return method
     if name == "tolerance":
-        return reader.number(written, key, _check_tolerance, static=True)
+        return reader.number(written, key, TOLERANCE.check, static=True)
     argument = ARGUMENTS[name]
     return reader.number(written, key, argument.check, static=argument.static, array=argument.array)
-
-
-def _check_tolerance(name: str, value: Any) -> None:
-    if not (is_number(value) and 0 < value < 1):
-        raise ValueError(f"{name} must be a number between 0 and 1, not {value!r}")
 
 
 def _call(quantity: str, given: dict[str, Any]) -> dict[str, Any]:

@@ -1,7 +1,6 @@
 """Dotted keys, by which --set, a scenario's column and [optimize] point into a job."""
 
 import difflib
-import inspect
 from collections.abc import Iterator, Mapping
 from functools import cache
 from typing import Any
@@ -12,12 +11,8 @@ from jaxruin.files import name_key
 from jaxruin.methods import Method
 from jaxruin.models import Policy
 from jaxruin.models.base import Business
-from jaxruin.quantities import ARGUMENTS, QUANTITIES
-
-
-def parameters_of(quantity: str) -> dict[str, inspect.Parameter]:
-    """The arguments that follow the model."""
-    return dict(list(inspect.signature(QUANTITIES[quantity]).parameters.items())[1:])
+from jaxruin.quantities import ARGUMENTS
+from jaxruin.quantities.routes import parameters_of
 
 
 def number_keys(tables: Mapping[str, Any], quantities: list[str]) -> list[str]:

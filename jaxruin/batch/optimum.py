@@ -13,17 +13,21 @@ from jaxruin.batch.recipes import fill
 from jaxruin.batch.sweep import Answers, Sweep
 from jaxruin.batch.tables import Columns
 from jaxruin.optimisation import Outcome, optimize
+from jaxruin.optimisation.search import FURTHER_SEARCHES
 
 
 class OptimumSweep(Sweep):
-    """Its answers have a column for each parameter that is searched over, and `Outcome`s for statuses."""
+    """Its answers have a column for each parameter that is searched over, and `Outcome`s for statuses.
+
+    NOT_CONVERGED has the code of INACCURATE, so such a search is refined as a quantity would be.
+    """
 
     def __init__(self, goal: Goal, grid: Grid, static_values: dict[str, Any], machine: Machine) -> None:
         self._over = goal.over
         # The model must hold some number wherever the search will put its own.
         self.parameters = {name: np.float64((low + high) / 2) for name, (low, high) in goal.over.items()}
         super().__init__(goal.objective, goal.call, grid, static_values, machine)
-        self._refinements = self._refinements[:3]  # as in a plain call
+        self._refinements = self._refinements[: 1 + FURTHER_SEARCHES]
         self._looks_ahead = False
         self._cycle = self._numbering.solves  # each quantity asks at its own pace
 

@@ -7,6 +7,7 @@ from collections.abc import Iterable
 from pathlib import Path
 from typing import Any, NamedTuple
 
+from jaxruin.batch.errors import JobError
 from jaxruin.batch.tables import count_statuses
 
 PART_NAME = re.compile(r"part-(\d{12})-(\d{12})\.parquet")
@@ -97,6 +98,19 @@ def read_part(part: Part) -> Any:
     """The part's rows as an Arrow table, or None if it is damaged."""
     content = _sound_content(part)
     return None if content is None else _decode(content)
+
+
+def well_placed(parts: Iterable[Part], rows: int) -> list[Part]:
+    """Of parts given in order, those that neither repeat the rows of an earlier one nor lie beyond the grid."""
+    kept: list[Part] = []
+    for part in parts:
+        if (not kept or kept[-1].points.stop <= part.points.start) and part.points.stop <= rows:
+            kept.append(part)
+    return kept
+
+
+def damaged(part: Part) -> JobError:
+    return JobError(f"{part.path}: is damaged or repeats other rows; run the job again to mend the folder")
 
 
 def gaps_between(parts: Iterable[Part], points: range) -> list[range]:

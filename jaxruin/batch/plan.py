@@ -1,6 +1,7 @@
 """What a job would take, said without solving anything."""
 
 from jaxruin.batch.job import Job
+from jaxruin.batch.wording import counted, show_bytes, show_value
 
 # Measured on disk. The values and errors hardly compress, and the axes, statuses and points take next to nothing.
 _BYTES_PER_ANSWER = 16
@@ -24,16 +25,3 @@ def describe_plan(job: Job) -> list[str]:
     in_memory = grid.size * (answers * (_BYTES_PER_ANSWER + 1) + (inputs + 1) * _BYTES_PER_CELL_IN_MEMORY)
     sizes = f"about {show_bytes(on_disk)} on disk and {show_bytes(in_memory)} as a DataFrame"
     return [*lines, f"{counted(grid.size, 'row')}, {sizes}"]
-
-
-def counted(count: int, noun: str) -> str:
-    return f"{count:,} {noun}{'s' * (count != 1)}"
-
-
-def show_value(value: object) -> str:
-    return f"{value:.10g}" if isinstance(value, float) else str(value)
-
-
-def show_bytes(size: float) -> str:
-    power = next((power for power in range(1, 5) if size < 999.5 * 1000**power), 5)
-    return f"{max(size / 1000**power, 1):.3g} {'kMGTP'[power - 1]}B"

@@ -15,6 +15,7 @@ from typing import Any
 import jax
 
 import jaxruin
+from jaxruin.batch.atomic import write_atomically
 
 _TRACED_THROUGH = ("jax", "jaxlib", "numpy", "equinox", "diffrax", "optax")
 _TRUSTED_PACKAGES = ("jaxruin", "numpy", "builtins", "copyreg")
@@ -66,12 +67,8 @@ def remembered(key: str | None, make: Callable[[], bytes]) -> bytes:
         stored = path.read_bytes()
         if hashlib.sha256(stored[_DIGEST_BYTES:]).digest() == stored[:_DIGEST_BYTES]:
             return stored[_DIGEST_BYTES:]
-    content, draft = make(), path.with_name(f".{uuid.uuid4().hex}")
+    content = make()
     with suppress(OSError):  # a full or read-only cache costs a trace, not the job
-        try:
-            path.parent.mkdir(parents=True, exist_ok=True)
-            draft.write_bytes(hashlib.sha256(content).digest() + content)
-            draft.replace(path)
-        finally:
-            draft.unlink(missing_ok=True)
+        path.parent.mkdir(parents=True, exist_ok=True)
+        write_atomically(path, hashlib.sha256(content).digest() + content, f".{uuid.uuid4().hex}")
     return content

@@ -12,9 +12,21 @@ from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
+from jaxruin.batch.atomic import write_atomically
 from jaxruin.batch.errors import JobError
 from jaxruin.batch.locks import claim, claims_in, gate, is_held, overlap, refuse_claimed
-from jaxruin.batch.parts import COUNTS_KEY, PART_NAME, Part, encode_part, gaps_between, is_sound, part_name, read_part
+from jaxruin.batch.parts import (
+    COUNTS_KEY,
+    PART_NAME,
+    Part,
+    damaged,
+    encode_part,
+    gaps_between,
+    is_sound,
+    part_name,
+    read_part,
+    well_placed,
+)
 from jaxruin.batch.tables import StatusCounts, count_statuses
 
 if TYPE_CHECKING:
@@ -141,12 +153,9 @@ class ResultFolder:
         for path in self.path.iterdir():
             if (match := _UNFINISHED.fullmatch(path.name)) and (match[1] is None or int(match[1]) in points):
                 path.unlink(missing_ok=True)
-        reached = 0
-        for part in self.parts():
-            if reached <= part.points.start and part.points.stop <= rows:
-                reached = part.points.stop
-            else:
-                part.path.unlink(missing_ok=True)
+        parts = self.parts()
+        for part in set(parts).difference(well_placed(parts, rows)):
+            part.path.unlink(missing_ok=True)
 
     def _clear(self) -> None:
         refuse_claimed(self.path, _EVERY_POINT)
@@ -158,15 +167,7 @@ class ResultFolder:
         manifest.unlink(missing_ok=True)
 
     def _write_atomically(self, name: str, owner: str, content: bytes | bytearray) -> None:
-        unfinished = self.path / f".jaxruin-{owner}{uuid.uuid4().hex}.tmp"
-        try:
-            with unfinished.open("wb") as file:
-                file.write(content)
-                file.flush()
-                os.fsync(file.fileno())
-            unfinished.replace(self.path / name)
-        finally:
-            unfinished.unlink(missing_ok=True)
+        write_atomically(self.path / name, content, f".jaxruin-{owner}{uuid.uuid4().hex}.tmp")
 
 
 def load(folder: str | os.PathLike[str]) -> "pd.DataFrame":
@@ -175,14 +176,12 @@ def load(folder: str | os.PathLike[str]) -> "pd.DataFrame":
     import pyarrow as pa
 
     results = ResultFolder(folder)
-    rows = results.manifest().rows
-    tables, reached = [], 0
-    for part in results.parts():
-        table = read_part(part) if reached <= part.points.start else None
-        if table is None:
-            raise JobError(f"{part.path}: is damaged or repeats other rows; run the job again to mend the folder")
+    rows, parts = results.manifest().rows, results.parts()
+    placed, tables = set(well_placed(parts, rows)), []
+    for part in parts:
+        if part not in placed or (table := read_part(part)) is None:
+            raise damaged(part)
         tables.append(table)
-        reached = part.points.stop
     if missing := rows - sum(map(len, tables)):
         message = f"{results.path} is unfinished: {missing:,} of {rows:,} rows are missing; run the job again to resume"
         warnings.warn(message, stacklevel=2)

@@ -1,18 +1,16 @@
 """The closing lines of a run: a few rows, and how many results have each status."""
 
-import math
 import sys
 from itertools import takewhile
 from typing import Any
 
 import numpy as np
 
-from jaxruin.batch.plan import show_value
 from jaxruin.batch.store import ResultFolder
 from jaxruin.batch.tables import OPTIMUM, describe_counts
+from jaxruin.batch.wording import describe_answer, show_value
 
 _ROWS_SHOWN = 12
-_MOST_DIGITS = 7
 _WIDER_THAN_ANY_TABLE = 10_000
 
 
@@ -61,12 +59,3 @@ def _sample(folder: ResultFolder, among: range) -> list[dict[str, Any]]:
                 table = file.read()
             rows += [table.slice(index, 1).to_pylist()[0] for index in inside]
     return rows
-
-
-def describe_answer(value: float, error: float, status: str) -> str:
-    if math.isnan(value):
-        return status
-    text = f"{value:,.0f}" if 10**_MOST_DIGITS <= abs(value) < 1e15 else f"{value:.{_MOST_DIGITS}g}"
-    if status != "ok":
-        return f"{text} ± {error:.1g} ({status})"
-    return f"{text} ± {error:.1g}" if error > 1e-4 * abs(value) > 0 else text

@@ -20,7 +20,7 @@ from jaxruin.batch.sizing import simulations_per_device
 from jaxruin.batch.tables import Columns
 from jaxruin.methods import MonteCarlo
 from jaxruin.quantities import QUANTITIES
-from jaxruin.quantities.refinement import FAILURES_TO_GIVE_UP, REFINEMENTS, count_failures
+from jaxruin.quantities.refinement import FAILURES_TO_GIVE_UP, REFINEMENTS, count_failures, improves_a_miss
 from jaxruin.result import Status
 
 MAX_VALUES_PER_SOLVE = 4096
@@ -138,12 +138,7 @@ class Sweep:
                 answers.status[rows] = np.where(better, finer.status, best.status)
 
     def _is_better(self, best: Answers, finer: Answers) -> NDArray[np.bool_]:
-        is_settled = finer.status != Status.INACCURATE
-        return np.where(
-            best.status == Status.INACCURATE,
-            is_settled | ~(finer.error > best.error),
-            (finer.status == Status.OK) & (finer.error < best.error),
-        )
+        return improves_a_miss(best, finer) | ((finer.status == Status.OK) & (finer.error < best.error))
 
     def _forget(self, latest_solve: int) -> None:
         passed = latest_solve // self._cycle * self._cycle // self._width

@@ -12,7 +12,7 @@ def devices() -> None:
     """List the devices that JAX sees, and check a known answer on each."""
     from jaxruin.batch.devices import INSTALL_ADVICE, find_devices, use_every_core
     from jaxruin.batch.known_answer import GOOD_ENOUGH, known_answer_errors
-    from jaxruin.batch.plan import show_bytes
+    from jaxruin.batch.wording import show_bytes
 
     all_right = True
     with failures_as_messages():

@@ -54,11 +54,11 @@ def run(
     """Solve a job and store its results as Parquet. The same command resumes an unfinished folder."""
     from jaxruin.batch.devices import leave_gpus_alone, use_every_core
     from jaxruin.batch.job import read_job
-    from jaxruin.batch.plan import counted
     from jaxruin.batch.runner import run_into
     from jaxruin.batch.shards import shard_range
     from jaxruin.batch.store import ResultFolder
     from jaxruin.batch.summary import print_summary
+    from jaxruin.batch.wording import counted
 
     if dry_run:
         with failures_as_messages():
@@ -91,9 +91,10 @@ def run(
 def _describe(job_file: Path, settings: tuple[str, ...], out: Path | None, shard: tuple[int, int]) -> None:
     from jaxruin.batch.job import read_job
     from jaxruin.batch.manifest import Manifest
-    from jaxruin.batch.plan import counted, describe_plan
+    from jaxruin.batch.plan import describe_plan
     from jaxruin.batch.shards import shard_range
     from jaxruin.batch.store import ResultFolder
+    from jaxruin.batch.wording import counted
 
     job = read_job(job_file, settings)
     click.echo("\n".join(describe_plan(job)))

@@ -14,20 +14,17 @@ _MOST_LISTED = 8
 @click.option("--shards", metavar="N", type=click.IntRange(1, 10**6), help="Say which of N shards are unfinished.")
 def status(path: Path, shards: int | None) -> None:
     """Say how far a result folder is, and check its parts. It may be running."""
-    from jaxruin.batch.parts import Part, gaps_between, is_sound
-    from jaxruin.batch.plan import counted
+    from jaxruin.batch.parts import gaps_between, is_sound, well_placed
     from jaxruin.batch.shards import shards_with
     from jaxruin.batch.store import ResultFolder
     from jaxruin.batch.tables import describe_counts
+    from jaxruin.batch.wording import counted
 
     folder = ResultFolder(path)
     with failures_as_messages():
         manifest, running, parts = folder.manifest(), folder.claimed(), folder.parts()
-        sound: list[Part] = []
-        damaged: list[Part] = []
-        for part in parts:
-            is_new = not sound or sound[-1].points.stop <= part.points.start
-            (sound if is_new and part.points.stop <= manifest.rows and is_sound(part) else damaged).append(part)
+        sound = well_placed(filter(is_sound, parts), manifest.rows)
+        damaged = sorted(part.path.name for part in set(parts).difference(sound))
         counts = folder.status_counts(parts=sound)
     rows = manifest.rows
     gaps = gaps_between(sound, range(rows))
@@ -41,7 +38,7 @@ def status(path: Path, shards: int | None) -> None:
         click.echo(f"{quantity}: {describe_counts(count)}")
     _list("missing points", [_span(gap) for gap in gaps])
     _list("points that live runs have claimed", [_span(points) for points in running])
-    _list("damaged parts", [part.path.name for part in damaged])
+    _list("damaged parts", damaged)
     if shards:
         _list(f"unfinished shards of {shards}", list(map(str, shards_with(gaps, rows, shards))), most=shards)
     if state == "unfinished":

@@ -9,6 +9,7 @@ from typing import NamedTuple
 import filelock
 import pydantic
 
+from jaxruin.batch.atomic import write_atomically
 from jaxruin.batch.errors import JobError
 from jaxruin.batch.job import read_job
 from jaxruin.batch.manifest import Manifest
@@ -69,9 +70,7 @@ def submit(request: Request, resources: Resources, *, requeues: int, overwrite: 
             ids = send_array(shard_task(request, manifest), wanted, name, logs, resources, requeues)
             sent = dict(zip(ids, wanted, strict=True))
             record = Record(job_name=name, manifest=manifest, shards=request.shards, tasks=queued | sent)
-            unfinished = logs / f"{_RECORD}.tmp"
-            unfinished.write_text(record.model_dump_json(indent=2), encoding="utf-8")
-            unfinished.replace(logs / _RECORD)
+            write_atomically(logs / _RECORD, record.model_dump_json(indent=2).encode(), f"{_RECORD}.tmp")
     waiting = {task: index for task, index in queued.items() if index in missing}
     return Submission(name, sent, waiting, request.shards - len(missing))
 

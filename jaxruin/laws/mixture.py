@@ -34,13 +34,14 @@ class Mixture(ClaimLaw):
         yield sums_to_one(self.weights), "weights must sum to 1"
 
     @property
-    def _shares(self) -> Array:
+    def shares(self) -> Array:
+        """The weights over their sum, which as typed may miss 1 a little."""
         return jnp.asarray(self.weights / self.weights.sum())
 
     def _blend(self, parts: Iterable[Array]) -> Array:
         """The weighted sum, in which an infinite part of weight zero counts as nothing."""
         terms = []
-        for share, part in zip(self._shares, parts, strict=True):
+        for share, part in zip(self.shares, parts, strict=True):
             infinite = jnp.isinf(part)
             terms.append(jnp.where(infinite & (share > 0), jnp.inf, share * jnp.where(infinite, 0.0, part)))
         return functools.reduce(operator.add, terms)
@@ -98,7 +99,7 @@ class Mixture(ClaimLaw):
         return self._scaled([initial for initial, _ in parts]), block_diag(*(generator for _, generator in parts))
 
     def _scaled(self, probabilities: list[Array]) -> Array:
-        return jnp.concatenate([share * part for share, part in zip(self._shares, probabilities, strict=True)])
+        return jnp.concatenate([share * part for share, part in zip(self.shares, probabilities, strict=True)])
 
     def prepared(self) -> "Mixture":
         return eqx.tree_at(lambda law: law.components, self, tuple(law.prepared() for law in self.components))
@@ -134,5 +135,5 @@ class Mixture(ClaimLaw):
     def sample(self, key: Array, shape: tuple[int, ...] = ()) -> Array:
         choice_key, *keys = jax.random.split(key, len(self.components) + 1)
         draws = jnp.stack([law.sample(key, shape) for law, key in zip(self.components, keys, strict=True)])
-        chosen = jax.random.choice(choice_key, len(self.components), shape, p=self._shares)
+        chosen = jax.random.choice(choice_key, len(self.components), shape, p=self.shares)
         return jnp.take_along_axis(draws, chosen[None], axis=0)[0]

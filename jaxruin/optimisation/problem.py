@@ -13,7 +13,8 @@ from jaxruin.methods import MonteCarlo
 from jaxruin.optimisation.paths import free_numbers, root_of, with_values
 from jaxruin.parameters import REAL, Domain, FieldInfo, as_floats, concrete, convert
 from jaxruin.quantities import ARGUMENTS, QUANTITIES, UnsupportedError, check_supported
-from jaxruin.quantities.arguments import TOLERANCE
+from jaxruin.quantities.arguments import static_tolerance
+from jaxruin.quantities.routes import parameters_of
 from jaxruin.result import Result
 from jaxruin.solvers.quadratic_step import MOST_VARIABLES
 
@@ -29,8 +30,7 @@ def _name_of(quantity: Quantity) -> str:
 
 def _accepted(name: str) -> dict[str, inspect.Parameter]:
     """A quantity's arguments, other than the model and the refinement."""
-    arguments = list(inspect.signature(QUANTITIES[name]).parameters.items())[1:]
-    return {key: argument for key, argument in arguments if key != "refinement"}
+    return {key: argument for key, argument in parameters_of(name).items() if key != "refinement"}
 
 
 class Call(eqx.Module):
@@ -49,7 +49,7 @@ class Call(eqx.Module):
             if isinstance(value, MonteCarlo):
                 raise UnsupportedError("optimize needs exact gradients, which MonteCarlo lacks: leave out the method")
             if value is None or key == "tolerance":
-                static[key] = None if value is None else float(convert(key, FieldInfo(TOLERANCE), value))
+                static[key] = None if value is None else static_tolerance(value)
             elif key not in ARGUMENTS:
                 traced[key] = value
             elif ARGUMENTS[key].static:

@@ -18,14 +18,15 @@ from jaxruin.quantities import QUANTITIES, REFINEMENTS, UnsupportedError
 from jaxruin.quantities.arguments import REFINEMENT, Flag
 from jaxruin.quantities.routes import UNITS
 from jaxruin.result import Result, ResultWarning, Status
-from jaxruin.solvers.descent import either
 from jaxruin.solvers.estimate import Estimate, select
 from jaxruin.solvers.multistart import minimise_in_box
 from jaxruin.solvers.no_gradient import refusing_gradients
+from jaxruin.solvers.pytrees import either
 
 _STARTS = Domain(1, 64, includes_low=True, includes_high=True, whole=True)
 _STEPS = 100
-_FURTHER_SEARCHES = 2
+FURTHER_SEARCHES = 2
+"""How many finer searches follow one that has not converged."""
 
 
 def optimize(
@@ -54,7 +55,7 @@ def optimize(
     best = _search(_without_gradient(problem), minimize, starts, refinement)
     if isinstance(best.status, jax.core.Tracer):
         return best
-    for level in [level for level in REFINEMENTS if level > refinement][:_FURTHER_SEARCHES]:
+    for level in [level for level in REFINEMENTS if level > refinement][:FURTHER_SEARCHES]:
         if best.status == Outcome.NOT_CONVERGED:
             best = _search(problem, minimize, starts, level)
     if best.status != Outcome.CONVERGED:

@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 from typing import Any
 
+import jax
 import numpy as np
 
 from jaxruin.parameters import (
@@ -103,3 +104,9 @@ ARGUMENTS: dict[str, Any] = {
 
 TOLERANCE = Domain(0, 1)
 REFINEMENT = Domain(0, 10, includes_low=True, includes_high=True, whole=True)
+
+
+def static_tolerance(tolerance: Any) -> float:
+    if isinstance(tolerance, jax.core.Tracer):
+        raise ValueError("tolerance is static: give a Python number, not a traced value")
+    return float(convert("tolerance", FieldInfo(TOLERANCE), tolerance))

@@ -12,8 +12,8 @@ from jax import Array
 
 from jaxruin.methods import MonteCarlo
 from jaxruin.models import Model
-from jaxruin.parameters import FieldInfo, Parameters, concrete, convert
-from jaxruin.quantities.arguments import ARGUMENTS, REFINEMENT, TOLERANCE
+from jaxruin.parameters import FieldInfo, Parameters, concrete, convert, require_float64
+from jaxruin.quantities.arguments import ARGUMENTS, REFINEMENT, static_tolerance
 from jaxruin.quantities.refinement import refine
 from jaxruin.quantities.routes import UNITS, Route, find_route
 from jaxruin.result import Result, ResultWarning, Status
@@ -62,12 +62,11 @@ def _solve(plan: _Plan, model: Any, traced: dict[str, Any], tolerance: Array) ->
 
 def evaluate(name: str, model: Any, tolerance: float | None, refinement: int, **given: Any) -> Result:
     """Answer one call of a public function."""
-    if not jax.config.read("jax_enable_x64"):
-        raise RuntimeError("jaxruin needs float64: unset JAX_ENABLE_X64, or set it to 1, before JAX is imported")
+    require_float64()
     given = {key: value for key, value in given.items() if value is not None}
     given = {key: ARGUMENTS[key].convert(key, value) if key in ARGUMENTS else value for key, value in given.items()}
     route = find_route(name, model, given)
-    tolerance = route.tolerance if tolerance is None else _static_tolerance(tolerance)
+    tolerance = route.tolerance if tolerance is None else static_tolerance(tolerance)
     refinement = convert("refinement", FieldInfo(REFINEMENT, static=True), refinement)
     static = tuple((key, value) for key, value in given.items() if key in ARGUMENTS and ARGUMENTS[key].static)
     traced = {key: value for key, value in given.items() if key not in dict(static)}
@@ -97,12 +96,6 @@ def evaluate(name: str, model: Any, tolerance: float | None, refinement: int, **
         result = solve(level, model, traced)
     _warn(name, plain[0], result, tolerance)
     return jax.tree.map(lambda leaf: jax.device_put(leaf) if isinstance(leaf, np.ndarray) else leaf, result)
-
-
-def _static_tolerance(tolerance: Any) -> float:
-    if isinstance(tolerance, jax.core.Tracer):
-        raise ValueError("tolerance is static: give a Python number, not a traced value")
-    return float(convert("tolerance", FieldInfo(TOLERANCE), tolerance))
 
 
 def _batch_size(count: int) -> int:

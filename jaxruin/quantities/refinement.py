@@ -25,6 +25,11 @@ def count_failures(failures: Any, best: Any, finer: Any, axis: int | None = None
     return np.where(helped.any(axis), 0, np.where(unchanged.all(axis), FAILURES_TO_GIVE_UP, failures + 1))
 
 
+def improves_a_miss(best: Any, finer: Any) -> NDArray[np.bool_]:
+    """Where `best` missed the tolerance, and `finer` settles the point or comes no further from it."""
+    return (best.status == Status.INACCURATE) & ((finer.status != Status.INACCURATE) | ~(finer.error > best.error))
+
+
 def refine(best: Result, start: int, solve: Callable[[int], Result]) -> tuple[int, Result]:
     """Refine while any point is inaccurate and refining helps. Gives the last helpful level and the best result."""
     helpful, failures = start, 0
@@ -38,7 +43,7 @@ def refine(best: Result, start: int, solve: Callable[[int], Result]) -> tuple[in
 
 
 def _merge(best: Result, finer: Result) -> Result:
-    better = (best.status == Status.INACCURATE) & ~(finer.error > best.error)
+    better = improves_a_miss(best, finer)
 
     def merged(new: Any, old: Any) -> Any:
         # A penalty function can close over a number that is being differentiated.

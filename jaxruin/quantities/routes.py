@@ -45,7 +45,7 @@ class Route:
     def taken(self, arguments: Mapping[str, Any]) -> dict[str, Any]:
         """The arguments but those, such as order=1, that stand at their default and that the kernel does not name."""
         named = inspect.signature(self.kernel).parameters
-        public = inspect.signature(QUANTITIES[self.quantity]).parameters
+        public = parameters_of(self.quantity)
         return {
             name: value
             for name, value in arguments.items()
@@ -65,7 +65,7 @@ class Route:
     @property
     def options(self) -> list[str]:
         """The quantity's optional arguments that this route takes; those that it can do without are in brackets."""
-        optional = inspect.signature(QUANTITIES[self.quantity]).parameters
+        optional = parameters_of(self.quantity)
         return [
             name if parameter.default is parameter.empty else f"[{name}]"
             for name, parameter in list(inspect.signature(self.kernel).parameters.items())[2:]
@@ -94,6 +94,11 @@ def quantity(unit: Unit = lambda money, time, arguments: 1.0) -> Callable[[Funct
     return register
 
 
+def parameters_of(quantity: str) -> dict[str, inspect.Parameter]:
+    """The arguments that follow the model."""
+    return dict(list(inspect.signature(QUANTITIES[quantity]).parameters.items())[1:])
+
+
 def in_money(money: Array, time: Array, arguments: Mapping[str, Any]) -> Array:
     return money
 
@@ -116,6 +121,7 @@ def solves(
 
 
 def find_route(name: str, model: Any, arguments: Mapping[str, Any]) -> Route:
+    """The first that was registered of those that cover the call, so a narrow kernel must precede a wider one."""
     if not hasattr(model, "dynamics"):
         raise UnsupportedError(f"{name} takes a model, such as jaxruin.Model(...), first; got {model!r:.80}")
     routes = [route for route in ROUTES if route.quantity == name]

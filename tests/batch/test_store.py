@@ -7,7 +7,7 @@ import pandas as pd
 import pytest
 
 import jaxruin
-from jaxruin.batch import JobError, store, writer
+from jaxruin.batch import JobError, atomic, store, writer
 from jaxruin.batch.executor import LocalExecutor
 from jaxruin.batch.parts import is_sound
 
@@ -94,7 +94,7 @@ def test_a_full_disk_leaves_no_half_part(job, tmp_path, monkeypatch):
             raise OSError(errno.ENOSPC, "No space left on device")
 
     with monkeypatch.context() as patch:
-        patch.setattr(store.os, "fsync", sync)
+        patch.setattr(atomic.os, "fsync", sync)
         with pytest.raises(OSError, match="No space"):
             jaxruin.run(job, tmp_path)
     assert len(parts(tmp_path)) == 1
@@ -150,3 +150,11 @@ def test_a_newer_format_is_refused(tmp_path):
     manifest.write_text(json.dumps({"format_version": 2}))
     with pytest.raises(JobError, match=r"format version 2.*upgrade"):
         jaxruin.load(manifest.parent)
+
+
+def test_a_part_beyond_the_grid_is_not_loaded(job, tmp_path):
+    jaxruin.run(job, tmp_path)
+    manifest = tmp_path / "_manifest.json"
+    manifest.write_text(json.dumps(json.loads(manifest.read_text()) | {"rows": 24}))
+    with pytest.raises(JobError, match=f"{parts(tmp_path)[-1].name}: is damaged"):
+        jaxruin.load(tmp_path)
