@@ -1,7 +1,7 @@
 """A request to `optimize`, checked and split into what is traced and what is compiled in."""
 
 import inspect
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Hashable, Mapping
 from typing import Any
 
 import equinox as eqx
@@ -13,7 +13,7 @@ from jaxruin.methods import MonteCarlo
 from jaxruin.optimisation.paths import free_numbers, root_of, with_values
 from jaxruin.parameters import REAL, Domain, FieldInfo, as_floats, concrete, convert
 from jaxruin.quantities import ARGUMENTS, QUANTITIES, UnsupportedError, check_supported
-from jaxruin.quantities.arguments import static_tolerance
+from jaxruin.quantities.arguments import fingerprints, static_tolerance
 from jaxruin.quantities.routes import parameters_of
 from jaxruin.result import Result
 from jaxruin.solvers.quadratic_step import MOST_VARIABLES
@@ -101,6 +101,7 @@ class Problem(eqx.Module):
     constraint: Constraint | None
     bounds: tuple[Array, ...]
     domains: tuple[tuple[str, Domain], ...] = eqx.field(static=True)
+    functions: tuple[Hashable, ...] = eqx.field(static=True)
 
     @property
     def paths(self) -> list[str]:
@@ -154,7 +155,8 @@ def pose(quantity: Quantity, model: Any, over: Any, constraint: Any, arguments: 
         if missing := [key for key in needed if given.get(key) is None]:
             raise ValueError(f"{call.quantity} needs {' and '.join(missing)}")
         check_supported(call.quantity, model, **given)
-    return Problem(model, tuple(calls), constraint, bounds, tuple((path, free[path]) for path in over))
+    functions = fingerprints(arguments) + fingerprints(constraint.call.arguments if constraint else {})
+    return Problem(model, tuple(calls), constraint, bounds, tuple((path, free[path]) for path in over), functions)
 
 
 def _inside(domain: Domain) -> float:

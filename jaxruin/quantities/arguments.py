@@ -1,5 +1,6 @@
 """The named arguments of the quantities. A name means the same, and is checked alike, wherever it appears."""
 
+from collections.abc import Callable, Hashable, Mapping
 from dataclasses import dataclass
 from typing import Any
 
@@ -110,3 +111,18 @@ def static_tolerance(tolerance: Any) -> float:
     if isinstance(tolerance, jax.core.Tracer):
         raise ValueError("tolerance is static: give a Python number, not a traced value")
     return float(convert("tolerance", FieldInfo(TOLERANCE), tolerance))
+
+
+def fingerprints(arguments: Mapping[str, Any]) -> tuple[Hashable, ...]:
+    """What each function among the arguments computes now. A variable that it reads may have changed."""
+
+    def of(function: Callable[..., Any]) -> Hashable:
+        # JAX remembers the trace of a function that it has seen, so it is given a new one.
+        traced = jax.make_jaxpr(lambda *amounts: function(*amounts))(np.zeros(()), np.zeros(()))
+        numbers = tuple(
+            id(each) if isinstance(each, jax.core.Tracer) else np.asarray(each).tobytes() for each in traced.consts
+        )
+        with np.printoptions(floatmode="unique"):
+            return str(traced.jaxpr), numbers
+
+    return tuple(of(value) for name, value in arguments.items() if name in ARGUMENTS and callable(value))

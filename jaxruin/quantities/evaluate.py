@@ -3,6 +3,7 @@
 import functools
 import math
 import warnings
+from collections.abc import Hashable
 from typing import Any, NamedTuple
 
 import jax
@@ -13,7 +14,7 @@ from jax import Array
 from jaxruin.methods import MonteCarlo
 from jaxruin.models import Model
 from jaxruin.parameters import FieldInfo, Parameters, concrete, convert, require_float64
-from jaxruin.quantities.arguments import ARGUMENTS, REFINEMENT, static_tolerance
+from jaxruin.quantities.arguments import ARGUMENTS, REFINEMENT, fingerprints, static_tolerance
 from jaxruin.quantities.refinement import refine
 from jaxruin.quantities.routes import UNITS, Route, find_route
 from jaxruin.result import Result, ResultWarning, Status
@@ -28,6 +29,7 @@ class _Plan(NamedTuple):
     route: Route
     resolution: Resolution
     static: tuple[tuple[str, Any], ...]
+    functions: tuple[Hashable, ...]
 
 
 @functools.partial(jax.jit, static_argnums=0)
@@ -79,7 +81,7 @@ def evaluate(name: str, model: Any, tolerance: float | None, refinement: int, **
     points = _Points(shape, _batch_size(math.prod(shape)) if is_plain else math.prod(shape), tuple(arrays))
 
     def solve(level: int, model: Any, traced: dict[str, Any]) -> Result:
-        plan = _Plan(route, Resolution.of(tolerance, level), static)
+        plan = _Plan(route, Resolution.of(tolerance, level), static, fingerprints(given))
         return points.unpack(_solve(plan, model, points.pack(traced), np.float64(tolerance)))
 
     if not is_plain:

@@ -10,6 +10,7 @@ import numpy as np
 import pytest
 
 import jaxruin as jr
+from jaxruin.quantities.arguments import fingerprints
 from jaxruin.quantities.routes import support_table
 
 
@@ -94,3 +95,24 @@ def test_solving_without_float64_is_refused():
 def test_the_manual_lists_what_is_supported():
     manual = Path(__file__).parents[2] / "docs" / "quantities.md"
     assert support_table() in manual.read_text(encoding="utf-8")
+
+
+@pytest.mark.parametrize("kind", [float, np.asarray, lambda x: np.full(2000, x), jax.numpy.asarray])
+def test_a_function_is_told_apart_by_the_last_bit_of_what_it_reads(kind):
+    def penalty(surplus, deficit):
+        return (jax.numpy.minimum(deficit, 9.0) * limit).sum()
+
+    prints = []
+    for number in (0.1, 0.1, np.nextafter(0.1, 1)):
+        limit = kind(number)
+        prints.append(fingerprints({"penalty": penalty, "order": 1}))
+    assert prints[0] == prints[1] != prints[2]
+
+
+@pytest.mark.slow
+def test_a_penalty_follows_a_variable_that_has_changed():
+    def penalty(surplus, deficit):
+        return share * deficit
+
+    for share in (1.0, 0.5):
+        assert jr.gerber_shiu(model(), 0, 0, penalty, tolerance=1e-4).value == pytest.approx(0.8 * share, rel=1e-4)
