@@ -3,8 +3,9 @@
 from typing import Any, NamedTuple
 
 import jax
-import jaxlib
 from jax.extend.core import ClosedJaxpr, Jaxpr
+
+from jaxruin.solvers.compiling import UNOPTIMISED
 
 # A CPU is fastest while a call's arrays stay near its cache. A GPU needs wide calls and has the memory for them.
 _CPU_BYTES = 16 << 20
@@ -64,11 +65,8 @@ def share_of_device(cost: Cost, device: Any, most: int) -> Share:
 
 def compiler_options(cost: Cost, device: Any, solves: int | None) -> dict[str, Any]:
     """A job of about one call is over sooner if its machine code is not optimised."""
-    if device.platform != "cpu" or solves is None or cost.work * solves > _CPU_WORK:
-        return {}
-    # XLA refuses an option that it does not know, and the second is not a lasting one.
-    older_emitters = {"xla_cpu_use_fusion_emitters": False} if jaxlib.__version__.startswith("0.10.") else {}
-    return {"xla_backend_optimization_level": 0, **older_emitters}
+    is_brief = device.platform == "cpu" and solves is not None and cost.work * solves <= _CPU_WORK
+    return UNOPTIMISED if is_brief else {}
 
 
 def simulations_per_device(paths: int, device: Any) -> int:

@@ -45,10 +45,14 @@ class ResultFolder:
     def __init__(self, path: str | os.PathLike[str]) -> None:
         self.path = Path(path)
 
+    @property
+    def is_started(self) -> bool:
+        return (self.path / _MANIFEST).exists()
+
     def manifest(self) -> "Manifest":
         from jaxruin.batch.manifest import Manifest
 
-        if not (self.path / _MANIFEST).exists():
+        if not self.is_started:
             raise JobError(f"{self.path}: is not a result folder, since it has no {_MANIFEST}")
         return Manifest.read(self.path / _MANIFEST)
 

@@ -38,7 +38,7 @@ def show(folder: Path, where: tuple[str, ...], columns: tuple[str, ...], most: i
     """Print the first rows of a result folder that pass the filters."""
     import pandas as pd
 
-    from jaxruin.batch.plan import counted
+    from jaxruin.batch.wording import counted
     from jaxruin.plot.rows import FolderRows
     from jaxruin.report.cells import cells, usual_columns
     from jaxruin.report.selection import Selection
@@ -62,7 +62,7 @@ def show(folder: Path, where: tuple[str, ...], columns: tuple[str, ...], most: i
 @_overwrite
 def export(folder: Path, file: Path, where: tuple[str, ...], columns: tuple[str, ...], overwrite: bool) -> None:
     """Write a result folder's rows to FILE, which ends in .csv or .xlsx. No row is ever cut off."""
-    from jaxruin.batch.plan import counted
+    from jaxruin.batch.wording import counted
     from jaxruin.plot.rows import FolderRows
     from jaxruin.report import spreadsheets
     from jaxruin.report.selection import Selection

@@ -19,9 +19,15 @@ def status(path: Path, shards: int | None) -> None:
     from jaxruin.batch.store import ResultFolder
     from jaxruin.batch.tables import describe_counts
     from jaxruin.batch.wording import counted
+    from jaxruin.cluster.submission import submitted_from
 
     folder = ResultFolder(path)
     with failures_as_messages():
+        if not folder.is_started and (record := submitted_from(path)):
+            click.echo(
+                f"{path}: submitted, and no task has started. See the queue with: squeue --name={record.job_name}"
+            )
+            return
         manifest, running, parts = folder.manifest(), folder.claimed(), folder.parts()
         sound = well_placed(filter(is_sound, parts), manifest.rows)
         damaged = sorted(part.path.name for part in set(parts).difference(sound))

@@ -18,6 +18,7 @@ from jaxruin.batch.store import ResultFolder
 from jaxruin.cluster.resources import Resources
 from jaxruin.cluster.slurm import ids_in_queue, require_slurm, send_array
 from jaxruin.cluster.task import Request, shard_task
+from jaxruin.parameters import VOCABULARY
 
 LOGS = "_slurm"  # Parquet readers pass over a name that starts with an underscore
 _RECORD = "submitted.json"
@@ -44,11 +45,12 @@ def submit(request: Request, resources: Resources, *, requeues: int, overwrite: 
     job = read_job(request.job_file, request.settings)
     if request.shards > job.grid.size:
         raise JobError(f"--shards: {request.shards:,} is more than the job's {job.grid.size:,} rows")
+    _refuse_own_classes(job.tables)
     require_slurm()
     manifest, folder, logs = Manifest.of(job), ResultFolder(request.out), request.out / LOGS
     with _locked(logs):
         # The queue is read before the folder, so that a task that ends between the two is not sent again.
-        earlier = _read_record(logs / _RECORD)
+        earlier = submitted_from(request.out)
         name = earlier.job_name if earlier else f"jaxruin-{uuid.uuid4().hex[:8]}"
         queued = {}
         if earlier:
@@ -75,6 +77,21 @@ def submit(request: Request, resources: Resources, *, requeues: int, overwrite: 
     return Submission(name, sent, waiting, request.shards - len(missing))
 
 
+def _refuse_own_classes(written: object) -> None:
+    """A task is the plain command, which knows no law or policy of the user's."""
+    if isinstance(written, dict):
+        for key, classes in VOCABULARY.items():
+            name = written.get(key)
+            if isinstance(name, str) and name in classes and not classes[name].__module__.startswith("jaxruin."):
+                raise JobError(
+                    f"{key} = {name!r} is your own, and submit's tasks would not know it. "
+                    "Use your script's `run --shard I/N` in a job array of your own"
+                )
+        written = list(written.values())
+    for item in written if isinstance(written, list) else ():
+        _refuse_own_classes(item)
+
+
 @contextmanager
 def _locked(logs: Path) -> Iterator[None]:
     lock = filelock.FileLock(logs / "submit.lock", blocking=False)
@@ -91,7 +108,8 @@ def _locked(logs: Path) -> Iterator[None]:
         lock.release()
 
 
-def _read_record(path: Path) -> Record | None:
+def submitted_from(folder: Path) -> Record | None:
+    path = folder / LOGS / _RECORD
     try:
         return Record.model_validate_json(path.read_bytes()) if path.exists() else None
     except ValueError:

@@ -7,11 +7,11 @@ import jax
 import jax.numpy as jnp
 from jax import Array
 
-from jaxruin.fitting.compiling import quickly_compiled
 from jaxruin.fitting.coordinates import fitted_numbers, law_at
 from jaxruin.fitting.likelihood import log_tails
 from jaxruin.laws import ClaimLaw
 from jaxruin.laws.truncated import LeftTruncated
+from jaxruin.solvers.compiling import quickly_compiled
 
 
 class Basis(eqx.Module):

@@ -6,7 +6,6 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
-import jax
 import numpy as np
 
 from jaxruin.files.dates import parse_dates
@@ -17,7 +16,7 @@ from jaxruin.fitting.period import Period
 from jaxruin.fitting.sample import Sample
 from jaxruin.fitting.single import Fit, fit_law
 from jaxruin.laws import Pareto
-from jaxruin.parameters import POSITIVE, FieldInfo, convert
+from jaxruin.parameters import POSITIVE, FieldInfo, convert, require_float64
 from jaxruin.result import ResultWarning
 
 if TYPE_CHECKING:
@@ -97,8 +96,7 @@ def fit(
         ground_up: describe all claims, also those below the threshold, instead of the reported ones.
         file_options: `column`, `limit_column`, and the other options of a claims file.
     """
-    if not jax.config.read("jax_enable_x64"):
-        raise RuntimeError("jaxruin needs float64: unset JAX_ENABLE_X64, or set it to 1, before JAX is imported")
+    require_float64()
     if years is not None and dates is not None:
         raise ValueError("set `dates` or `years`, not both")
     if limit is not None and file_options.get("limit_column") is not None:

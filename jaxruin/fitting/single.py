@@ -10,7 +10,6 @@ import numpy as np
 
 from jaxruin.fitting import text, uncertainty
 from jaxruin.fitting.basis import Basis
-from jaxruin.fitting.compiling import quickly_compiled
 from jaxruin.fitting.coordinates import fitted_numbers, origin
 from jaxruin.fitting.likelihood import LEAST_LOG_SHARE, FitStatus, maximise
 from jaxruin.fitting.sample import BLOCK, Sample
@@ -19,6 +18,7 @@ from jaxruin.fitting.uncertainty import Estimation, Interval, Quantity
 from jaxruin.laws import ClaimLaw, Pareto
 from jaxruin.models import Model
 from jaxruin.result import ResultWarning
+from jaxruin.solvers.compiling import quickly_compiled
 
 _maximise_over_few = quickly_compiled(maximise)
 

@@ -8,13 +8,13 @@ from typing import Any
 import jax
 import numpy as np
 
-from jaxruin.fitting.compiling import quickly_compiled
 from jaxruin.fitting.coordinates import leaves_of, origin
 from jaxruin.fitting.families import family_of
 from jaxruin.fitting.likelihood import log_likelihood
 from jaxruin.fitting.sample import Evidence, Sample
 from jaxruin.laws import ClaimLaw, Empirical, Mixture, PhaseType, Uniform
 from jaxruin.parameters import REAL, VOCABULARY, Domain
+from jaxruin.solvers.compiling import quickly_compiled
 
 _MOST_GUESSES = 1500
 _REFUSED: dict[type, str] = {

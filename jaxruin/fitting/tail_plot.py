@@ -5,10 +5,10 @@ from collections.abc import Sequence
 import numpy as np
 from matplotlib.figure import Figure
 
-from jaxruin.fitting.compiling import quickly_compiled
 from jaxruin.fitting.likelihood import FitStatus, log_tails
 from jaxruin.fitting.sample import Sample
 from jaxruin.fitting.single import Fit
+from jaxruin.solvers.compiling import quickly_compiled
 
 _MOST_POINTS = 3000
 _log_tails = quickly_compiled(log_tails)

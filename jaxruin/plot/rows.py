@@ -13,7 +13,7 @@ import pyarrow.parquet as pq
 
 from jaxruin.batch.axes import Indices
 from jaxruin.batch.errors import JobError
-from jaxruin.batch.parts import Part, is_sound
+from jaxruin.batch.parts import Part, damaged, is_sound, well_placed
 from jaxruin.batch.scenarios import AXIS as SCENARIO
 from jaxruin.batch.store import ResultFolder
 from jaxruin.batch.tables import StatusCounts
@@ -77,10 +77,10 @@ class FolderRows(Rows):
         self.folder = ResultFolder(path)
         self.manifest, self.parts = self.folder.manifest(), self.folder.parts()
         self.runs: list[range] = []
+        if misplaced := set(self.parts).difference(well_placed(self.parts, self.manifest.rows)):
+            raise damaged(min(misplaced, key=lambda part: part.path))
         for part in self.parts:
             reached = self.runs[-1].stop if self.runs else -1
-            if part.points.start < reached or part.points.stop > self.manifest.rows:
-                raise _damaged(part)
             start = self.runs.pop().start if part.points.start == reached else part.points.start
             self.runs.append(range(start, part.points.stop))
         self.stored = sum(map(len, self.runs))
@@ -146,7 +146,7 @@ class FolderRows(Rows):
 
     def _sound(self, part: Part) -> Path:
         if part.path not in self._checked and not is_sound(part):
-            raise _damaged(part)
+            raise damaged(part)
         self._checked.add(part.path)
         return part.path
 
@@ -190,7 +190,3 @@ class FrameRows(Rows):
 def spread(size: int, most: int) -> Indices:
     """At most `most` of range(size), evenly spaced and with both ends."""
     return np.linspace(0, size - 1, min(size, most)).round().astype(np.int64)
-
-
-def _damaged(part: Part) -> JobError:
-    return JobError(f"{part.path}: is damaged or repeats other rows; run the job again to mend the folder")

@@ -4,7 +4,7 @@ from collections.abc import Mapping, Sequence
 
 import pyarrow as pa
 
-from jaxruin.batch.summary import describe_answer
+from jaxruin.batch.wording import describe_answer
 from jaxruin.plot.answers import Answer
 from jaxruin.plot.rows import Rows
 from jaxruin.plot.text import shown

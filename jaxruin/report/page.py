@@ -9,8 +9,8 @@ import numpy as np
 
 from jaxruin.batch.errors import JobError
 from jaxruin.batch.parts import gaps_between
-from jaxruin.batch.plan import counted
 from jaxruin.batch.tables import STATUS_NAMES
+from jaxruin.batch.wording import counted
 from jaxruin.plot.answers import EVERY_STATUS, Answer
 from jaxruin.plot.canvas import is_flat
 from jaxruin.plot.conditions import describe

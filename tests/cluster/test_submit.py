@@ -21,6 +21,8 @@ from jaxruin.batch.tables import to_table
 from jaxruin.cli import main
 from jaxruin.cluster.resources import minutes_in
 from jaxruin.cluster.task import run_shard
+from jaxruin.laws import Exponential
+from jaxruin.parameters import VOCABULARY
 
 JOB = """
 [model]
@@ -125,6 +127,18 @@ def test_a_second_call_sends_only_what_is_missing_and_not_queued(state):
     assert len(pd.read_parquet("out")) == 8
     assert "Sent: shards 1-4" in submit("--overwrite")
     assert not ResultFolder("out").parts()
+
+
+def test_the_status_before_any_task_has_started():
+    submit()
+    assert "submitted, and no task has started" in CliRunner().invoke(main, ["status", "out"]).output
+
+
+def test_a_law_that_the_tasks_would_lack_is_refused(monkeypatch):
+    monkeypatch.setitem(VOCABULARY["law"], "mine", type("Mine", (Exponential,), {"__module__": "mine"}))
+    Path("job.toml").write_text(JOB.replace("exponential", "mine"))
+    assert "law = 'mine' is your own" in submit(code=2)
+    assert not Path("out").exists()
 
 
 def test_queued_tasks_keep_another_job_out(state):
