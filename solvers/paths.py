@@ -114,3 +114,11 @@ def map_distinct(function: Callable[[Any, Array], State], points: Any) -> State:
     results = jax.lax.map(lambda row: function(*row), (points, is_new))
     source = jax.lax.cummax(jnp.where(is_new, jnp.arange(is_new.size), 0))
     return jax.tree.map(lambda leaf: leaf[source], results)
+
+
+def allowing_for_few(mean: Array, noise: Array) -> Array:
+    """A standard error, as if nine more paths had been among those that make up the mean.
+
+    Where they are few, a sample that misses some has both too low a mean and too low an error.
+    """
+    return noise * jnp.hypot(1.0, 3 * jnp.fmin(noise / jnp.abs(mean), 1.0))

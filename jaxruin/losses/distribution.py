@@ -10,6 +10,7 @@ from jax import Array
 from jaxruin.laws import ClaimLaw
 from jaxruin.losses.ripple import Ripples
 from jaxruin.losses.spectrum import Spectrum, Split, sinh_ratio
+from jaxruin.losses.stairs import BESIDE, Stairs
 from jaxruin.models.risks import Risk, Risks
 from jaxruin.solvers.damped_series import all_pass, low_pass, sum_waves
 from jaxruin.solvers.estimate import EPSILON, Estimate, select
@@ -35,6 +36,7 @@ class Aggregate:
         self.risks = risks.prepared()
         self.split, self.lattice = Split(self.risks), self.risks.lattice()
         self.ripples, self.mean = Ripples(self.split, self.lattice), self.risks.cumulants(1)[0]
+        self.stairs = Stairs.of(self.risks)
         self.cells = min(resolution.scaled(2048 if resolution.digits <= 6 else 4096), _MOST_CELLS)
         self.headroom = 4 if resolution.refinement < 2 else 8
         """The period over the largest amount. Undoing the damping multiplies rounding by e^(DAMPING/headroom)."""
@@ -70,6 +72,9 @@ class Distribution:
         self._step = jnp.where(self.exact, self._lattice, step)
         self._period = cells * self._step
         self._spectrum = Spectrum(self._split, DAMPING / self._period, self._step, cells)
+        self._stairs, self._rest = aggregate.stairs, self._spectrum.rest
+        if self._stairs is not None:
+            self._rest -= self._stairs.transform(self._spectrum.s)
         # What a derivative does to a transform; on a lattice, a central difference.
         self._rate = self._spectrum.s
         if aggregate.risks.is_discrete:
@@ -88,9 +93,9 @@ class Distribution:
 
     def _several(self, x: Array, integrations: int) -> Estimate:
         """P(S > x, several claims) for 1, its derivative for 0, and its integral from zero for 2."""
-        spectrum, period = self._spectrum, self._period
-        terms, weights = spectrum.rest / self._rate**integrations, self._weights
-        rows = jnp.stack([terms * weights, terms * self._window, terms * weights * self._rate, spectrum.rest * weights])
+        rest, period = self._rest, self._period
+        terms, weights = rest / self._rate**integrations, self._weights
+        rows = jnp.stack([terms * weights, terms * self._window, terms * weights * self._rate, rest * weights])
         value, band, slope, density = jnp.moveaxis(sum_waves(rows, x / period), -1, 0) * self._growth(x)
         ripple = jnp.where(self.exact, 0.0, self._ripples.size(self._step, integrations))
         wrapped = math.exp(-DAMPING) * (1 / period, jnp.abs(value.real), self._mean.value)[integrations]
@@ -99,7 +104,8 @@ class Distribution:
         hidden = self._split.several * (1 / jnp.maximum(x, 1e-300), 1.0, x)[integrations]
         unresolved += jnp.where(~self.exact & (x < _CLEARANCE * self._step), jnp.abs(hidden), 0.0)
         misplaced = self._drift * (1.0 if integrations == 2 else jnp.abs(slope.real))
-        return Estimate(value.real, unresolved + misplaced + wrapped + self._rounding(x, integrations))
+        known = 0.0 if self._stairs is None else self._stairs.several(x, integrations)
+        return Estimate(value.real + known, unresolved + misplaced + wrapped + self._rounding(x, integrations))
 
     def _on_lattice(self, x: Array, offset: float = 0.0) -> Array:
         return jnp.where(self._lattice > 0, (steps_in(x, self._lattice) + offset) * self._lattice, x)
@@ -154,5 +160,10 @@ class Distribution:
         if self._split.risks.has_atoms:
             sides = self._split.lone(lambda law: law.tail(middle + 2 * width * signs))
             moves &= sides[0] - sides[2] < 1e-9
+        if self._stairs is not None:
+            place, on_stair = self._stairs.nearest(middle, 2 * width + BESIDE * middle)
+            moves &= ~on_stair
         smooth = implicit(lambda x: beyond - self._smooth_tail(x).value, middle, moves)
+        if self._stairs is not None:
+            smooth = jnp.where(on_stair, place, smooth)
         return jnp.stack([low, jnp.where(self.exact, middle, smooth), high])

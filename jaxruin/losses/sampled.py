@@ -10,9 +10,13 @@ from jaxruin.methods import MonteCarlo
 from jaxruin.models.losses import Losses
 from jaxruin.solvers.batching import map_in_batches
 from jaxruin.solvers.estimate import Estimate
+from jaxruin.solvers.paths import allowing_for_few
 
 Statistic = Callable[[Array, Array], Estimate]
 """From the draws and one point to an estimate."""
+
+ROUNDING = 1e-12
+"""Sums of claims on a lattice land this close to its points, relatively."""
 
 _DRAWN_AT_ONCE = 2**14
 _HELD_AT_ONCE = 2**21
@@ -36,20 +40,25 @@ def simulate(losses: Losses, method: MonteCarlo, statistic: Statistic, points: A
 def share(hits: Array) -> Estimate:
     """A frequency. Its error counts one more hit and one more miss, so that it is never zero."""
     chance = (hits.sum() + 1) / (hits.size + 2)
-    return Estimate(hits.sum() / hits.size, jnp.sqrt(chance * (1 - chance) / hits.size))
+    noise = jnp.sqrt(chance * (1 - chance) / hits.size)
+    return Estimate(hits.sum() / hits.size, allowing_for_few(jnp.minimum(chance, 1 - chance), noise))
 
 
 def average(values: Array, unit: Array) -> Estimate:
     """A mean. Its error counts one more draw that is `unit` away, so that it is never zero."""
-    return Estimate(values.mean(), jnp.sqrt((values.var(ddof=1) + unit**2 / values.size) / values.size))
+    noise = allowing_for_few(jnp.abs(values).mean(), jnp.sqrt(values.var(ddof=1) / values.size))
+    return Estimate(values.mean(), jnp.hypot(noise, unit / values.size))
 
 
 def order_statistic(draws: Array, probability: Array) -> Estimate:
     """A quantile of sorted draws. The error is a quarter of the range between the ranks two deviations off."""
     rank = jnp.ceil(draws.size * probability * (1 - 1e-15)) - 1
     reach = jnp.ceil(2 * jnp.sqrt(draws.size * probability * (1 - probability)))
-    low, middle, high = draws[jnp.clip(rank + reach * jnp.array([-1, 0, 1]), 0, draws.size - 1).astype(int)]
+    ranks = jnp.clip(rank + reach * jnp.arange(-2, 3), 0, draws.size - 1).astype(int)
+    lowest, low, middle, high, highest = draws[ranks]
     # On a lattice the range can be one step, all of which may be the error.
-    nearest = jnp.min(jnp.where(draws != middle, jnp.abs(draws - middle), jnp.inf))
-    error = jnp.maximum((high - low) / 4, jnp.where(high > low, nearest / 2, 0.0))
+    nearest = jnp.min(jnp.where(jnp.abs(draws - middle) > ROUNDING * middle, jnp.abs(draws - middle), jnp.inf))
+    error = jnp.maximum((high - low) / 4, jnp.where(high - low > ROUNDING * middle, nearest / 2, 0.0))
+    # A gap in the law just outside that range must still lie within five errors.
+    error = jnp.maximum(error, jnp.maximum(highest - middle, middle - lowest) / 4.5)
     return Estimate(middle, jnp.where((rank >= reach) & (rank + reach < draws.size), error, jnp.inf))

@@ -34,16 +34,18 @@ class Grid(NamedTuple):
 def grids(model: Model, resolution: Resolution) -> list[Grid]:
     """The grid that answers, then those that check it. Kinks make convergence erratic, so they get two checks."""
     coefficients = 3 + resolution.digits // 2
-    growth, first_steps = (1.5, 20) if model.claims.is_smooth else (2, 40)
+    growth, first_steps = (1.5, 30) if model.claims.is_smooth else (2, 40)
     elements = min(2 * resolution.digits * growth ** (resolution.refinement / 2), _MOST_UNKNOWNS / coefficients)
     steps = min(first_steps * 1.7 ** ((resolution.digits - 6 + resolution.refinement) / 2), _MOST_STEPS)
     e_folds = math.log(10) * resolution.digits + 2 + resolution.refinement / 2
-    plan = [
-        Grid(round(elements), coefficients, round(steps), e_folds),
+    answer = Grid(round(elements), coefficients, round(steps), e_folds)
+    if model.claims.is_smooth:
+        return [answer, Grid(round(0.85 * elements), coefficients, round(0.77 * steps), e_folds - 2)]
+    return [
+        answer,
         Grid(round(0.85 * elements), coefficients - 1, round(0.7 * steps), e_folds - 2),
         Grid(round(0.7 * elements), coefficients, round(0.8 * steps), e_folds - 1),
     ]
-    return plan[:2] if model.claims.is_smooth else plan
 
 
 def _solve(

@@ -88,28 +88,45 @@ def late_ruin(model: Model, policy: MovingBarrier, horizon: Array) -> Estimate:
     return -Estimate(-hazard, hazard * model.claim_rate * excess / profit).expm1()
 
 
+def _time(progress: Array, pace: Array | float) -> tuple[Array, Array]:
+    """The time in knees, and its derivative, which goes from `pace` at the start to 1."""
+    share = 1 / (1 + progress)
+    return progress * (progress + pace) * share, (progress * (2 + progress) + pace) * share**2
+
+
+def _progress(time: Array, pace: Array | float) -> Array:
+    """The inverse of `_time`."""
+    total = jnp.abs(time - pace) + jnp.sqrt((time - pace) ** 2 + 4 * time)
+    return jnp.where(time < pace, 2 * time / total, total / 2)
+
+
 def schedule(model: Model, policy: MovingBarrier, horizon: Array, steps: int) -> Schedule:
     """Steps that are even in time at first, then in its logarithm, then in the logarithm of that.
 
+    A parabola that starts low rises like √t, so there the first steps are even in its level instead.
     The surplus never exceeds `level` + c·t, so wherever the barrier is higher, that line takes its place.
     """
     premium = model.premium_rate
     rise = model.units[0] + policy.level / 8
     knee = 1 / (1 / jnp.maximum(time_to_rise(policy, rise), rise / premium) + 20 / horizon)
     knee, horizon = jax.lax.stop_gradient((knee, horizon))
-    reach = jnp.log1p(jnp.log1p(horizon / knee) / _EVEN_LOG_TIME)
+    pace: Array | float = 1.0
+    if isinstance(policy, ParabolicBarrier):
+        pace = jax.lax.stop_gradient(jnp.clip(2 * policy.level * jnp.sqrt(policy.alpha / knee), 1e-6, 1.0))
+    reach = jnp.log1p(jnp.log1p(_progress(horizon / knee, pace)) / _EVEN_LOG_TIME)
     clock = _EVEN_LOG_TIME * jnp.expm1(reach * np.linspace(0, 1, steps + 1))
     if isinstance(policy, LinearBarrier):
         on_line = policy.slope > premium
     else:
         meeting = (1 / (policy.alpha * premium) - 2 * policy.level) / premium
-        corner = jnp.log1p(jnp.clip(meeting, 0.0, horizon) / knee)
+        corner = jnp.log1p(_progress(jnp.clip(meeting, 0.0, horizon) / knee, pace))
         clock = jnp.sort(jnp.append(clock, corner))
         on_line = ((clock[1:] <= corner) & (meeting > 0))[::-1, None]
     clock = clock[::-1, None]
     lengths = clock[:-1] - clock[1:]
-    times = knee * jnp.expm1(clock[1:] + lengths * np.append(1.0, 1 - NODES))
+    progress = jnp.expm1(clock[1:] + lengths * np.append(1.0, 1 - NODES))
+    times, paces = (knee * part for part in _time(progress, pace))
     own = policy.level_at(jnp.where(on_line, knee, times))
     levels = jnp.where(on_line, policy.level + premium * times, own)
     slopes = jnp.where(on_line, premium, policy.slope_at(own))
-    return Schedule(levels[:, 1:], slopes[:, 1:], (lengths * (knee + times))[:, 1:], levels[:, 0])
+    return Schedule(levels[:, 1:], slopes[:, 1:], (lengths * (1 + progress) * paces)[:, 1:], levels[:, 0])

@@ -14,7 +14,7 @@ from jaxruin.models import Barrier
 from jaxruin.models.discrete import DiscreteModel
 from jaxruin.quantities.barrier import dividends
 from jaxruin.quantities.best_barrier import optimal_barrier
-from jaxruin.quantities.lundberg import adjustment_coefficient, lundberg_bound
+from jaxruin.quantities.lundberg import KNOWN_TAIL, adjustment_coefficient, lundberg_bound
 from jaxruin.quantities.routes import Answer, solves
 from jaxruin.quantities.ruin import ruin_probability
 from jaxruin.solvers.estimate import Estimate, select, sharper
@@ -22,8 +22,6 @@ from jaxruin.solvers.lattice import steps_in
 from jaxruin.solvers.resolution import Resolution
 
 __all__: list[str] = []
-
-_KNOWN_TAIL = ("a claim law that defines decay_rate", lambda model: model.claims.states_decay_rate)
 
 
 def _within_lundberg(walk: Walk, ruin: Callable[[Array], Estimate], capital: Array) -> Estimate:
@@ -59,13 +57,13 @@ def _finite(
     return Answer(select(walk.can_lose & (periods > 0), ruin.clip(0, 1), 0.0))
 
 
-@solves(adjustment_coefficient, "discrete", only=_KNOWN_TAIL)
+@solves(adjustment_coefficient, "discrete", only=KNOWN_TAIL)
 def _coefficient(model: DiscreteModel, resolution: Resolution) -> Answer:
     walk = Walk(model)
     return Answer(walk.adjustment, walk.decay > 0)
 
 
-@solves(lundberg_bound, "discrete", only=_KNOWN_TAIL)
+@solves(lundberg_bound, "discrete", only=KNOWN_TAIL)
 def _bound(model: DiscreteModel, resolution: Resolution, capital: Array) -> Answer:
     walk = Walk(model)
     return Answer((-walk.adjustment * capital).exp(), walk.decay > 0)

@@ -13,7 +13,7 @@ from jaxruin.solvers.estimate import Estimate
 from jaxruin.solvers.resolution import Resolution
 from jaxruin.solvers.roots import with_slope
 
-_KNOWN_TAIL = ("a claim law that defines decay_rate", lambda model: model.claims.states_decay_rate)
+KNOWN_TAIL = ("a claim law that defines decay_rate", lambda model: model.claims.states_decay_rate)
 
 
 @quantity(lambda money, time, arguments: 1 / money)
@@ -46,19 +46,19 @@ def _exists(exponent: Exponent) -> Array:
     return (exponent.model.net_profit > 0) & (exponent.decay.value > 0)
 
 
-@solves(adjustment_coefficient, "classical", only=_KNOWN_TAIL)
+@solves(adjustment_coefficient, "classical", only=KNOWN_TAIL)
 def _coefficient(model: Model, resolution: Resolution) -> Answer:
     exponent = Exponent(model, None)
     return Answer(exponent.decay, _exists(exponent))
 
 
-@solves(lundberg_bound, "classical", only=_KNOWN_TAIL)
+@solves(lundberg_bound, "classical", only=KNOWN_TAIL)
 def _bound(model: Model, resolution: Resolution, capital: Array) -> Answer:
     exponent = Exponent(model, None)
     return Answer((-exponent.decay * capital).exp(), _exists(exponent))
 
 
-@solves(cramer_lundberg_approximation, "classical", only=_KNOWN_TAIL)
+@solves(cramer_lundberg_approximation, "classical", only=KNOWN_TAIL)
 def _approximation(model: Model, resolution: Resolution, capital: Array) -> Answer:
     exponent = Exponent(model, None)
     decay = exponent.decay

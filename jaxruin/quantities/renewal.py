@@ -7,7 +7,7 @@ from jax import Array
 from jaxruin.models import Model
 from jaxruin.quantities.capital import capital_for, required_capital
 from jaxruin.quantities.cause import by_claims_alone
-from jaxruin.quantities.lundberg import adjustment_coefficient, lundberg_bound
+from jaxruin.quantities.lundberg import KNOWN_TAIL, adjustment_coefficient, lundberg_bound
 from jaxruin.quantities.routes import Answer, solves
 from jaxruin.quantities.ruin import ruin_probability
 from jaxruin.renewal import adjustment, phase_type_ruin
@@ -27,10 +27,7 @@ def _has_phases(model: Model) -> bool:
 
 _PHASES = ("phase-type claims and waits, no volatility or economy", _has_phases)
 _PHASES_OR_SIMULATION = (f"{_PHASES[0]} (otherwise use method=MonteCarlo(...))", _has_phases)
-_KNOWN_TAIL = (
-    "a claim law that defines decay_rate, no volatility or economy",
-    lambda model: _is_plain(model) and model.claims.states_decay_rate,
-)
+_PLAIN_TAIL = (f"{KNOWN_TAIL[0]}, no volatility or economy", lambda model: _is_plain(model) and KNOWN_TAIL[1](model))
 
 
 @solves(ruin_probability, "renewal", only=_PHASES_OR_SIMULATION)
@@ -50,12 +47,12 @@ def _required(model: Model, resolution: Resolution, probability: Array) -> Answe
     return Answer(select(probability == 1, 0.0, capital), (model.net_profit > 0) | (probability == 1))
 
 
-@solves(adjustment_coefficient, "renewal", only=_KNOWN_TAIL)
+@solves(adjustment_coefficient, "renewal", only=_PLAIN_TAIL)
 def _coefficient(model: Model, resolution: Resolution) -> Answer:
     return Answer(*adjustment(model))
 
 
-@solves(lundberg_bound, "renewal", only=_KNOWN_TAIL)
+@solves(lundberg_bound, "renewal", only=_PLAIN_TAIL)
 def _bound(model: Model, resolution: Resolution, capital: Array) -> Answer:
     decay, exists = adjustment(model)
     return Answer((-decay * capital).exp(), exists)

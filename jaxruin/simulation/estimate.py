@@ -14,7 +14,7 @@ from jaxruin.simulation.tables import TABLE_ERROR
 from jaxruin.simulation.tilt import Tilt, is_light, tilt_toward_ruin
 from jaxruin.simulation.walk import Payments, Question, Ruin, Walk, Walker
 from jaxruin.solvers.estimate import Estimate
-from jaxruin.solvers.paths import Moments, map_distinct, run_paths
+from jaxruin.solvers.paths import Moments, allowing_for_few, map_distinct, run_paths
 from jaxruin.solvers.resolution import Resolution
 
 _MOST_PATIENCE = 1 << 12
@@ -80,7 +80,13 @@ def estimate(
             wanted=wanted & is_new,
         )
         rest = _beyond_cut(moments, has_settled, unit if is_bounded else jnp.inf)
-        found = _summary(question, moments, rest, unit, jnp.exp(tilt.log_bound))
+        unseen = unit
+        if isinstance(question, Payments):
+            # Where hardly a path pays, one that does may go on to collect the profit for a long time.
+            windfall = jnp.maximum(model.net_profit, 0.0) * jnp.minimum(patience, 1 / jnp.asarray(discount))
+            is_rare = ~(moments.mean[_SCORE] > 2 * moments.standard_error({_SCORE: 1.0}))
+            unseen = jnp.maximum(unit, jnp.where(is_rare, windfall**question.order, 0.0))
+        found = _summary(question, moments, rest, unseen, jnp.exp(tilt.log_bound))
         return Estimate(jnp.where(moments.all_ended, found.value, jnp.nan), found.error)
 
     fine = 0.5**resolution.refinement
@@ -115,5 +121,5 @@ def _summary(question: Question, moments: Moments, rest: Array, unit: Any, scale
     if isinstance(question, Ruin) and question.order:
         noise = moments.standard_error({_SCORE: 1.0, _TALLY: -value / ruin})
         return Estimate(value / ruin, jnp.hypot(noise, doubt) / ruin)
-    error = jnp.hypot(moments.standard_error({_SCORE: 1.0}), doubt)
+    error = jnp.hypot(allowing_for_few(value, moments.standard_error({_SCORE: 1.0})), doubt)
     return Estimate(value * scale, jnp.maximum(error * scale, jnp.finfo(float).tiny))

@@ -187,3 +187,22 @@ def test_a_simulated_portfolio_without_a_variance_has_no_standard_error():
     light, heavy = (solve(jr.Portfolio(probabilities=[0.5, 0.2, last], claims=claims)) for last in (0, 0.1))
     assert abs(light.value - 0.7) < 4 * light.error < 0.04
     assert heavy.status == jr.Status.INACCURATE
+
+
+def capped_pair(cap):
+    """Two certain claims, each of which reaches the cap with the chance e^(−cap)."""
+    return jr.Compound(counts=jr.Binomial(size=2, prob=1), claims=jr.Capped(claims=jr.Exponential(rate=1), cap=cap))
+
+
+def test_a_policy_limit_leaves_exact_masses_at_its_multiples():
+    lone = jr.Compound(counts=jr.Binomial(size=2, prob=1e-5), claims=capped_pair(0.7).claims)
+    assert_covers(mass(lone, np.array([0.7, 1.0])), [2e-5 * (1 - 1e-5) * np.exp(-0.7), 0])
+    assert_covers(mass(capped_pair(0.7), np.array([0.7, 1.4])), [0, np.exp(-1.4)])
+
+
+@pytest.mark.slow
+def test_a_quantile_on_a_multiple_of_the_limit_moves_with_it():
+    assert_covers(quantile(capped_pair(0.7), 0.9), 1.4)
+    assert jax.jit(jax.grad(lambda cap: quantile(capped_pair(cap), 0.9).value))(0.7) == pytest.approx(2)
+    found = cdf(capped_pair(0.7), 1.4)
+    assert abs(found.value - 1) <= found.error < 1e-3

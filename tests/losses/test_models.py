@@ -8,6 +8,7 @@ from hypothesis import strategies as st
 from scipy import stats
 
 import jaxruin as jr
+from jaxruin.losses.sampled import order_statistic
 from jaxruin.solvers.lattice import common_step
 
 CLAIMS = jr.Exponential(rate=0.5)
@@ -86,3 +87,11 @@ def test_lattices_of_observed_claims():
 def test_bad_input_names_its_cause(build, message):
     with pytest.raises(ValueError, match=message):
         build()
+
+
+def test_a_simulated_quantile_allows_for_a_gap_just_outside_its_range():
+    # 20 draws lie above the gap. Three deviations fewer would put the quantile below it.
+    draws = np.where(np.arange(2000) < 2000 - 20, 7.7, 9.1)
+    found = order_statistic(jax.numpy.asarray(draws), np.float64(0.995))
+    assert found.value == 9.1
+    assert 5 * found.error > 9.1 - 7.7

@@ -9,6 +9,18 @@ import jaxruin as jr
 MEASURES = {
     "wait": lambda model, q, u, barrier: jr.dividend_wait(model, u, barrier, 1e-3 * q),
     "saturation": lambda model, q, u, barrier: jr.saturation_capital(model, 0.4 * u, q),
+    "third moment": lambda model, q, u, barrier: jr.dividends(model, u, barrier, q, order=3),
+    "past ruin": lambda model, q, u, barrier: jr.dividends(model, 4 * u, barrier, q, order=2, until_ruin=False),
+    "conditional": lambda model, q, u, barrier: jr.conditional_dividends(model, u, barrier, q),
+    "return": lambda model, q, u, barrier: jr.shareholder_return(model, u, barrier),
+    "recovery": lambda model, q, u, barrier: jr.recovery_value(model, u, q),
+    "recovery under a barrier": lambda model, q, u, barrier: jr.recovery_value(model, u, q, barrier),
+    "premium": lambda model, q, u, barrier: jr.premium_with_capital_cost(model, 0.01 * u, q, jr.Tax(rate=q)),
+    "best capital": lambda model, q, u, barrier: jr.optimal_capital(model, q / 3),
+    "conditional barrier": lambda model, q, u, barrier: jr.optimal_conditional_barrier(model, q),
+    "break even": lambda model, q, u, barrier: jr.break_even_capital(model, q),
+    "inflection": lambda model, q, u, barrier: jr.inflection_capital(model, q / 3),
+    "critical rate": lambda model, q, u, barrier: jr.critical_tax_rate(model, q / 3),
 }
 
 

@@ -65,3 +65,13 @@ def test_recovery_after_lomax_claims():
     expected = np.exp(growth * CAPITALS) - slope * by_collocation(Claims(claims.sf, 1), 0.03).scale(0.03)(CAPITALS)[0]
     model = jr.Model(claims=jr.Lomax(shape=2.5, scale=1.5), claim_rate=1, premium=1.3)
     assert_close(jr.recovery_value(model, CAPITALS, 0.03), expected, 1e-10)
+
+
+def test_noise_near_zero_does_not_pass_for_an_inflection():
+    # The second value is from the law as a sum of exponentials.
+    concave = jr.Model(claims=jr.Lomax(shape=2.5133747692, scale=1.5133747692), claim_rate=1, loading=0.0086)
+    assert_close(jr.inflection_capital(concave, discount=0.0055), 0.0)
+    claims = jr.Lomax(shape=8.626169106470499, scale=0.006909672665293488)
+    model = jr.Model(claims=claims, claim_rate=74.17272925370114, loading=0.15345137109509954)
+    found = jr.inflection_capital(model, discount=1.9892520483614433, tolerance=1e-6)
+    assert_close(found, 0.000316612451617, slack=1e-11)

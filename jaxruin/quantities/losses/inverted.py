@@ -6,10 +6,11 @@ import jax.numpy as jnp
 from jax import Array
 
 from jaxruin.losses.distribution import Aggregate, Distribution
+from jaxruin.losses.stairs import BESIDE
 from jaxruin.models.losses import Losses
 from jaxruin.quantities.losses import functions
 from jaxruin.quantities.routes import Answer, solves
-from jaxruin.solvers.estimate import EPSILON, Estimate, select
+from jaxruin.solvers.estimate import Estimate, select, sharper
 from jaxruin.solvers.lattice import steps_in
 from jaxruin.solvers.loops import zoom
 from jaxruin.solvers.resolution import Resolution
@@ -67,13 +68,15 @@ def _mass(model: Losses, resolution: Resolution, amount: Array) -> Answer:
     step = aggregate.lattice
 
     def jump(distribution: Distribution, x: Array) -> Estimate:
-        sides = jnp.where(step > 0, jnp.stack([x - step / 2, x]), x * (1 + 16 * EPSILON * jnp.array([[-1], [1]])))
+        sides = jnp.where(step > 0, jnp.stack([x - step / 2, x]), x * (1 + BESIDE * jnp.array([[-1], [1]])))
         tails = distribution.tail(_positive_part(sides))
         return tails[0] - tails[1]
 
-    mass = _at_amounts(aggregate, resolution, jump, _positive_part(amount), 0).clip(0, 1)
+    mass = _at_amounts(aggregate, resolution, jump, _positive_part(amount), 0)
+    if aggregate.stairs is not None:
+        mass = sharper(mass, aggregate.stairs.mass(_positive_part(amount)))
     possible = (step == 0) | (steps_in(amount, step) == -steps_in(-amount, step))
-    return Answer(select((amount > 0) & possible, mass, at_zero))
+    return Answer(select((amount > 0) & possible, mass.clip(0, 1), at_zero))
 
 
 @solves(functions.aggregate_stop_loss, *KINDS)

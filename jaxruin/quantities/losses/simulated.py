@@ -7,7 +7,7 @@ from typing import Any
 import jax.numpy as jnp
 from jax import Array
 
-from jaxruin.losses.sampled import Statistic, average, order_statistic, share, simulate
+from jaxruin.losses.sampled import ROUNDING, Statistic, average, order_statistic, share, simulate
 from jaxruin.methods import MonteCarlo
 from jaxruin.models.losses import Losses
 from jaxruin.quantities.losses import functions
@@ -16,9 +16,6 @@ from jaxruin.quantities.routes import Answer, solves
 from jaxruin.simulation import refuse_gradients
 from jaxruin.solvers.estimate import Estimate
 from jaxruin.solvers.resolution import Resolution
-
-# Sums of claims on a lattice land within rounding of its points.
-_ROUNDING = 1e-12
 
 
 def _simulates(function: Callable[..., Any]) -> Callable[[Any], Any]:
@@ -45,12 +42,12 @@ def _answer(
 
 @_simulates(functions.aggregate_cdf)
 def _cdf(model: Losses, resolution: Resolution, amount: Array, method: MonteCarlo) -> Answer:
-    return _answer(model, method, lambda draws, x: share(draws <= x * (1 + _ROUNDING)), amount)
+    return _answer(model, method, lambda draws, x: share(draws <= x * (1 + ROUNDING)), amount)
 
 
 @_simulates(functions.aggregate_mass)
 def _mass(model: Losses, resolution: Resolution, amount: Array, method: MonteCarlo) -> Answer:
-    return _answer(model, method, lambda draws, x: share(jnp.abs(draws - x) <= x * _ROUNDING), amount)
+    return _answer(model, method, lambda draws, x: share(jnp.abs(draws - x) <= x * ROUNDING), amount)
 
 
 @_simulates(functions.aggregate_stop_loss)

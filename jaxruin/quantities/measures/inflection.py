@@ -1,5 +1,7 @@
 """The capital at which one more unit buys the most dividends (Mármol, 3.6.1.4)."""
 
+from collections.abc import Callable
+
 import jax.numpy as jnp
 from jax import Array
 from jax.typing import ArrayLike
@@ -11,8 +13,9 @@ from jaxruin.quantities.outlook import ClassicalOutlook
 from jaxruin.quantities.routes import Answer, in_money, quantity, solves
 from jaxruin.quantities.search import global_minimum, scan_points, scan_size
 from jaxruin.result import Result
-from jaxruin.scale.base import Derivatives
-from jaxruin.solvers.estimate import Estimate, select
+from jaxruin.scale.base import Derivatives, ScaleSolver
+from jaxruin.scale.inversion import InversionSolver
+from jaxruin.solvers.estimate import Estimate, select, sharper
 from jaxruin.solvers.resolution import Resolution
 
 # Where the density jumps so does G′, which is therefore read these factors to either side.
@@ -42,13 +45,31 @@ def _flatness(found: Derivatives) -> Estimate:
     return found.scale / found.slope * (found.curvature / found.slope)
 
 
+def _derivatives(solver: ScaleSolver) -> Callable[[Array], Derivatives]:
+    """Near zero an inverted W″ is mostly noise, which would pass for a peak of G′. There it comes from W's equation."""
+    derivatives, model = solver.derivatives, solver.model
+    if not isinstance(solver, InversionSolver) or model.volatility is not None:
+        return derivatives
+    claims, premium, renewal = solver.claims, solver.exponent.premium, solver.renewal
+    positive = claims.tail(jnp.zeros(()))
+    after_claim = solver.decaying(lambda line: (positive - line.s * line.tail) * solver.renewal_transform(line))
+
+    def at(u: Array) -> Derivatives:
+        scale, slope, curvature = derivatives(u)
+        arriving = (after_claim(u) + Estimate.rounded(claims.density(u) / premium, 64)) * model.claim_rate
+        rest = (renewal(u) * (solver.exponent.rate + model.claim_rate * positive) - arriving) / premium
+        return Derivatives(scale, slope, sharper(curvature, solver.differentiated(slope, rest, u)))
+
+    return at
+
+
 @solves(inflection_capital, "classical")
 def _inflection(model: Model, resolution: Resolution, discount: Array) -> Answer:
     outlook = ClassicalOutlook(model, resolution, discount)
     # At a high discount G′ follows the claims' density, whose peak can lie past every other optimum.
     last = outlook.farthest_optimum + 2 * model.units[0]
     solver = outlook.solver(1.01 * last, anywhere=True, sharp=True)
-    derivatives, renewal_curvature, diffuses = solver.derivatives, solver.renewal_curvature, solver.exponent.diffuses
+    derivatives, renewal_curvature, diffuses = _derivatives(solver), solver.renewal_curvature, solver.exponent.diffuses
     ledges = None if model.claims.is_smooth else jnp.where(diffuses, -1.0, _ledges(model.claims))
 
     def probe(capital: Array) -> tuple[Estimate, Estimate]:
