@@ -91,6 +91,13 @@ def test_a_parabola_matches_a_simulation():
     assert result.value[3] == result.value[2]
 
 
+@pytest.mark.slow
+def test_a_flat_parabola_from_zero_needs_no_refinement():
+    # The value is that of Chebyshev collocation, in trust/moving.py.
+    result = paid(lomax(4), ParabolicBarrier(level=0, alpha=6), 0.05)
+    assert np.all((result.status == Status.OK) & (abs(result.value - 1.8042791) <= result.error))
+
+
 def test_a_parabola_out_of_reach_changes_nothing():
     free = jaxruin.ruin_probability(lomax(4), np.minimum(SHARES, 1) * 3).value
     np.testing.assert_allclose(ruin(lomax(4), ParabolicBarrier(level=3, alpha=1e-7)).value, free, atol=1e-6)

@@ -141,3 +141,14 @@ def test_simulation_meets_the_solver(name):
     quantity, model, arguments = CASES[name]
     exact = quantity(model, 2.0, **arguments, tolerance=1e-4).value
     agrees(quantity(model, 2.0, **arguments, method=method(2000)), exact, 0.08)
+
+
+@pytest.mark.slow
+def test_dividends_that_few_paths_or_none_collect_lie_within_five_errors():
+    for level in (60, 100, 140):
+        policy = jr.Barrier(level=level)
+        found = jax.lax.map(
+            lambda seed, policy=policy: jr.dividends(CLASSICAL, 0.0, policy, 0.03, method=method(200, seed)),
+            np.arange(30.0),
+        )
+        assert np.all(np.abs(found.value - barrier_dividends(0.0, level, 0.03)) <= 5 * found.error)
