@@ -41,8 +41,8 @@ class Stairs:
         logs = risks.fold(lambda risk: risk.log_generating(_jump(risk.claims, self.atom) * circle - risk.positive))
         self.chances = jnp.fft.fft(waves.exp(logs))[: _COUNTS.size].real / (_POINTS * _RADIUS**_COUNTS)
         self._several = self.chances * (_COUNTS > 1)
-        breaks = [law.breaks for law in risks.laws]
-        self.are_all = len(breaks) == 1 and risks.stacks[0].means.shape[0] == 1 and jnp.size(breaks[0]) == 1
+        breaks, laws = risks.laws[0].breaks, sum(stack.means.shape[0] for stack in risks.stacks)
+        self.are_all = laws == 1 and breaks is not None and breaks.size == 1
         """Whether the losses have no jumps but at the multiples of `atom`."""
 
     @staticmethod
