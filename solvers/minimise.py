@@ -57,8 +57,11 @@ def _narrow(search: _Search, points: Array, slopes: Estimate) -> _Search:
     turns = (values[:, :-1] < 0) & (values[:, 1:] >= 0)
     index = jnp.argmax(turns * np.array([1, 2, 3, 4, 4, 3, 2, 1]), axis=1)
     low, high, low_slope, high_slope = (_pick(array, index + side) for array in (places, values) for side in (0, 1))
-    below = jnp.where((slopes.value < -slopes.error) & (points <= low[:, None]), points, -jnp.inf).max(1)
-    above = jnp.where((slopes.value > slopes.error) & (points >= high[:, None]), points, jnp.inf).min(1)
+    # Among many probes inside one bracket, some estimate their error far too low by chance.
+    typical = jnp.where(search.low_slope < 0, slopes.error.mean(1), 0.0)
+    doubt = jnp.maximum(slopes.error, typical[:, None])
+    below = jnp.where((slopes.value < -doubt) & (points <= low[:, None]), points, -jnp.inf).max(1)
+    above = jnp.where((slopes.value > doubt) & (points >= high[:, None]), points, jnp.inf).min(1)
     surely = jnp.maximum(search.surely_below, below), jnp.minimum(search.surely_above, above)
     return _Search(low, high, low_slope, high_slope, *surely)
 

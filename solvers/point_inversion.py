@@ -54,16 +54,25 @@ def _nodes(per_panel: float, top_frequency: float, extra: int) -> tuple[np.ndarr
     return np.concatenate([*nodes, [edges[-1] / 2]]), np.concatenate([*weights, [edges[-1]]])
 
 
+def _bromwich(decay: float, period: float, top_frequency: float) -> tuple[np.ndarray, np.ndarray]:
+    """Frequencies that damp each period by e^(−decay), and the trapezoidal rule's factor for each."""
+    # Half-integer frequencies keep the line off the real axis, where transforms have removable singularities.
+    halves = np.arange(math.ceil(top_frequency * period / (2 * np.pi))) + 0.5
+    # Whole turns are dropped before a phase is rounded, which would otherwise cost the sum two digits.
+    turns = (halves + period / 2) % period - period / 2
+    return (decay + 2j * np.pi * halves) / period, 2 / period * np.exp((decay + 2j * np.pi * turns) / period)
+
+
 def _line(digits: float, stretch: float, extra_nodes: int) -> _Line:
     decay = digits * math.log(10)
-    period = 2.5 if digits < 9.5 else 3.0 if digits < 11.5 else 4.0
+    period, slope_width = 2.5 if digits < 9.5 else 3.0 if digits < 11.5 else 4.0, 0.7
+    if stretch > 1 and digits >= 11.5:
+        # What limits such a line is rounding, magnified by e^(decay/period), and what the filter leaks from the cut.
+        period, slope_width = 8.0, 0.97
     top_frequency = 4.6 * decay * stretch
-    # Half-integer frequencies keep the line off the real axis, where transforms have removable singularities.
-    angles = 2 * np.pi * (np.arange(math.ceil(top_frequency * period / (2 * np.pi))) + 0.5) / period
-    frequencies = (decay + 1.5) / period + 1j * angles
-    flat = 1 - 0.7 / stretch
+    frequencies, factors = _bromwich(decay + 1.5, period, top_frequency)
+    angles, flat = frequencies.imag, 1 - slope_width / stretch
     filters = [taper(angles / (top_frequency * share), flat * share, 1.4 * decay * share) for share in (1, 0.9)]
-    factors = 2 / period * np.exp(frequencies)
     return _Line(frequencies, factors, np.array(filters), *_nodes(0.95 * digits * stretch, top_frequency, extra_nodes))
 
 
@@ -145,11 +154,10 @@ def open_line(digits: float, stretch: float) -> tuple[np.ndarray, np.ndarray, fl
     """
     decay, period = (digits + 1.5) * math.log(10), 3.0 if digits < 9 else 4.0
     top_frequency = 4.6 * decay * stretch
-    angles = 2 * np.pi * (np.arange(math.ceil(top_frequency * period / (2 * np.pi))) + 0.5) / period
-    frequencies = decay / period + 1j * angles
-    shares = (1, 0.85, 0.92) if stretch == 1 else (1, 0.5, 0.75)
+    frequencies, factors = _bromwich(decay, period, top_frequency)
+    angles, shares = frequencies.imag, (1, 0.85, 0.92) if stretch == 1 else (1, 0.5, 0.75)
     filters = [taper(angles / (top_frequency * share), 0.3, 1.4 * decay * max(share, 0.85)) for share in shares]
-    return frequencies, 2 / period * np.exp(frequencies) * np.array(filters), math.exp(-decay)
+    return frequencies, factors * np.array(filters), math.exp(-decay)
 
 
 @cache

@@ -19,6 +19,9 @@ class Claims:
     mean: float
     breaks: tuple = ()
     singular: tuple = ()
+    is_heavy: bool = False
+    index: float = np.inf
+    """Moments of this order and above are infinite."""
 
 
 def gauss(edges, count):

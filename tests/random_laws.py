@@ -46,26 +46,28 @@ def phase_type(rng, unit):
 
 def weibull(rng, unit):
     shape = log_uniform(rng, 0.35, 5)
-    twin = Claims(lambda x: np.exp(-((x / unit) ** shape)), unit * special.gamma(1 + 1 / shape), singular=(0.0,))
+    mean = unit * special.gamma(1 + 1 / shape)
+    twin = Claims(lambda x: np.exp(-((x / unit) ** shape)), mean, singular=(0.0,), is_heavy=shape < 1)
     return jaxruin.Weibull(shape=shape, scale=unit), twin
 
 
 def lognormal(rng, unit):
     sdlog = log_uniform(rng, 0.2, 2.2)
-    twin = Claims(
-        lambda x: special.ndtr(-np.log(x / unit + 1e-300) / sdlog), unit * np.exp(sdlog**2 / 2), singular=(0.0,)
-    )
+    mean = unit * np.exp(sdlog**2 / 2)
+    twin = Claims(lambda x: special.ndtr(-np.log(x / unit + 1e-300) / sdlog), mean, singular=(0.0,), is_heavy=True)
     return jaxruin.LogNormal(meanlog=np.log(unit), sdlog=sdlog), twin
 
 
-def lomax(rng, unit):
-    shape = 1 + log_uniform(rng, 0.05, 20)
-    return jaxruin.Lomax(shape=shape, scale=unit), Claims(lambda x: (1 + x / unit) ** -shape, unit / (shape - 1))
+def lomax(rng, unit, above_one=(0.05, 20)):
+    shape = 1 + log_uniform(rng, *above_one)
+    twin = Claims(lambda x: (1 + x / unit) ** -shape, unit / (shape - 1), is_heavy=True, index=shape)
+    return jaxruin.Lomax(shape=shape, scale=unit), twin
 
 
-def pareto(rng, unit):
-    shape = 1 + log_uniform(rng, 0.1, 6)
-    twin = Claims(lambda x: np.maximum(x / unit, 1) ** -shape, unit * shape / (shape - 1), (unit,))
+def pareto(rng, unit, above_one=(0.1, 6)):
+    shape = 1 + log_uniform(rng, *above_one)
+    mean = unit * shape / (shape - 1)
+    twin = Claims(lambda x: np.maximum(x / unit, 1) ** -shape, mean, (unit,), is_heavy=True, index=shape)
     return jaxruin.Pareto(shape=shape, minimum=unit), twin
 
 
@@ -75,7 +77,8 @@ def loggamma(rng, unit):
     def tail(x):
         return special.gammaincc(shape, rate * np.log(np.maximum(x, 1)))
 
-    return jaxruin.LogGamma(shapelog=shape, ratelog=rate), Claims(tail, (1 - 1 / rate) ** -shape, (1.0,), (1.0, 2.0))
+    twin = Claims(tail, (1 - 1 / rate) ** -shape, (1.0,), (1.0, 2.0), is_heavy=True, index=rate)
+    return jaxruin.LogGamma(shapelog=shape, ratelog=rate), twin
 
 
 def halfnormal(rng, unit):
@@ -102,6 +105,8 @@ def mixture(rng, unit):
         lambda x: sum(w * t.tail(x) for w, t in zip(weights, twins, strict=True)),
         weights @ [t.mean for t in twins],
         singular=(0.0,),
+        is_heavy=True,
+        index=twins[1].index,
     )
     return jaxruin.Mixture(weights=weights, components=laws), twin
 

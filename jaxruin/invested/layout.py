@@ -52,7 +52,8 @@ class Scales(NamedTuple):
     """At each of `points`, how many e-folds the rising solution has grown: in all, and against a negative drift.
 
     `one_claim` is a generous chance of ruin by a single claim. `bulk` is the capital past which ruin becomes unlikely,
-    `knee` the finest scale of the mesh, and `first_rate` the rate at which solutions bend at zero.
+    and `handover` the one past which returns outweigh the profit, if a single claim matters that far. `knee` is the
+    finest scale of the mesh, and `first_rate` the rate at which solutions bend at zero.
     """
 
     points: Array
@@ -60,6 +61,7 @@ class Scales(NamedTuple):
     uphill_folds: Array
     one_claim: Array
     bulk: Array
+    handover: Array
     knee: Array
     first_rate: Array
     corners: Corners | None
@@ -96,7 +98,9 @@ class Scales(NamedTuple):
         rising = widths * jnp.where(drift > 0, 2 * slowest / (root + drift), (root - drift) / (2 * diffusion))
         folds = jnp.pad(jnp.cumsum(jnp.stack([rising, jnp.where(drift < 0, rising, 0.0)]), axis=1), ((0, 0), (1, 0)))
         one_claim = jnp.append(10 * outflow / widths / (jnp.abs(profit) / u + turnover + slowest / 10), 0.0)
-        scales = Scales(points, folds[0], folds[1], one_claim, bulk, knee, first_rate, _corners(claims))
+        lags = ((turnover + slowest) * u < jnp.abs(profit)) & (turnover + slowest > 0) & (one_claim[:-1] > 1e-12)
+        handover = jnp.max(jnp.where(lags, u, 0.0))
+        scales = Scales(points, folds[0], folds[1], one_claim, bulk, handover, knee, first_rate, _corners(claims))
         return jax.lax.stop_gradient(scales)
 
     def capital_for(self, probability: Array, decay: Array) -> Array:
@@ -125,6 +129,7 @@ class Scales(NamedTuple):
         """
         digits = (resolution.digits + resolution.refinement / 2 + np.array([1.0, 2.0])) * math.log(10)
         settled = jnp.maximum(self.bulk * jnp.exp(digits / jnp.clip(decay + 1, 1, 3)), reach * jnp.exp(digits / 6))
+        settled = jnp.maximum(settled, self.handover * jnp.exp(digits / jnp.maximum(decay + 1, 1)))
         tops = jnp.minimum(
             settled, jnp.maximum(self.after(reach, digits), (reach + self.knee) * np.array([1.01, 1.02]))
         )

@@ -58,7 +58,9 @@ def capital_for(ruin: Curve, probability: Array, enough: Array, unit: Array) -> 
 def _enough_capital(model: Model, probability: Array) -> Array:
     """A capital with ψ at most `probability`, from Lundberg's bound or else from the ladder heights.
 
-    Ruin from n·y needs more than n ladder heights, or one of the first n to exceed y.
+    Ruin from n·y needs more than n ladder heights, or one of the first n to exceed y. Under a small loading or a tail
+    with barely a mean that is far too generous, and Erickson's bound serves: the odds on ruin are at most
+    (σ²/2 + λ·∫₀ᵘ E(X − x)₊ dx)/(u·net profit).
     """
     model, probability = jax.lax.stop_gradient((model, probability))
     decay, premium = Exponent(model, None).decay.value, model.premium_rate
@@ -70,14 +72,18 @@ def _enough_capital(model: Model, probability: Array) -> Array:
     exceeds = model.claims.stop_loss(sizes) / model.claims.mean
     size = jnp.min(jnp.where(3 * count[:, None] * exceeds <= probability[:, None], sizes, sizes[-1]), axis=1)
     creeping = model.half_variance / premium * jnp.log(3 * (count + 1) / probability)
-    return jnp.minimum(count * size + (count + 1) * creeping, jnp.where(decay > 0, lundberg, jnp.inf))
+    area = model.claims.mean * jnp.cumsum(jnp.append(1.0, exceeds[:-1]) * jnp.diff(sizes, prepend=0.0))
+    odds = (model.half_variance + model.claim_rate * area) / (sizes * model.net_profit)
+    erickson = jnp.min(jnp.where(odds <= (probability / (1 - probability))[:, None], sizes, jnp.inf), axis=1)
+    by_ladder = jnp.minimum(count * size + (count + 1) * creeping, erickson)
+    return jnp.minimum(by_ladder, jnp.where(decay > 0, lundberg, jnp.inf))
 
 
 @solves(required_capital, "classical")
 @solves(required_capital, "classical", policy=Tax)
 def _required(model: Model, resolution: Resolution, probability: Array, policy: Tax | None = None) -> Answer:
     profitable, unit = model.net_profit > 0, model.units[0]
-    untaxed = probability if policy is None else probability * (1 - policy.rate)
+    untaxed = probability if policy is None else -jnp.expm1(jnp.log1p(-probability) * (1 - policy.rate))
     enough = jnp.where(profitable, 1.01 * _enough_capital(model, untaxed), 0.0) + 1e-3 * unit
     ruin = ruin_curve(model, resolution, policy, enough, anywhere=True)
     capital = capital_for(ruin, probability, enough, unit)

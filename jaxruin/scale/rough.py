@@ -17,16 +17,22 @@ from jaxruin.scale.exponent import Exponent
 from jaxruin.scale.inversion import Factor, Factorise, Formula, Function, InversionSolver, Line, sharper_curve
 from jaxruin.solvers import cell_moments
 from jaxruin.solvers.cell_moments import tilt_factor
-from jaxruin.solvers.estimate import Estimate
+from jaxruin.solvers.estimate import EPSILON, Estimate
 from jaxruin.solvers.grid_inversion import Ladder
 from jaxruin.solvers.roots import with_slope
 from jaxruin.solvers.waves import exp, reciprocal
+
+
+def _restored(remainder: Curve, term: Function) -> Curve:
+    return lambda u: remainder(u) + Estimate.rounded(term(u), 256)
 
 
 class RoughSolver(InversionSolver):
     def __init__(self, exponent: Exponent, ladder: Ladder) -> None:
         super().__init__(exponent)
         self.ladder = ladder
+        # A grid and its check can round the mean claim alike, which under a small loading moves the drift.
+        self.drift = self.drift.widened(2 * EPSILON * exponent.premium)
 
     def invert(self, formula: Formula, tilt: Array | float) -> Curve:
         ladder = self.ladder
@@ -68,19 +74,18 @@ class RoughSolver(InversionSolver):
         return ladder.invert(formula(Line(s, ladder.is_check[:, None], *parts, factorise, sample)), shift)
 
     def peeled(self, invert: Callable[[Formula], Curve], formula: Formula, transform: Formula, term: Function) -> Curve:
-        remainder = invert(lambda line: formula(line) - transform(line))
-        return lambda u: remainder(u) + Estimate.rounded(term(u), 256)
-
-    def _restored(self, remainder: Curve, term: Callable[[Array], Array], near_zero: Curve) -> Curve:
-        return sharper_curve(lambda u: remainder(u) + Estimate.rounded(term(u), 256), near_zero)
+        return _restored(invert(lambda line: formula(line) - transform(line)), term)
 
     @cached_property
     def scale(self) -> Curve:
         weight, excess = self.intensity / self.exponent.premium, self.excess
-        remainder = self.growing(lambda line: self.scale_transform(line) + weight * line.excess)
-        return self._restored(
-            remainder, lambda u: -weight * excess(u) * jnp.exp(-self.growth.value * u), self.origin.scale
+        curve = self.peeled(
+            self.growing,
+            self.scale_transform,
+            lambda line: -weight * line.excess,
+            lambda u: -weight * excess(u) * jnp.exp(-self.growth.value * u),
         )
+        return sharper_curve(curve, self.origin.scale)
 
     def _ladder_height(self, u: Array) -> Array:
         return self.intensity * (self.claims.tail(u) - self.growth.value * self.excess(u)) / self.exponent.premium
@@ -91,7 +96,8 @@ class RoughSolver(InversionSolver):
 
     @cached_property
     def renewal(self) -> Curve:
-        return self._restored(self.decaying(self._later_ladder_heights), self._ladder_height, self.origin.renewal)
+        curve = _restored(self.decaying(self._later_ladder_heights), self._ladder_height)
+        return sharper_curve(curve, self.origin.renewal)
 
     @cached_property
     def renewal_slope(self) -> Curve:
@@ -102,4 +108,4 @@ class RoughSolver(InversionSolver):
             density = self.intensity * self.claims.density(u) / self.exponent.premium
             return self.growth.value * self._ladder_height(u) - density
 
-        return self._restored(remainder, term, self.origin.renewal_slope)
+        return sharper_curve(_restored(remainder, term), self.origin.renewal_slope)
