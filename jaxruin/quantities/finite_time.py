@@ -9,6 +9,7 @@ from jaxruin.quantities.capital import capital_for, required_capital
 from jaxruin.quantities.routes import Answer, solves
 from jaxruin.quantities.ruin import ruin_probability
 from jaxruin.quantities.ruin_time import ruin_time_density
+from jaxruin.quantities.time_ripple import with_ripple
 from jaxruin.scale.horizon import TimeLaw
 from jaxruin.solvers.batching import map_in_batches
 from jaxruin.solvers.estimate import Estimate, select
@@ -24,11 +25,13 @@ def _time_law(
 ) -> Estimate:
     later = jnp.where(time > 0, time, model.units[1])
     if policy is None:
-        found = TimeLaw(model, resolution, later, cumulative, capital).without_barrier()(capital)
+        law = TimeLaw(model, resolution, later, cumulative, capital)
+        curve = law.without_barrier()
     else:
         capital = policy.kept(capital)
         law = TimeLaw(model, resolution, later, cumulative, capital, policy.level, margin=_BARRIER_MARGIN)
-        found = law.without_barrier()(capital) + law.barrier_correction(capital, policy.level)
+        curve = law.under_barrier(policy.level)
+    found = with_ripple(curve, model, later, law.discounts, cumulative)(capital)
     # At the start, only a first claim larger than the capital ruins. A Brownian part ruins zero capital at once.
     first_claim = model.claim_rate * model.claims.tail(capital) * (time if cumulative else 1.0)
     found = select(time > 0, found.clip(0, 1 if cumulative else jnp.inf), Estimate.rounded(first_claim))
@@ -75,6 +78,7 @@ def _capital_within(model: Model, resolution: Resolution, probability: Array, ho
     enough = enough_within(model, probability, later)
     # A capital is as accurate as its small probability is relative to its size.
     sharper = Resolution(min(resolution.digits + 2, 12), resolution.refinement)
-    ruin = TimeLaw(model, sharper, later, True, enough, anywhere=True).without_barrier()
+    law = TimeLaw(model, sharper, later, True, enough, anywhere=True)
+    ruin = with_ripple(law.without_barrier(), model, later, law.discounts)
     capital = capital_for(ruin, probability, enough, model.units[0])
     return Answer(select((horizon > 0) & (probability < 1), capital, 0.0))

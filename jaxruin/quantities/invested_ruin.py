@@ -13,6 +13,7 @@ from jaxruin.quantities.gerber_shiu import gerber_shiu
 from jaxruin.quantities.penalty import Penalty, Source, source_of
 from jaxruin.quantities.routes import Answer, solves
 from jaxruin.quantities.ruin import ruin_probability, under_tax
+from jaxruin.quantities.time_ripple import with_ripple
 from jaxruin.scale import Curve
 from jaxruin.solvers.estimate import Estimate, select
 from jaxruin.solvers.integro_differential import Solution
@@ -51,9 +52,10 @@ def _ruin_curve(
     returns, source = Returns.of(model, resolution), source_of(model.claims.prepared(), "one")
     discount, blend = jnp.zeros(()), None
     if horizon is not None:
-        discount, blend = inversion_at(jnp.where(horizon > 0, horizon, model.units[1]), resolution)
+        later = jnp.where(horizon > 0, horizon, model.units[1])
+        discount, blend = inversion_at(later, resolution)
     solution = solve_penalty(model, returns, resolution, source, discount, reach, smallest=smallest, blend=blend)
-    curve = solution.curve()
+    curve = solution.curve() if blend is None else with_ripple(solution.curve(), model, later, blend.discounts)
     ruin = curve if horizon is None else lambda capital: select(horizon > 0, curve(capital), 0.0)
     return starting_at(ruin, model, 1.0), solution.edges[-1]
 

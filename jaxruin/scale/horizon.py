@@ -128,7 +128,11 @@ class TimeLaw:
         curve = solver.from_tangent(curve, value, slope.value, steepness)
         return lambda u: self._finished(curve(u))
 
-    def barrier_correction(self, capital: Array, level: Array) -> Estimate:
+    def under_barrier(self, level: Array) -> Curve:
+        free = self.without_barrier()
+        return lambda u: free(u) + self._barrier_correction(u, level)
+
+    def _barrier_correction(self, capital: Array, level: Array) -> Estimate:
         """What a barrier adds: the inverse of (q/Φ)·ρ(b)·W(u)/W′(b), with ρ = W′ − Φ·W."""
         points = jnp.append(capital, level)
 

@@ -16,7 +16,7 @@ from scipy import linalg, optimize, special
 
 _NUDGE = 1e-14
 _FOLDS_PER_PANEL = 2.5
-_FARTHEST = 1e14
+FARTHEST = 1e14
 
 _legendre_rule = functools.cache(legendre.leggauss)
 
@@ -92,7 +92,7 @@ class Insurer:
         """Edges that include the `marks`, and go on until the scale function has grown by `folds` more e-folds."""
         claims, reach = self.claims, np.max(marks) or self.body / 10
         ladder, left = [min(self.body, self.premium / (self.rate + discount + abs(self.force))) / 10], folds
-        while (u := ladder[-1]) < reach or (left > 0 and u < _FARTHEST * claims.mean):
+        while (u := ladder[-1]) < reach or (left > 0 and u < FARTHEST * claims.mean):
             growth, is_remote = self.growth(discount, u), u > 1e3 * max(reach, claims.mean)
             width = min(u * (2 if is_remote else ratio - 1), _FOLDS_PER_PANEL / growth)
             if claims.breaks and not claims.is_heavy and u < 30 * max(claims.breaks):

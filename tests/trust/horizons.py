@@ -1,10 +1,14 @@
 """Finite horizons and the density of the time of ruin, and markets with jumps."""
 
+import dataclasses
+
 import numpy as np
-from scipy import stats
+from random_laws import log_uniform
+from scipy import special, stats
 
 import jaxruin
 from trust import spectral
+from trust.collocation import gauss
 from trust.insurers import Question
 from trust.ruin import Ruin, capitals_for, probabilities_near
 
@@ -97,12 +101,12 @@ class SealsFormula(Horizon):
     rounding = 1e-12
 
     def adapted(self, case, insurer, rng):
-        return {"time": min(case["time"], rng.uniform(5, 20) / insurer.rate)}
+        return {"time": min(case["time"], rng.uniform(5, 30) / insurer.rate)}
 
     def answer(self, case, insurer, degree):
         sizes, time, premium = np.sort(insurer.claims.breaks), case["time"], insurer.premium
         larger = insurer.claims.tail(sizes[:1])[0]
-        counts = np.arange(40 + 2 * degree)
+        counts = np.arange(55 + 2 * degree)
         sums = np.add.outer(counts * sizes[0], counts * sizes[1])
 
         def chances(span):
@@ -122,6 +126,39 @@ class SealsFormula(Horizon):
         return 1 - np.array([survival(capital) for capital in case["capital"]])
 
 
+class NarrowSealsFormula(SealsFormula):
+    """For narrow gamma claims, whose sums are gamma too, Seal's formula is one integral."""
+
+    rounding = 1e-10
+
+    def draw(self, setting, rng):
+        case, insurer = super().draw(setting, rng)
+        shape, mean = log_uniform(rng, 30, 3000), insurer.claims.mean
+        claims = jaxruin.Gamma(shape=shape, scale=mean / shape)
+        return case | {"model": dataclasses.replace(case["model"], claims=claims), "shape": shape}, insurer
+
+    def answer(self, case, insurer, degree):
+        time, premium, mean = case["time"], insurer.premium, insurer.claims.mean
+        counts, scale = np.arange(1, 55 + 2 * degree), mean / case["shape"]
+        panels = int(4 + premium * time / mean * np.sqrt(case["shape"]) / 5)
+        edges, shapes = np.linspace(0, time, panels + 1), counts * case["shape"]
+        spans, weights = (array.reshape(-1, 1) for array in gauss(edges[:-1], edges[1:], degree))
+
+        def compound(span, terms):
+            return np.sum(stats.poisson.pmf(counts, insurer.rate * span) * terms, axis=-1, keepdims=True)
+
+        left, chances = time - spans, stats.poisson.pmf(counts, insurer.rate * spans)
+        below, paid = (special.gammainc(shapes + more, premium * left / scale) for more in (0, 1))
+        lasting = np.exp(-insurer.rate * left) + compound(left, below - counts * mean * paid / (premium * left))
+
+        def ruin(capital):
+            returns = chances * stats.gamma.pdf(capital + premium * spans, shapes, scale=scale)
+            ends_below = compound(time, special.gammaincc(shapes, (capital + premium * time) / scale))[0]
+            return ends_below + premium * np.sum(weights * lasting * returns)
+
+        return np.array([ruin(capital) for capital in case["capital"]])
+
+
 class RuinAmidJumps(Ruin):
     rounding = 1e-10
 
@@ -132,7 +169,8 @@ class RuinAmidJumps(Ruin):
 
 AUDITS = [
     *Horizon().audits("erlang, lomax volatility, lomax interest, exponential market", 16, deepest=2),
-    *SealsFormula().audits("empirical", 8, deepest=2),
+    *SealsFormula().audits("empirical", 16, deepest=2),
+    *NarrowSealsFormula().audits("gamma", 16, deepest=2),
     *HorizonUnderBarrier().audits("exponential", 8, deepest=2),
     *Density().audits("phase_type, lomax", 16, deepest=2),
     *CapitalWithin().audits("lomax", 8, deepest=2),

@@ -3,7 +3,7 @@
 import numpy as np
 
 import jaxruin
-from trust.collocation import Collocation
+from trust.collocation import FARTHEST, Collocation
 from trust.insurers import Question
 from trust.payouts import within_growth
 from trust.ruin import penalty_curve, ruin_curve
@@ -142,7 +142,9 @@ class MeanTime(Question):
         capital = case["capital"]
         if insurer.profit < 0:
             system = Collocation(insurer, 0.0, insurer.mesh(0.0, capital, folds=35), degree)
-            return system.solve(system.last_slope, source=np.ones_like)(capital)
+            # Under a tail with barely a mean, a small loss may show only past the longest mesh.
+            is_reached = system.edges[-1] < FARTHEST * insurer.claims.mean
+            return np.where(is_reached, system.solve(system.last_slope, source=np.ones_like)(capital), np.nan)
         (x, masses), end = insurer.tail_rule(degree + 4), insurer.tail_edges[-1]
         half_square = np.sum(x * masses) + end**2 * insurer.claims.tail(end) / (insurer.claims.index - 2)
         system = Collocation(insurer, 0.0, insurer.mesh(0.0, capital), degree)
