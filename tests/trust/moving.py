@@ -100,11 +100,11 @@ def _collocation(count, grading):
     )
 
 
-def by_collocation(setting, count, steps, e_folds):
+def by_collocation(setting, count, grading, steps, e_folds):
     """Backwards by Radau's rule of order 5, in the capital as a share of the barrier."""
     horizon, premium = setting.horizon(e_folds), setting.premium
     top = setting.barrier(horizon)[0]
-    nodes, derivative, claims, inner, reader = _collocation(count, round(np.log(top)) / 2 + count / 40)
+    nodes, derivative, claims, inner, reader = _collocation(count, round(np.log(top)) / 2 + grading)
     corner = np.clip((setting.spread / premium - 2 * setting.level) / premium, 0, horizon)
     knee = min(1 + setting.level / 4, horizon / 30, corner + (setting.level**2 + 1e-9) / (setting.spread + 1e-30)) / 4
     times = np.unique(np.append(knee * np.expm1(np.linspace(0, np.log1p(horizon / knee), steps)), corner))[::-1]
@@ -134,8 +134,10 @@ def by_collocation(setting, count, steps, e_folds):
 def by_collocations(is_ruin, case, twin):
     setting = Setting(case, twin, is_ruin)
     unit = 1.0 if is_ruin else twin.mean
-    runs = by_collocation(setting, 96, 70, 19), by_collocation(setting, 78, 50, 17)
-    return agreed(*(unit * run for run in runs), unit, rounding=1e-8, limit=3e-5)
+    # A tail that is singular at zero needs more nodes, and more of them there.
+    count, grading = (80, 1.0) if getattr(twin, "singular", ()) else (64, 0.0)
+    runs = by_collocation(setting, count, grading + 0.5, 70, 19), by_collocation(setting, count - 14, grading, 50, 17)
+    return agreed(*(unit * run for run in runs), unit, rounding=1e-8, limit=1e-5)
 
 
 @numba.njit(fastmath=True)
