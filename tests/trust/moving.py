@@ -137,7 +137,8 @@ def by_collocations(is_ruin, case, twin):
     # A tail that is singular at zero needs more nodes, and more of them there.
     count, grading = (80, 1.0) if getattr(twin, "singular", ()) else (64, 0.0)
     runs = by_collocation(setting, count, grading + 0.5, 70, 19), by_collocation(setting, count - 14, grading, 50, 17)
-    return agreed(*(unit * run for run in runs), unit, rounding=1e-8, limit=1e-5)
+    # Under a barrier that starts at zero the nodes close up, and the last step loses digits.
+    return agreed(*(unit * run for run in runs), unit, rounding=1e-8 if setting.level else 1e-6, limit=1e-5)
 
 
 @numba.njit(fastmath=True)
