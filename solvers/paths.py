@@ -8,6 +8,7 @@ import jax.numpy as jnp
 from jax import Array
 from jax.typing import ArrayLike
 
+from jaxruin.solvers.pytrees import either
 from jaxruin.solvers.streams import Draws
 
 State = TypeVar("State")
@@ -50,10 +51,6 @@ def lanes_for(paths: int) -> int:
     return min(paths, max(_FEWEST_LANES, min(most, 1 << (paths // _PATHS_PER_LANE).bit_length() >> 1)))
 
 
-def choose(condition: Array, chosen: State, otherwise: State) -> State:
-    return jax.tree.map(lambda first, second: jnp.where(condition, first, second), chosen, otherwise)
-
-
 def spread_over(lanes: int, state: State) -> State:
     return jax.tree.map(lambda leaf: jnp.full(lanes, leaf, float), state)
 
@@ -82,7 +79,7 @@ def run_paths(
     def advance(_: Array, walking: Any) -> Any:
         state, draws, alive = walking
         moved, goes_on = step(state, draws)
-        return choose(alive, moved, state), draws.following(), alive & goes_on
+        return either(alive, moved, state), draws.following(), alive & goes_on
 
     def run_burst(carry: Any) -> Any:
         state, draws, path, age, products = carry
@@ -91,7 +88,7 @@ def run_paths(
         ended = is_busy & ~alive
         seen = jnp.where(ended, jnp.stack([*observe(state), jnp.ones(lanes)]), 0.0)
         path, age = jnp.where(ended, path + lanes, path), jnp.where(alive, age + burst, 0)
-        state, draws = choose(ended, (fresh, Draws.first(seed, path)), (state, draws))
+        state, draws = either(ended, (fresh, Draws.first(seed, path)), (state, draws))
         return state, draws, path, age, products + seen[:, None] * seen
 
     def is_unfinished(carry: Any) -> Array:

@@ -13,8 +13,6 @@ from jax.typing import ArrayLike
 from jaxruin.parameters import COUNT, NON_NEGATIVE, POSITIVE, Domain, Parameters, parameter
 from jaxruin.solvers.special import log1p_ratio
 
-__all__ = ["Binomial", "CountLaw", "Geometric", "NegativeBinomial", "Poisson"]
-
 PROBABILITY = Domain(0, 1, includes_low=True, includes_high=True)
 LEAST_CHANCE = 2.0**-53
 """Stands in for the chance that a certain claim fails to come, whose logarithm must stay finite."""

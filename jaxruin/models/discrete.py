@@ -13,8 +13,6 @@ from jaxruin.models.base import Business
 from jaxruin.models.losses import Compound, Losses
 from jaxruin.parameters import POSITIVE, parameter
 
-__all__ = ["DiscreteModel"]
-
 
 class LawOrCompound(abc.ABC):  # noqa: B024
     """What can stand as one period's claims."""

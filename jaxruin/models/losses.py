@@ -18,8 +18,6 @@ from jaxruin.models.risks import Risk, Risks
 from jaxruin.parameters import parameter
 from jaxruin.solvers.roots import bracketed_root
 
-__all__ = ["Compound", "Portfolio"]
-
 
 def _for_sampling(claims: ClaimLaw) -> ClaimLaw:
     """Equally likely values are drawn fastest as they stand."""

@@ -9,8 +9,6 @@ from jaxruin.laws import ClaimLaw
 from jaxruin.laws.derived import Capped, Scaled, times
 from jaxruin.parameters import POSITIVE, Domain, Parameters, parameter
 
-__all__ = ["ExcessOfLoss", "QuotaShare", "Reinsurance"]
-
 
 class Reinsurance(Parameters):
     """The base of what `Model(reinsurance=...)` takes. A reinsurer charges 1 + `loading` times its mean claims."""

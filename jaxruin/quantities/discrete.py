@@ -21,8 +21,6 @@ from jaxruin.solvers.estimate import Estimate, select, sharper
 from jaxruin.solvers.lattice import steps_in
 from jaxruin.solvers.resolution import Resolution
 
-__all__: list[str] = []
-
 
 def _within_lundberg(walk: Walk, ruin: Callable[[Array], Estimate], capital: Array) -> Estimate:
     """A ruin probability, or zero where Lundberg's bound is sharper. Capitals at which that underflows need no grid."""

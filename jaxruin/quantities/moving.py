@@ -17,8 +17,6 @@ from jaxruin.solvers.estimate import Estimate
 from jaxruin.solvers.resolution import Resolution
 from jaxruin.solvers.roots import bracketed_root, implicit
 
-__all__ = ["equivalent_barrier", "equivalent_dividends"]
-
 # A ruin probability changes about ten times more slowly than the logarithm of a slope.
 _TOLERANCE = 1e-4
 _SEARCHED = 16.0

@@ -14,8 +14,6 @@ from jaxruin.renewal import adjustment, phase_type_ruin
 from jaxruin.solvers.estimate import select
 from jaxruin.solvers.resolution import Resolution
 
-__all__: list[str] = []
-
 
 def _is_plain(model: Model) -> bool:
     return model.volatility is None and model.economy is None

@@ -21,7 +21,7 @@ from jaxruin.simulation import refuse_gradients
 from jaxruin.simulation.claims import Strike
 from jaxruin.simulation.estimate import estimate
 from jaxruin.simulation.ladder import ladder_ruin
-from jaxruin.simulation.outlook import returns_of, ruin_is_certain
+from jaxruin.simulation.long_run import returns_if_invested, ruin_is_certain
 from jaxruin.simulation.process import Surplus
 from jaxruin.simulation.tilt import is_light
 from jaxruin.simulation.walk import Payments, Ruin
@@ -50,7 +50,7 @@ def _simulates(function: Callable[..., Any], *policies: type | None) -> Callable
 
 def _drifts_off(model: Surplus, policy: Policy | None) -> Array:
     """Whether ruin can come from any height, at a rate that only the claims' tail holds down."""
-    returns = returns_of(model)
+    returns = returns_if_invested(model)
     is_idle = returns is None or returns.is_idle
     return is_idle & (model.net_profit > 0) & (not isinstance(policy, DividendBarrier))
 
@@ -125,7 +125,7 @@ def _penalty(
 def _time_moment(
     model: Surplus, resolution: Resolution, capital: Array, order: int, method: MonteCarlo, policy: Policy | None = None
 ) -> Answer:
-    is_level = returns_of(model) is None and not isinstance(policy, DividendBarrier) and model.net_profit == 0
+    is_level = returns_if_invested(model) is None and not isinstance(policy, DividendBarrier) and model.net_profit == 0
     defined = ~(is_level | (_drifts_off(model, policy) & (_tail_index(model) <= order + 1)))
     unit = model.units[1] ** order
     return Answer(
@@ -144,7 +144,7 @@ def _dividends(
     order: int = 1,
     until_ruin: bool = True,
 ) -> Answer:
-    returns = returns_of(model)
+    returns = returns_if_invested(model)
     if returns is not None and not until_ruin:
         raise UnsupportedError(
             "until_ruin=False needs a model with no economy, which says nothing of a debt's interest"
@@ -161,7 +161,7 @@ def _dividends(
 def _tax(
     model: Surplus, resolution: Resolution, capital: Array, policy: Tax, discount: Array, method: MonteCarlo
 ) -> Answer:
-    returns = returns_of(model)
+    returns = returns_if_invested(model)
     # In a market the mean can be infinite at a higher discount too. The error then is.
     growth = 0.0 if returns is None else (1 - policy.rate) * jnp.maximum(returns.growth, 0.0)
     defined, is_taxed = (discount > growth) | ruin_is_certain(model, policy), policy.rate > 0

@@ -8,7 +8,7 @@ from jax import Array
 
 from jaxruin.methods import MonteCarlo
 from jaxruin.models import Policy
-from jaxruin.simulation.outlook import outlook_of
+from jaxruin.simulation.long_run import long_run_of
 from jaxruin.simulation.process import Process, Surplus
 from jaxruin.simulation.tables import TABLE_ERROR
 from jaxruin.simulation.tilt import Tilt, is_light, tilt_toward_ruin
@@ -54,16 +54,16 @@ def estimate(
         tilt = Tilt(stepping, 0.0, 0.0)
         if isinstance(question, Ruin):
             tilt = tilt_toward_ruin(stepping, model, policy, capital, question.horizon)
-        outlook = outlook_of(model, policy, process, capital)
+        long_run = long_run_of(model, policy, process, capital)
         settling = jnp.minimum(
-            outlook.settling * (1 + 2 * question.order) if isinstance(question, Ruin) else jnp.inf,
+            long_run.settling * (1 + 2 * question.order) if isinstance(question, Ruin) else jnp.inf,
             4 / jnp.asarray(discount),
         )
         wait = model.units[1]
         patience = jnp.clip(settling, 8 * wait, resolution.scaled(_MOST_PATIENCE) * wait)
         has_settled = settling <= patience
         cut = resolution.scaled(1) * patience * jnp.where(has_settled & is_light(model), _LIGHT_CUT, _CUT)
-        walk = Walk(question, tilt, outlook, patience, min(_WITNESSES / method.paths, 1.0), cut)
+        walk = Walk(question, tilt, long_run, patience, min(_WITNESSES / method.paths, 1.0), cut)
 
         def observe(walker: Walker) -> list[Array]:
             quarter, half = walker.earlier

@@ -13,12 +13,13 @@ from jax.typing import ArrayLike
 from jaxruin.methods import MonteCarlo
 from jaxruin.models import DividendBarrier, Model, Policy
 from jaxruin.models.discrete import DiscreteModel
-from jaxruin.parameters import COUNT, NON_NEGATIVE, POSITIVE, FieldInfo, concrete, convert
+from jaxruin.parameters import COUNT, NON_NEGATIVE, POSITIVE, FieldInfo, concrete, convert, require_float64
 from jaxruin.simulation import channels
 from jaxruin.simulation.gradients import refuse_gradients
 from jaxruin.simulation.motion import Spot
 from jaxruin.simulation.process import Process, Surplus
-from jaxruin.solvers.paths import choose, spread_over
+from jaxruin.solvers.paths import spread_over
+from jaxruin.solvers.pytrees import either
 from jaxruin.solvers.streams import Draws
 
 MOST_POINTS = 50_000_000
@@ -54,6 +55,7 @@ def simulate(
 
     A plain call takes as many steps as the paths need. Under `jit` and `vmap`, give `steps`.
     """
+    require_float64()
     if not isinstance(model, Model | DiscreteModel):
         raise ValueError(f"simulate takes a Model or a DiscreteModel first, got {model!r:.80}")
     if policy is not None:
@@ -90,11 +92,11 @@ def _paths(model: Any, policy: Any, capital: Array, horizon: Array, seed: Array,
         if leg.creep is not None:
             crept = draws.uniform(channels.ROULETTE) < leg.creep.chance
             at_zero = leg.end._replace(time=spot.time + leg.creep.after, surplus=jnp.zeros(paths))
-            leg = leg._replace(end=choose(crept, at_zero, leg.end), brings_claim=leg.brings_claim & ~crept)
+            leg = leg._replace(end=either(crept, at_zero, leg.end), brings_claim=leg.brings_claim & ~crept)
         settled = motion.settle(leg, jnp.where(leg.brings_claim, process.claims.draw(draws), 0.0))
-        before = choose(goes_on, (leg.end, paid + leg.paid), (spot, paid))
+        before = either(goes_on, (leg.end, paid + leg.paid), (spot, paid))
         after = leg.end._replace(surplus=settled.surplus, mark=settled.mark), before[1] + settled.amount
-        after = choose(goes_on, after, before)
+        after = either(goes_on, after, before)
         ruin_time = jnp.where(goes_on & (crept | (settled.surplus < -motion.slack)), leg.end.time, ruin_time)
         points = jax.tree.map(lambda *pair: jnp.where(is_alive, jnp.stack(pair), jnp.nan), before, after)
         return (*after, ruin_time, draws.following()), points

@@ -13,8 +13,8 @@ from jax import Array
 
 from jaxruin.simulation import channels
 from jaxruin.simulation.claims import Strike
+from jaxruin.simulation.long_run import LongRun
 from jaxruin.simulation.motion import Leg, Spot
-from jaxruin.simulation.outlook import Outlook
 from jaxruin.simulation.tilt import Tilt
 from jaxruin.solvers.streams import Draws
 
@@ -63,7 +63,7 @@ class Walker(NamedTuple):
 class Walk:
     question: Question
     tilt: Tilt
-    outlook: Outlook
+    long_run: LongRun
     patience: Array
     """After this time a path's importance falls, though not below `least_importance`."""
     least_importance: float
@@ -129,16 +129,16 @@ class Walk:
 
     def _importance(self, spot: Spot, discounted: Array) -> Array:
         """Roughly, the root mean square of what a path from here still scores, against a new one."""
-        outlook, is_invested = self.outlook, self.tilt.process.motion.income.force is not None
+        long_run, is_invested = self.long_run, self.tilt.process.motion.income.force is not None
         youth = jnp.minimum(self.patience / spot.time, 1.0)
-        importance = youth * jnp.where(outlook.fades_slowly, 1.0, jnp.minimum(4 * youth, 1.0))
+        importance = youth * jnp.where(long_run.fades_slowly, 1.0, jnp.minimum(4 * youth, 1.0))
         importance = jnp.maximum(importance, self.least_importance)
         if is_invested and isinstance(self.question, Ruin):
-            height = jnp.log(jnp.maximum(spot.surplus / outlook.height, 1.0))
-            importance = jnp.minimum(importance, jnp.exp(-outlook.power * height))
+            height = jnp.log(jnp.maximum(spot.surplus / long_run.height, 1.0))
+            importance = jnp.minimum(importance, jnp.exp(-long_run.power * height))
         if is_invested and isinstance(self.question, Payments):
             # Payments out of interest grow with the surplus.
-            discounted = jnp.minimum(discounted * jnp.maximum(spot.surplus / outlook.height, 1.0), 1.0)
+            discounted = jnp.minimum(discounted * jnp.maximum(spot.surplus / long_run.height, 1.0), 1.0)
         # A tilt already allows for the discount.
         return importance * jnp.where(self.tilt.rate > 0, 1.0, discounted)
 

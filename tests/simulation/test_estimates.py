@@ -5,6 +5,7 @@ import numpy as np
 import pytest
 
 import jaxruin as jr
+from jaxruin.simulation.long_run import ruin_is_certain
 
 UNIT = jr.Exponential(rate=1)
 CLASSICAL = jr.Model(claims=UNIT, claim_rate=1, premium=1.5)
@@ -152,3 +153,16 @@ def test_dividends_that_few_paths_or_none_collect_lie_within_five_errors():
             np.arange(30.0),
         )
         assert np.all(np.abs(found.value - barrier_dividends(0.0, level, 0.03)) <= 5 * found.error)
+
+
+def test_bounded_claims_that_can_exceed_the_income_make_ruin_under_a_barrier_certain():
+    claims, barrier = jr.Empirical(values=[0, 1, 3]), jr.Barrier(level=3)
+    paid = jr.dividends(jr.DiscreteModel(premium=2, claims=claims), 1, barrier, 0.0, method=method())
+    assert abs(paid.value - 58) < 4 * paid.error < 15
+    renewal = [jr.Model(claims=claims, waits=jr.Uniform(low=1, high=2), premium=premium) for premium in (2.9, 3.1)]
+    assert [bool(jax.jit(ruin_is_certain)(model, barrier)) for model in renewal] == [True, False]
+
+
+def test_sample_paths_need_float64():
+    with jax.enable_x64(False), pytest.raises(RuntimeError, match="needs float64"):
+        jr.simulate(CLASSICAL, 1.0, 10.0)

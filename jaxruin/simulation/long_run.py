@@ -5,19 +5,20 @@ from typing import Any, NamedTuple
 import jax.numpy as jnp
 from jax import Array
 
+from jaxruin.discrete.walk import Walk
 from jaxruin.invested import Returns
 from jaxruin.models import Barrier, DividendBarrier, LinearBarrier, Model, ParabolicBarrier, Policy, Tax
 from jaxruin.simulation.process import Process, Surplus
 from jaxruin.solvers.resolution import Resolution
 
 
-def returns_of(model: Surplus) -> Returns | None:
+def returns_if_invested(model: Surplus) -> Returns | None:
     return Returns.of(model, Resolution(6)) if isinstance(model, Model) and model.economy is not None else None
 
 
 def ruin_is_certain(model: Surplus, policy: Policy | None) -> Array:
     """True where it is known to be. Bounded waits and claims can keep a surplus safe under any barrier."""
-    returns, profit = returns_of(model), model.net_profit
+    returns, profit = returns_if_invested(model), model.net_profit
     is_poisson = isinstance(model, Model) and model.waits is None
     if returns is not None and isinstance(model, Model):
         certain = returns.ruin_is_certain(model)
@@ -31,12 +32,22 @@ def ruin_is_certain(model: Surplus, policy: Policy | None) -> Array:
     if isinstance(policy, ParabolicBarrier):
         return certain | (index <= 2)
     is_level = isinstance(policy, Barrier) or policy.slope_at(policy.level) == 0
+    return certain | (index <= 1) | (is_level & (is_poisson or _can_lose(model)))
+
+
+def _can_lose(model: Surplus) -> Array:
+    """Whether a claim is known to be able to exceed all that came in since the one before."""
     decay = model.claims.decay_rate
-    is_unbounded = jnp.isfinite(index) | (decay is not None and decay < jnp.inf)
-    return certain | (index <= 1) | (is_level & (is_poisson or is_unbounded))
+    is_unbounded = jnp.isfinite(model.claims.tail_index) | (decay is not None and decay < jnp.inf)
+    if not isinstance(model, Model):
+        return is_unbounded | Walk(model).can_lose
+    if model.economy is not None or model.waits is None:
+        return is_unbounded
+    short_wait = model.waits.inverse_tail(1 - 1e-9) * (1 + 1e-9)
+    return is_unbounded | (model.half_variance > 0) | (model.claims.tail(model.premium_rate * short_wait) > 0)
 
 
-class Outlook(NamedTuple):
+class LongRun(NamedTuple):
     """Only the work depends on these figures being right. No estimate is biased by them."""
 
     settling: Array
@@ -48,7 +59,7 @@ class Outlook(NamedTuple):
     """Above `height`, the root of an invested surplus's ruin probability falls no slower than by this power."""
 
 
-def outlook_of(model: Surplus, policy: Policy | None, process: Process, capital: Array) -> Outlook:
+def long_run_of(model: Surplus, policy: Policy | None, process: Process, capital: Array) -> LongRun:
     money = model.units[0]
     rate = model.arrival_rate if isinstance(model, Model) else 1.0
     variance = rate * process.claims.square + process.variance
@@ -57,7 +68,7 @@ def outlook_of(model: Surplus, policy: Policy | None, process: Process, capital:
     settling = jnp.where(drift > 0, (depth + capital) / drift, jnp.inf)
 
     power: Any = 0.0
-    if (returns := returns_of(model)) is not None:
+    if (returns := returns_if_invested(model)) is not None:
         growth = jnp.where(returns.growth > 0, returns.growth, 0.0)
         # Without net profit the returns must first carry the surplus to where they make up for the loss.
         loss = jnp.maximum(-model.net_profit, 0.0)
@@ -74,4 +85,4 @@ def outlook_of(model: Surplus, policy: Policy | None, process: Process, capital:
     elif isinstance(policy, DividendBarrier):
         settling = jnp.asarray(jnp.inf)
     fades_slowly = jnp.less(model.claims.tail_index, 4 if isinstance(policy, ParabolicBarrier) else 2.5)
-    return Outlook(settling, fades_slowly, 2 * (capital + money + depth), power)
+    return LongRun(settling, fades_slowly, 2 * (capital + money + depth), power)
