@@ -171,7 +171,8 @@ class Collocation:
         inner = self.edges[1:-1]
         jumps = (source(inner * (1 + _NUDGE)) - source(inner * (1 - _NUDGE))) / self.insurer.drift(inner)
         jumps *= self.insurer.diffusion(inner) == 0
-        return np.concatenate([source(self.points * (1 - _NUDGE)), jumps, source(np.zeros(1))])
+        is_last = np.arange(self.points.size) % self.degree == self.degree - 1
+        return np.concatenate([source(self.points * (1 - _NUDGE * is_last)), jumps, source(np.zeros(1))])
 
     def _convolution(self):
         """Entry [i, (panel, n)]: the tail convolved with that panel's n-th Legendre polynomial, at points[i]."""

@@ -126,6 +126,14 @@ class SealsFormula(Horizon):
         return 1 - np.array([survival(capital) for capital in case["capital"]])
 
 
+class SealsFormulaWithIdleInterest(SealsFormula):
+    """A force of zero takes the classical model through the solver of an invested surplus."""
+
+    def solve(self, case, **options):
+        model = dataclasses.replace(case["model"], economy=jaxruin.Interest(force=0.0))
+        return super().solve(case | {"model": model}, **options)
+
+
 class NarrowSealsFormula(SealsFormula):
     """For narrow gamma claims, whose sums are gamma too, Seal's formula is one integral."""
 
@@ -170,6 +178,7 @@ class RuinAmidJumps(Ruin):
 AUDITS = [
     *Horizon().audits("erlang, lomax volatility, lomax interest, exponential market", 16, deepest=2),
     *SealsFormula().audits("empirical", 16, deepest=2),
+    *SealsFormulaWithIdleInterest().audits("empirical", 8, deepest=0),
     *NarrowSealsFormula().audits("gamma", 16, deepest=2),
     *HorizonUnderBarrier().audits("exponential", 8, deepest=2),
     *Density().audits("phase_type, lomax", 16, deepest=2),
