@@ -147,19 +147,29 @@ def _conditional_tail(
 
 
 def _register(cdf: Callable[..., Result], quantile: Callable[..., Result], exceeding: Exceeding) -> None:
+    def ceiling(policy: Barrier | None) -> Array | None:
+        """The surplus cannot exceed a barrier, and has an atom on it, which the tail there still holds."""
+        return policy.level if policy is not None and exceeding is _surplus_above else None
+
     def distribution(
         model: Model, resolution: Resolution, capital: Array, amount: Array, policy: Barrier | None = None
     ) -> Answer:
         above = _conditional_tail(model, resolution, capital, policy, exceeding)(jnp.where(amount < 0, 0.0, amount))
+        if (level := ceiling(policy)) is not None:
+            above = select(amount >= level, 0.0, above)
         return Answer(select(amount < 0, 0.0, (1 - above).clip(0, 1)))
 
     def inverse(
         model: Model, resolution: Resolution, capital: Array, probability: Array, policy: Barrier | None = None
     ) -> Answer:
         tail, left = _conditional_tail(model, resolution, capital, policy, exceeding), 1 - probability
-        left = jnp.where(left > 0, left, 0.5)
-        highest = jax.lax.stop_gradient(model.claims.landmarks()[-1]) + 0 * capital
-        return Answer(capital_for(tail, left, highest, model.units[0]), probability < 1)
+        left, level = jnp.where(left > 0, left, 0.5), ceiling(policy)
+        highest = jax.lax.stop_gradient(model.claims.landmarks()[-1] if level is None else level) + 0 * capital
+        found = capital_for(tail, left, highest, model.units[0])
+        if level is None:
+            return Answer(found, probability < 1)
+        atom = jax.lax.stop_gradient(tail(highest))
+        return Answer(select(atom.value - atom.error >= left, level, found), probability < 1)
 
     for function, kernel in ((cdf, distribution), (quantile, inverse)):
         solves(function, "classical", "interest", "market")(kernel)
