@@ -25,7 +25,7 @@ def _factor_rules(law: ClaimLaw, count: int, reach: float) -> tuple[Array, Array
     """Logarithms of a jump factor and their probabilities, in two rows that are different rules for the same law."""
     if isinstance(law, Mixture):
         parts = [_factor_rules(component, count, reach) for component in law.components]
-        shares = law.weights / law.weights.sum()
+        shares = law.shares
         scaled = [share * part[1] for share, part in zip(shares, parts, strict=True)]
         return jnp.concatenate([part[0] for part in parts], axis=1), jnp.concatenate(scaled, axis=1)
     if law.atoms is None:

@@ -92,6 +92,10 @@ class Model(Business):
         """σ²/2."""
         return 0.0 if self.volatility is None else self.volatility**2 / 2
 
+    def is_ruined_at_once(self, capital: Array) -> Array:
+        """With a Brownian part and no capital. Every scale function is then zero, and their ratios are limits."""
+        return (capital == 0) & (self.half_variance > 0)
+
     @property
     def net_profit(self) -> Array:
         """c − λ·E X, the mean gain per unit of time."""

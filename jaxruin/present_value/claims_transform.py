@@ -26,7 +26,7 @@ def claims_transform(law: ClaimLaw, resolution: Resolution) -> Transform:
     if law.atoms is not None:
         return _of_atoms(*law.atoms)
     if isinstance(law, Mixture):
-        parts, shares = [claims_transform(part, resolution) for part in law.components], law.weights / law.weights.sum()
+        parts, shares = [claims_transform(part, resolution) for part in law.components], law.shares
         return lambda x: sum((part(x) * share for part, share in zip(parts, shares, strict=True)), Estimate.of(0.0))
     return _of_tail(law, resolution)
 

@@ -45,7 +45,7 @@ def _claim_rules(law: ClaimLaw, cuts: int) -> tuple[Array, Array]:
     if law.atoms is not None:
         return jnp.stack([law.atoms[0]] * 2), jnp.stack([law.atoms[1]] * 2)
     if isinstance(law, Mixture):
-        parts, shares = [_claim_rules(part, cuts) for part in law.components], law.weights / law.weights.sum()
+        parts, shares = [_claim_rules(part, cuts) for part in law.components], law.shares
         chances = [share * part[1] for share, part in zip(shares, parts, strict=True)]
         return jnp.concatenate([part[0] for part in parts], axis=1), jnp.concatenate(chances, axis=1)
     edges = tail_panels(law, cuts)

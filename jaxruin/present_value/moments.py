@@ -26,7 +26,7 @@ class Moment(NamedTuple):
 def law_moment(law: ClaimLaw, order: int) -> Moment:
     """E X^order, for a whole order of either sign."""
     if isinstance(law, Mixture):
-        shares = law.weights / law.weights.sum()
+        shares = law.shares
         parts = [law_moment(part, order).times(share) for part, share in zip(law.components, shares, strict=True)]
         exists = jnp.all(jnp.stack([part.exists for part in parts]))
         return Moment(sum((part.estimate for part in parts), Estimate.of(0.0)), exists)

@@ -1,5 +1,7 @@
 """The capital that keeps the ruin probability at a target."""
 
+import warnings
+
 import jax
 import jax.numpy as jnp
 import numpy as np
@@ -7,6 +9,7 @@ from jax import Array
 from jax.typing import ArrayLike
 
 from jaxruin.models import Barrier, Model, Policy, Tax
+from jaxruin.parameters import as_floats, concrete
 from jaxruin.quantities.evaluate import evaluate
 from jaxruin.quantities.routes import Answer, in_money, quantity, solves
 from jaxruin.quantities.ruin import ruin_curve
@@ -31,9 +34,13 @@ def required_capital(
 
     It is undefined where ruin is certain.
     """
-    return evaluate(
-        "required_capital", model, tolerance, refinement, probability=probability, policy=policy, horizon=horizon
-    )
+    arguments = {"probability": probability, "policy": policy, "horizon": horizon}
+    result = evaluate("required_capital", model, tolerance, refinement, **arguments)
+    if (capital := concrete(result.value)) is not None and capital.size and not capital.any():
+        asked = concrete(as_floats("probability", probability))
+        if asked is not None and np.all((asked >= 0.9) & (asked < 1)):
+            warnings.warn("probability is that of ruin, so the 99.5% capital is at 0.005", stacklevel=2)
+    return result
 
 
 @quantity(in_money)

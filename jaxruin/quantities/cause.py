@@ -5,16 +5,14 @@ from jax import Array
 
 from jaxruin.models import Barrier, Model, Policy, Tax
 from jaxruin.quantities.penalty import Source
-from jaxruin.quantities.routes import Answer, delegate, solves
+from jaxruin.quantities.routes import NO_VOLATILITY, Answer, delegate, solves
 from jaxruin.quantities.ruin import ruin_probability
 from jaxruin.scale import Exponent, scale_solver
 from jaxruin.solvers.estimate import Estimate, select
 from jaxruin.solvers.resolution import Resolution
 
-_NO_VOLATILITY = ("no volatility", lambda model: model.volatility is None)
 
-
-@solves(ruin_probability, "classical", "interest", policy=Tax, only=_NO_VOLATILITY)
+@solves(ruin_probability, "classical", "interest", policy=Tax, only=NO_VOLATILITY)
 def by_claims_alone(
     model: Model, resolution: Resolution, capital: Array, cause: str, policy: Policy | None = None
 ) -> Answer:

@@ -14,8 +14,8 @@ from jaxruin.models import Barrier
 from jaxruin.models.discrete import DiscreteModel
 from jaxruin.quantities.barrier import dividends
 from jaxruin.quantities.best_barrier import optimal_barrier
-from jaxruin.quantities.lundberg import KNOWN_TAIL, adjustment_coefficient, lundberg_bound
-from jaxruin.quantities.routes import Answer, solves
+from jaxruin.quantities.lundberg import adjustment_coefficient, lundberg_bound
+from jaxruin.quantities.routes import KNOWN_TAIL, Answer, solves
 from jaxruin.quantities.ruin import ruin_probability
 from jaxruin.solvers.estimate import Estimate, select, sharper
 from jaxruin.solvers.lattice import steps_in

@@ -35,7 +35,7 @@ def _time_law(
     # At the start, only a first claim larger than the capital ruins. A Brownian part ruins zero capital at once.
     first_claim = model.claim_rate * model.claims.tail(capital) * (time if cumulative else 1.0)
     found = select(time > 0, found.clip(0, 1 if cumulative else jnp.inf), Estimate.rounded(first_claim))
-    return select((capital == 0) & (model.half_variance > 0) & (time == 0), float(cumulative), found)
+    return select(model.is_ruined_at_once(capital) & (time == 0), float(cumulative), found)
 
 
 @solves(ruin_probability, "classical", tolerance=_TOLERANCE)

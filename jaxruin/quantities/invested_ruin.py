@@ -38,7 +38,7 @@ def starting_at(curve: Curve, model: Model, creeping: Array | float) -> Curve:
     """With a Brownian part, ruin from zero is immediate and its penalty is known exactly."""
 
     def pinned(capital: Array) -> Estimate:
-        found, is_known = curve(capital), (capital == 0) & (model.half_variance > 0)
+        found, is_known = curve(capital), model.is_ruined_at_once(capital)
         exact = creeping + (found.value - jax.lax.stop_gradient(found.value))
         return select(is_known, exact, found)
 

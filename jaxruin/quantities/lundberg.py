@@ -6,14 +6,12 @@ from jax.typing import ArrayLike
 
 from jaxruin.models import Model
 from jaxruin.quantities.evaluate import evaluate
-from jaxruin.quantities.routes import Answer, quantity, solves
+from jaxruin.quantities.routes import KNOWN_TAIL, Answer, quantity, solves
 from jaxruin.result import Result
 from jaxruin.scale import Exponent
 from jaxruin.solvers.estimate import Estimate
 from jaxruin.solvers.resolution import Resolution
 from jaxruin.solvers.roots import with_slope
-
-KNOWN_TAIL = ("a claim law that defines decay_rate", lambda model: model.claims.states_decay_rate)
 
 
 @quantity(lambda money, time, arguments: 1 / money)

@@ -14,7 +14,7 @@ from jaxruin.moving.general import general_dividends, general_ruin
 from jaxruin.moving.schedule import MovingBarrier
 from jaxruin.moving.series import has_series, series_dividends, series_ruin
 from jaxruin.quantities.barrier import dividends
-from jaxruin.quantities.routes import Answer, Function, solves
+from jaxruin.quantities.routes import NO_VOLATILITY, Answer, Function, solves
 from jaxruin.quantities.ruin import ruin_probability
 from jaxruin.scale import Exponent
 from jaxruin.solvers.estimate import select
@@ -25,9 +25,8 @@ def solves_moving(function: Callable[..., Any], tolerance: float = 1e-5) -> Call
     """Register a kernel for both families of barrier."""
 
     def register(kernel: Function) -> Function:
-        only = ("no volatility", lambda model: model.volatility is None)
         for family in (LinearBarrier, ParabolicBarrier):
-            solves(function, "classical", policy=family, tolerance=tolerance, only=only)(kernel)
+            solves(function, "classical", policy=family, tolerance=tolerance, only=NO_VOLATILITY)(kernel)
         return kernel
 
     return register

@@ -7,8 +7,8 @@ from jax import Array
 from jaxruin.models import Model
 from jaxruin.quantities.capital import capital_for, required_capital
 from jaxruin.quantities.cause import by_claims_alone
-from jaxruin.quantities.lundberg import KNOWN_TAIL, adjustment_coefficient, lundberg_bound
-from jaxruin.quantities.routes import Answer, solves
+from jaxruin.quantities.lundberg import adjustment_coefficient, lundberg_bound
+from jaxruin.quantities.routes import KNOWN_TAIL, Answer, solves
 from jaxruin.quantities.ruin import ruin_probability
 from jaxruin.renewal import adjustment, phase_type_ruin
 from jaxruin.solvers.estimate import select

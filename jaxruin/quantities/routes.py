@@ -79,6 +79,10 @@ class Route:
         return ", ".join([f"{' or '.join(self.dynamics)} model", policy, *self.options, *method, *restriction])
 
 
+# Conditions for the `only` of a route.
+NO_VOLATILITY = ("no volatility", lambda model: model.volatility is None)
+KNOWN_TAIL = ("a claim law that defines decay_rate", lambda model: model.claims.states_decay_rate)
+
 QUANTITIES: dict[str, Callable[..., Any]] = {}
 UNITS: dict[str, Unit] = {}
 ROUTES: list[Route] = []

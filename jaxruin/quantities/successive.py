@@ -15,7 +15,7 @@ from jaxruin.methods import SuccessiveApproximation
 from jaxruin.models import Interest, Model
 from jaxruin.quantities.gerber_shiu import gerber_shiu
 from jaxruin.quantities.penalty import Penalty, Source, source_of
-from jaxruin.quantities.routes import Answer, solves
+from jaxruin.quantities.routes import NO_VOLATILITY, Answer, solves
 from jaxruin.scale import Exponent
 from jaxruin.solvers import cell_moments
 from jaxruin.solvers.batching import map_in_batches
@@ -81,7 +81,7 @@ def _at_zero(exponent: Exponent, source: Source, force: Array) -> Estimate:
     "interest",
     method=SuccessiveApproximation,
     tolerance=1e-5,
-    only=("no volatility", lambda model: model.volatility is None),
+    only=NO_VOLATILITY,
 )
 def _by_iteration(
     model: Model,

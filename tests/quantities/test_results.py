@@ -116,3 +116,8 @@ def test_a_penalty_follows_a_variable_that_has_changed():
 
     for share in (1.0, 0.5):
         assert jr.gerber_shiu(model(), 0, 0, penalty, tolerance=1e-4).value == pytest.approx(0.8 * share, rel=1e-4)
+
+
+def test_a_confidence_level_in_place_of_a_ruin_probability_gets_a_hint():
+    with pytest.warns(UserWarning, match="probability is that of ruin"):
+        assert jr.required_capital(model(), 0.995).value == 0

@@ -13,6 +13,7 @@ LAWS = {
     "gamma": lambda a, b: jr.Gamma(shape=0.7 * a, scale=b),
     "lognormal": lambda a, b: jr.LogNormal(meanlog=a - 1.5, sdlog=b),
     "weibull": lambda a, b: jr.Weibull(shape=1.5 * a, scale=b),
+    "lomax": lambda a, b: jr.Lomax(shape=5 * a, scale=4 * b),
     "pareto": lambda a, b: jr.Pareto(shape=2.5 * a, minimum=0.6 * b),
     "empirical": lambda a, b: jr.Empirical(values=[1.9 * a, 0.43], weights=[b, 2]),
 }
@@ -53,6 +54,7 @@ SLOW_CASES = [
     ("lognormal", "tax", False),
     ("erlang", "penalty", False),
     ("gamma", "mean time", False),
+    ("lomax", "mean time", False),
     ("lognormal", "horizon", False),
     ("lognormal", "iteration", False),
     ("pareto", "ruin under tax", False),

@@ -44,11 +44,6 @@ def optimal_conditional_barrier(
     return evaluate("optimal_conditional_barrier", model, tolerance, refinement, discount=discount)
 
 
-def is_ruined_at_once(model: Model, capital: Array) -> Array:
-    """Where every scale function is zero, and their ratios are limits."""
-    return (capital == 0) & (model.half_variance > 0)
-
-
 @solves(conditional_dividends, "classical", "interest", policy=Barrier)
 def _conditional(model: Model, resolution: Resolution, capital: Array, policy: Barrier, discount: Array) -> Answer:
     kept, level = policy.kept(capital), policy.level
@@ -58,7 +53,7 @@ def _conditional(model: Model, resolution: Resolution, capital: Array, policy: B
         return solver.scale(jnp.append(kept, level)), solver.derivatives(level).slope, solver.growth
 
     scales, slopes, growths = jax.vmap(solve)(jnp.append(discount, 0.0))
-    gain, at_once = growths[0] - growths[1], is_ruined_at_once(model, kept)
+    gain, at_once = growths[0] - growths[1], model.is_ruined_at_once(kept)
     ratio = select(at_once, (gain * -kept).exp(), scales[0, :-1] / select(at_once, 1.0, scales[1, :-1]))
     return Answer(ratio * scales[1, -1] / slopes[0] * (gain * (kept - level)).exp() + (capital - kept))
 

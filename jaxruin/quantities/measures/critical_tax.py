@@ -11,7 +11,7 @@ from jax.typing import ArrayLike
 
 from jaxruin.models import Model
 from jaxruin.quantities.evaluate import evaluate
-from jaxruin.quantities.routes import Answer, quantity, solves
+from jaxruin.quantities.routes import NO_VOLATILITY, Answer, quantity, solves
 from jaxruin.quantities.tax import TaxSetting
 from jaxruin.result import Result
 from jaxruin.solvers.batching import map_in_batches
@@ -37,7 +37,7 @@ def critical_tax_rate(
     return evaluate("critical_tax_rate", model, tolerance, refinement, discount=discount)
 
 
-@solves(critical_tax_rate, "classical", "interest", only=("no volatility", lambda model: model.volatility is None))
+@solves(critical_tax_rate, "classical", "interest", only=NO_VOLATILITY)
 def _critical(model: Model, resolution: Resolution, discount: Array) -> Answer:
     untaxed = TaxSetting.of(model, resolution, jnp.zeros(()), discount, None)
     edges, scale = untaxed.mesh(resolution)

@@ -11,7 +11,6 @@ from jax.typing import ArrayLike
 
 from jaxruin.models import Barrier, Model, Policy
 from jaxruin.quantities.evaluate import evaluate
-from jaxruin.quantities.measures.conditional import is_ruined_at_once
 from jaxruin.quantities.outlook import outlook_of
 from jaxruin.quantities.routes import Answer, quantity, solves
 from jaxruin.result import Result
@@ -43,7 +42,7 @@ def dividend_wait(
 def _log_scale(model: Model, resolution: Resolution, points: Array, discount: Array) -> tuple[Estimate, Estimate]:
     """log W_q, less a term that no discount changes where W_q is zero, and the damped scale function."""
     solver = outlook_of(model, resolution, discount).solver(points)
-    at_once = is_ruined_at_once(model, points)
+    at_once = model.is_ruined_at_once(points)
     scale = select(at_once, 1.0, solver.scale(points))
     return select(at_once, 0.0, scale.log() + solver.growth * points), scale
 
