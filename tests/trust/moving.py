@@ -104,7 +104,7 @@ def by_collocation(setting, count, grading, steps, e_folds):
     """Backwards by Radau's rule of order 5, in the capital as a share of the barrier."""
     horizon, premium = setting.horizon(e_folds), setting.premium
     top = setting.barrier(horizon)[0]
-    nodes, derivative, claims, inner, reader = _collocation(count, round(np.log(top)) / 2 + grading)
+    nodes, derivative, claims, inner, reader = _collocation(count, max(round(np.log(top)) / 2 + grading, 0.01))
     corner = np.clip((setting.spread / premium - 2 * setting.level) / premium, 0, horizon)
     knee = min(1 + setting.level / 4, horizon / 30, corner + (setting.level**2 + 1e-9) / (setting.spread + 1e-30)) / 4
     times = np.unique(np.append(knee * np.expm1(np.linspace(0, np.log1p(horizon / knee), steps)), corner))[::-1]
