@@ -7,10 +7,9 @@ from pathlib import Path
 
 import jax
 import numpy as np
-from jax.sharding import Mesh, NamedSharding, PartitionSpec
 
 import jaxruin
-from benchmarks.timing import CAPITALS, TOLERANCE, seconds_per_set
+from benchmarks.timing import CAPITALS, TOLERANCE, seconds_per_set_on_all_devices
 from jaxruin.batch.devices import use_every_core
 from jaxruin.batch.store import ResultFolder
 
@@ -68,19 +67,16 @@ def lognormal_job(spreads):
 def bare_seconds_per_set():
     """The warm solver on the devices that the command uses, at the best of some widths. Run it in a new process."""
     use_every_core()
-    mesh, split = Mesh(np.array(jax.local_devices()), ("sets",)), PartitionSpec("sets")
 
     def solve(row):
         model = jaxruin.Model(claims=jaxruin.LogNormal(meanlog=-0.5, sdlog=row[0]), claim_rate=1.0, loading=row[1])
         result = jaxruin.ruin_probability(model, CAPITALS, tolerance=TOLERANCE)
         return result.value, result.error, result.status
 
-    spread = jax.shard_map(jax.vmap(solve), mesh=mesh, in_specs=split, out_specs=split, check_vma=False)
     times = []
     for width in (16, 64) if jax.default_backend() == "cpu" else (1024, 8192):
-        sets = np.random.default_rng(1).uniform([0.8, 0.1], [1.2, 0.5], (1, width * mesh.size, 2))
-        placed = jax.device_put(sets, NamedSharding(mesh, PartitionSpec(None, "sets")))
-        times.append(seconds_per_set(spread, placed)[0] / sets.shape[1])
+        sets = np.random.default_rng(1).uniform([0.8, 0.1], [1.2, 0.5], (width * jax.local_device_count(), 2))
+        times.append(seconds_per_set_on_all_devices(solve, sets)[0])
     return min(times)
 
 

@@ -1,6 +1,8 @@
 """Simulated barrier dividends against a plain Numba loop, as time to an equal standard error."""
 
 import math
+import subprocess
+import sys
 import time
 
 import jax
@@ -8,10 +10,12 @@ import numba
 import numpy as np
 
 import jaxruin
-from benchmarks.timing import seconds_per_set
+from benchmarks.timing import seconds_per_set, seconds_per_set_on_all_devices
+from jaxruin.batch.devices import use_every_core
 
 PREMIUM, DISCOUNT, CAPITAL = 1.3, 0.03, 5.0
 MODEL = jaxruin.Model(claims=jaxruin.LogNormal(meanlog=-0.5, sdlog=1.0), claim_rate=1.0, premium=PREMIUM)
+SWEEP = np.linspace(6, 14, 32), 20_000
 # The loop stops once the discount factor is below 1e-4, which favours it: the bias is not counted.
 LAST_TIME = math.log(1e4) / DISCOUNT
 
@@ -32,7 +36,7 @@ def plain_loop(level, paths, generator):
     return total / paths, (squares / paths - (total / paths) ** 2) / paths
 
 
-def compare(levels, paths):
+def compare(levels, paths, timer):
     """Seconds for each barrier to a standard error of 0.01, for the loop and for jaxruin."""
     generator = np.random.default_rng(1)
     plain_loop(10.0, 2, generator)
@@ -43,20 +47,32 @@ def compare(levels, paths):
     def paid(level, **options):
         return jaxruin.dividends(MODEL, CAPITAL, jaxruin.Barrier(level=level), DISCOUNT, **options)
 
-    seconds, found = seconds_per_set(lambda level: paid(level, method=jaxruin.MonteCarlo(paths=paths, seed=1)), levels)
-    deviations = np.abs(found.value - jax.vmap(paid)(levels).value) / found.error
+    seconds, found = timer(lambda level: paid(level, method=jaxruin.MonteCarlo(paths=paths, seed=1)), levels)
+    deviations = np.abs(found.value - jax.vmap(paid)(levels[: len(found.value)]).value) / found.error
     errors = np.mean(found.error**2)
     return loop, seconds * errors / 0.01**2, variances.mean() / errors, deviations.max()
 
 
+def print_row(name, levels, paths, timer=seconds_per_set):
+    loop, own, reduction, deviation = compare(levels, paths, timer)
+    print(
+        f"| {name} | {loop:.2f} s | {own:.3f} s | {loop / own:.1f} times | 1/{reduction:.0f} of the loop's "
+        f"| {deviation:.1f} standard errors |",
+        flush=True,
+    )
+
+
+def as_in_a_job():
+    """Run it in a new process, since the number of devices is fixed once JAX has started."""
+    use_every_core()
+    print_row("32, a device for each core", *SWEEP, seconds_per_set_on_all_devices)
+
+
 def main():
     print("\n| Barriers | Numba loop | jaxruin | Speed | Variance of a path | Largest deviation |\n" + "|---" * 6 + "|")
-    for levels, paths in ((np.array([10.0]), 200_000), (np.linspace(6, 14, 32), 20_000)):
-        loop, own, reduction, deviation = compare(levels, paths)
-        print(
-            f"| {len(levels)} | {loop:.2f} s | {own:.3f} s | {loop / own:.1f} times | 1/{reduction:.0f} of the loop's "
-            f"| {deviation:.1f} standard errors |"
-        )
+    print_row("1", np.array([10.0]), 200_000)
+    print_row("32", *SWEEP)
+    subprocess.run([sys.executable, "-c", "from benchmarks.simulation import as_in_a_job; as_in_a_job()"], check=True)
 
 
 if __name__ == "__main__":

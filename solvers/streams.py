@@ -12,8 +12,6 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from jaxruin.solvers.logarithm import log
-
 CHANNELS = 16
 """How many independent numbers a step can draw. Each has a twin, for a draw that needs two."""
 
@@ -49,7 +47,8 @@ class Draws(NamedTuple):
         return jax.lax.bitcast_convert_type(from_one_to_two, jnp.float64) - (1 - 2.0**-53)
 
     def exponential(self, channel: int) -> Array:
-        return -log(self.uniform(channel))
+        # `solvers.logarithm` is slower here, since XLA copies its polynomial into every kernel that uses the result.
+        return -jnp.log(self.uniform(channel))
 
     def normal(self, channel: int) -> Array:
         # Box and Muller's. XLA would copy the long polynomial of an inverse into every kernel that uses the result.
