@@ -4,10 +4,14 @@ import abc
 from typing import ClassVar
 
 import jax.numpy as jnp
+import numpy as np
 from jax import Array
 from jax.typing import ArrayLike
 
 from jaxruin.parameters import BELOW_ONE, NON_NEGATIVE, POSITIVE, Parameters, parameter
+
+_TIMES = np.append(0.0, 2.0 ** np.arange(-40, 64, 1 / 8))
+_ROUNDING = 1e-9
 
 
 class Policy(Parameters):
@@ -15,7 +19,10 @@ class Policy(Parameters):
 
 
 class DividendBarrier(Policy):
-    """Everything above a barrier that starts at `level` (b) is paid as dividends."""
+    """Everything above a barrier that starts at `level` (b) is paid as dividends.
+
+    A subclass that defines `level_at` and `slope_at` can be simulated, if it is concave and never falls.
+    """
 
     level: Array = parameter(NON_NEGATIVE)
 
@@ -30,6 +37,22 @@ class DividendBarrier(Policy):
     @abc.abstractmethod
     def slope_at(self, level: ArrayLike) -> Array:
         """s(b), how fast the barrier rises when it stands at `level`."""
+
+    @property
+    def is_built_in(self) -> bool:
+        return isinstance(self, Barrier | LinearBarrier | ParabolicBarrier)
+
+    def is_concave(self) -> Array:
+        """Whether it starts at `level` and, between times of every size, rises at a pace between its slopes there."""
+        levels = jnp.broadcast_to(self.level_at(jnp.asarray(_TIMES)), _TIMES.shape)
+        low, high = levels * (1 - _ROUNDING), levels * (1 + _ROUNDING)
+        most, least = (np.diff(_TIMES) * self.slope_at(level) for level in (low[:-1], high[1:]))
+        is_off = (low[1:] - high[:-1] > most) | (high[1:] - low[:-1] < jnp.fmax(least, 0.0))
+        starts = jnp.abs(levels[0] - self.level) <= _ROUNDING * self.level
+        return starts & ~jnp.any(is_off | jnp.isnan(levels[1:]))
+
+    def is_valid(self) -> Array:
+        return super().is_valid() & (self.is_built_in or self.is_concave())
 
 
 class Barrier(DividendBarrier):

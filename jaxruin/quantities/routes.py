@@ -9,16 +9,15 @@ from jax import Array
 from jax.typing import ArrayLike
 
 from jaxruin.models import Model
+from jaxruin.models.base import Business
+from jaxruin.models.understood import UnsupportedError as UnsupportedError
+from jaxruin.models.understood import require_concave, require_understood
 from jaxruin.solvers.estimate import Estimate
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 Unit = Callable[[Array, Array, Mapping[str, Any]], ArrayLike]
 _OBJECTS = ("policy", "method")
 _SWITCHES = ("order", "until_ruin")
-
-
-class UnsupportedError(ValueError):
-    """No solver covers this combination of model, policy, arguments and method."""
 
 
 @dataclass(frozen=True)
@@ -125,11 +124,21 @@ def solves(
 
 
 def find_route(name: str, model: Any, arguments: Mapping[str, Any]) -> Route:
+    """The route that answers a call, or UnsupportedError."""
+    route = _route_by_type(name, model, arguments)
+    require_concave(arguments.get("policy"))
+    return route
+
+
+def _route_by_type(name: str, model: Any, arguments: Mapping[str, Any]) -> Route:
     """The first that was registered of those that cover the call, so a narrow kernel must precede a wider one."""
-    if not hasattr(model, "dynamics"):
+    if not isinstance(model, Business):
         raise UnsupportedError(f"{name} takes a model, such as jaxruin.Model(...), first; got {model!r:.80}")
+    require_understood(model, *arguments.values())
     routes = [route for route in ROUTES if route.quantity == name]
-    model = model.outline() if isinstance(model, Model) else model
+    if isinstance(model, Model) and model.reinsurance is not None:
+        model = model.outline()
+        require_understood(model)
     for route in routes:
         if route.covers(model, arguments):
             return route
@@ -168,6 +177,6 @@ def check_supported(name: str, model: Any, **arguments: Any) -> None:
     call = inspect.signature(QUANTITIES[name]).bind_partial(**arguments)
     call.apply_defaults()
     settings = ("tolerance", "refinement")
-    find_route(
+    _route_by_type(
         name, model, {key: value for key, value in call.arguments.items() if value is not None and key not in settings}
     )

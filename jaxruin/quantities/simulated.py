@@ -149,12 +149,15 @@ def _dividends(
         raise UnsupportedError(
             "until_ruin=False needs a model with no economy, which says nothing of a debt's interest"
         )
-    slope = policy.slope if isinstance(policy, LinearBarrier) else 0.0
-    outruns = returns is None and model.net_profit < slope
+    last_slope = policy.slope if isinstance(policy, LinearBarrier) else 0.0
+    outruns = returns is None and model.net_profit < last_slope
     defined = (discount > 0) | outruns | (until_ruin and ruin_is_certain(model, policy))
     question, unit = Payments(order, until_ruin), model.units[0] ** order
     found = estimate(question, model, policy, capital, discount, method, resolution, unit=unit, wanted=defined)
-    return Answer(found.clip(0, jnp.inf), defined)
+    if policy.is_built_in:
+        return Answer(found.clip(0, jnp.inf), defined)
+    # Whether the payments under a user's own barrier come to an end is not known.
+    return Answer(select(defined, found.clip(0, jnp.inf), jnp.nan))
 
 
 @_simulates(tax_revenue, Tax)

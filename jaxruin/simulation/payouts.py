@@ -9,6 +9,7 @@ import jax.numpy as jnp
 from jax import Array
 
 from jaxruin.models import Barrier, DividendBarrier, LinearBarrier, Policy, Tax
+from jaxruin.models.understood import refusal
 from jaxruin.solvers.quadrature import gauss_rule
 
 _NEWTON_STEPS = 10
@@ -140,6 +141,10 @@ class Dividends(NoPayout):
 
 
 def payout_of(policy: Policy | None) -> NoPayout:
+    if policy is None:
+        return NoPayout()
     if isinstance(policy, Tax):
         return Taxes(policy)
-    return Dividends(policy) if isinstance(policy, DividendBarrier) else NoPayout()
+    if isinstance(policy, DividendBarrier):
+        return Dividends(policy)
+    raise refusal(policy)

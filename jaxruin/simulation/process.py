@@ -7,8 +7,9 @@ import jax.numpy as jnp
 from jax import Array
 
 from jaxruin.laws import ClaimLaw
-from jaxruin.models import Market, Model, Policy
+from jaxruin.models import Interest, Market, Model, Policy
 from jaxruin.models.discrete import DiscreteModel
+from jaxruin.models.understood import refusal
 from jaxruin.simulation.arrivals import PoissonArrivals, RenewalArrivals
 from jaxruin.simulation.claims import Claims, SampledClaims, TabledClaims
 from jaxruin.simulation.diffusion import Diffusion, Shock
@@ -35,8 +36,11 @@ class Process:
 
         waits, economy = model.waits, model.economy
         arrivals = PoissonArrivals(model.claim_rate) if waits is None else RenewalArrivals.of(histogram_of(waits))
+        if not isinstance(economy, Interest | Market | None):
+            raise refusal(economy)
         market = economy if isinstance(economy, Market) else None
-        income = Income(model.premium_rate, market.discount_drift if market else getattr(economy, "force", None))
+        force = economy.force if isinstance(economy, Interest) else None
+        income = Income(model.premium_rate, market.discount_drift if market else force)
         if market is None and model.volatility is None:
             return Process(Motion(income, arrivals, payout, discount), claims)
         jumps = market.discount_jumps() if market else ()

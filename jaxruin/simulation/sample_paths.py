@@ -13,6 +13,7 @@ from jax.typing import ArrayLike
 from jaxruin.methods import MonteCarlo
 from jaxruin.models import DividendBarrier, Model, Policy
 from jaxruin.models.discrete import DiscreteModel
+from jaxruin.models.understood import require_concave, require_understood
 from jaxruin.parameters import COUNT, NON_NEGATIVE, POSITIVE, FieldInfo, concrete, convert, require_float64
 from jaxruin.simulation import channels
 from jaxruin.simulation.gradients import refuse_gradients
@@ -56,10 +57,14 @@ def simulate(
     A plain call takes as many steps as the paths need. Under `jit` and `vmap`, give `steps`.
     """
     require_float64()
+    require_understood(model, policy)
     if not isinstance(model, Model | DiscreteModel):
         raise ValueError(f"simulate takes a Model or a DiscreteModel first, got {model!r:.80}")
     if policy is not None:
         convert("policy", FieldInfo(holds=Policy), policy)
+        require_concave(policy)
+    if isinstance(model, Model):
+        require_understood(model.outline())
     paths = convert("paths", FieldInfo(COUNT, static=True), paths)
     start, end = convert("capital", FieldInfo(NON_NEGATIVE), capital), convert("horizon", FieldInfo(POSITIVE), horizon)
     run = functools.partial(_paths, *refuse_gradients((model, policy, start, end, MonteCarlo(seed=seed).seed)), paths)
@@ -107,6 +112,7 @@ def _paths(model: Any, policy: Any, capital: Array, horizon: Array, seed: Array,
     (last, _, ruin_time, _), points = jax.lax.scan(step, carry, length=steps)
     spots, paid = jax.tree.map(lambda head, rest: jnp.vstack([head, rest.reshape(-1, paths)]).T, start, points)
     ruin_time = jnp.where(jnp.isinf(ruin_time) & (last.time < horizon * (1 - 1e-14)), jnp.nan, ruin_time)
-    return Paths(
-        spots.time, spots.surplus, spots.mark if isinstance(policy, DividendBarrier) else None, paid, ruin_time
-    )
+    barrier = spots.mark if isinstance(policy, DividendBarrier) else None
+    found = Paths(spots.time, spots.surplus, barrier, paid, ruin_time)
+    # Under `jit` nothing could refuse a policy that the paths have not followed.
+    return found if policy is None else jax.tree.map(lambda leaf: jnp.where(policy.is_valid(), leaf, jnp.nan), found)
