@@ -2,7 +2,7 @@ PYTHON ?= python3
 BIN := .venv/bin
 READY := .venv/.ready
 
-.PHONY: install demo test test-all test-slurm lint bench trust lock
+.PHONY: install demo test test-all test-install test-slurm lint bench trust lock
 
 install: $(READY)
 
@@ -16,10 +16,13 @@ demo: $(READY)
 	$(BIN)/jaxruin run jobs/synthetic_claims.toml --out results/demo --overwrite
 
 test: $(READY)
-	$(BIN)/pytest -q -n 2 --dist loadfile -m "not slow and not slurm"
+	$(BIN)/pytest -q -n 2 --dist loadfile -m "not slow and not slurm and not install"
 
 test-all: $(READY)
-	$(BIN)/pytest -q -n 2 --dist loadfile -m "not slurm"
+	$(BIN)/pytest -q -n 2 --dist loadfile -m "not slurm and not install"
+
+test-install: $(READY)
+	$(BIN)/pytest -q tests/test_install.py
 
 test-slurm: $(READY)
 	$(BIN)/pytest -q -m slurm tests/cluster

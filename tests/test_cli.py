@@ -18,7 +18,7 @@ from jaxruin.batch.job import read_job
 from jaxruin.batch.store import ResultFolder
 from jaxruin.cli import main
 
-JOBS = Path(jaxruin.__file__).parent / "jobs"
+JOBS = Path(__file__).parents[1] / "jobs"
 JOB = """
 [model]
 claims = { law = "exponential", rate = 1 }

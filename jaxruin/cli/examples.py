@@ -8,7 +8,9 @@ import click
 
 from jaxruin.cli.failures import BadInput, failures_as_messages
 
-_JOBS = Path(__file__).parent.parent / "jobs"
+_PACKAGE = Path(__file__).parents[1]
+# Inside the package once it is installed, and beside it in a checkout.
+_JOBS = _PACKAGE / "jobs" if (_PACKAGE / "jobs").is_dir() else _PACKAGE.parent / "jobs"
 _DATA_FILE = re.compile(r'\bfile\s*=\s*"([^"]+)"')
 
 
