@@ -75,7 +75,7 @@ def run_into(
             missing = sum(map(len, gaps))
             with show_progress(len(points) - missing, len(points), progress) as advance:
                 for gap in gaps:
-                    write_parts(_counted(executor.solve(gap), advance), folder)
+                    write_parts(_counted(executor.solve(gap), advance), folder, points)
     return missing
 
 

@@ -6,15 +6,16 @@ import os
 import re
 import uuid
 import warnings
+import zlib
 from collections import Counter, defaultdict
 from collections.abc import Iterator
-from contextlib import ExitStack, contextmanager, suppress
+from contextlib import ExitStack, contextmanager
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from jaxruin.batch.atomic import write_atomically
 from jaxruin.batch.errors import JobError
-from jaxruin.batch.locks import claim, claims_in, gate, is_held, overlap, refuse_claimed
+from jaxruin.batch.leases import Lease
+from jaxruin.batch.locks import change_manifest, claim, claimed_in, overlap
 from jaxruin.batch.parts import (
     COUNTS_KEY,
     PART_NAME,
@@ -37,6 +38,8 @@ if TYPE_CHECKING:
 # Parquet readers pass over names that start with an underscore or a dot.
 _MANIFEST = "_manifest.json"
 _UNFINISHED = re.compile(r"\.jaxruin-(?:(\d{12})-)?[0-9a-f]{32}\.tmp")
+# Its last field ties it to the manifest, so that no other job adopts one that was left behind.
+_CHECKPOINT = re.compile(r"_checkpoint-(\d{12})-(\d{12})-([0-9a-f]{8})")
 _EVERY_POINT = range(10**12)
 _ADVICE = "Use --overwrite (overwrite=True in Python) to replace them, or choose another folder."
 
@@ -44,6 +47,8 @@ _ADVICE = "Use --overwrite (overwrite=True in Python) to replace them, or choose
 class ResultFolder:
     def __init__(self, path: str | os.PathLike[str]) -> None:
         self.path = Path(path)
+        self._lease: Lease | None = None
+        self._checkpoint: Path | None = None
 
     @property
     def is_started(self) -> bool:
@@ -103,47 +108,98 @@ class ResultFolder:
         other shards.
         """
         points = range(manifest.rows) if points is None else points
+
+        def must_clear() -> bool:
+            return overwrite and (len(points) == manifest.rows or self._holds_another_job(manifest))
+
+        def start() -> None:
+            if must_clear():
+                self._clear()
+            if not self.holds(manifest):
+                self._remove_checkpoints(_EVERY_POINT)
+                self._write_atomically(_MANIFEST, "", manifest.model_dump_json(indent=2).encode())
+
         with ExitStack() as held:
-            with self._gate():
-                if overwrite and (len(points) == manifest.rows or self._holds_another_job(manifest)):
-                    self._clear()
-                if not self.holds(manifest):
-                    self._write_atomically(_MANIFEST, "", manifest.model_dump_json(indent=2).encode())
-                held.enter_context(claim(self.path, points))
+            with self._usable():
+                change_manifest(self.path, lambda: must_clear() or not self.holds(manifest), start)
+                self._lease = held.enter_context(claim(self.path, points))
+            held.callback(setattr, self, "_lease", None)
+            # From here on the claim keeps the manifest as it is.
+            if not self.holds(manifest):
+                raise JobError(f"{self.path}: another run has just cleared it; wait for it, or choose another folder")
+            if points:
                 self._remove_leftovers(points, manifest.rows)
             for part in self.parts(points):
                 if (overwrite and overlap(part.points, points) == part.points) or not is_sound(part):
                     part.path.unlink(missing_ok=True)  # a neighbouring shard may share it
+            if overwrite:
+                self._remove_checkpoints(points)
+            self._adopt_checkpoints(points)
             yield
 
     def claimed(self) -> list[range]:
-        """The points that live runs have claimed. A folder that may only be read cannot tell, and gives none."""
-        with suppress(OSError):
-            if claims_in(self.path):
-                with gate(self.path):
-                    return [points for path, points in claims_in(self.path) if is_held(path)]
-        return []
+        """The points that live runs have claimed. One that died on another machine counts for a minute more."""
+        return claimed_in(self.path)
+
+    def checkpoints(self) -> list[Part]:
+        """The rows that runs have saved on their way to a part, the longest first."""
+        stamp = self._stamp()
+        found = (part for part in self._any_checkpoints() if part.path.name.endswith(stamp))
+        return sorted(found, key=lambda part: -len(part.points))
 
     def clear(self) -> None:
         """Remove jaxruin's own files, unless a run is writing."""
-        with self._gate():
-            self._clear()
+        with self._usable():
+            change_manifest(self.path, lambda: True, self._clear)
 
     def write_part(self, table: Any) -> None:
-        start = table["point"][0].as_py()
-        self._write_atomically(part_name(range(start, start + len(table))), f"{start:012d}-", encode_part(table))
+        points = _points_of(table)
+        self._write_atomically(part_name(points), f"{points.start:012d}-", encode_part(table))
+        self._replace_checkpoint(None)
+
+    def write_checkpoint(self, table: Any) -> None:
+        """Save rows that the next part or checkpoint will repeat."""
+        points = _points_of(table)
+        name = f"_checkpoint-{points.start:012d}-{points.stop:012d}-{self._stamp()}"
+        self._write_atomically(name, f"{points.start:012d}-", encode_part(table))
+        self._replace_checkpoint(self.path / name)
+
+    def _replace_checkpoint(self, new: Path | None) -> None:
+        if self._checkpoint and self._checkpoint != new:
+            self._checkpoint.unlink(missing_ok=True)
+        self._checkpoint = new
+
+    def _stamp(self) -> str:
+        return f"{zlib.crc32((self.path / _MANIFEST).read_bytes()):08x}"
+
+    def _any_checkpoints(self) -> list[Part]:
+        matches = filter(None, (_CHECKPOINT.fullmatch(path.name) for path in self.path.iterdir()))
+        return [Part(self.path / match[0], range(int(match[1]), int(match[2]))) for match in matches]
+
+    def _remove_checkpoints(self, points: range) -> None:
+        for checkpoint in self._any_checkpoints():
+            if overlap(checkpoint.points, points):
+                checkpoint.path.unlink(missing_ok=True)
+
+    def _adopt_checkpoints(self, points: range) -> None:
+        """Make parts of what killed runs saved of these points. The rest is left for the shard that it belongs to."""
+        for checkpoint in self.checkpoints():
+            if own := overlap(checkpoint.points, points):
+                if (table := read_part(checkpoint)) is not None:
+                    for gap in self.missing(own):
+                        self.write_part(table.slice(gap.start - checkpoint.points.start, len(gap)))
+                if table is None or not self.missing(checkpoint.points):
+                    checkpoint.path.unlink(missing_ok=True)
 
     @contextmanager
-    def _gate(self) -> Iterator[None]:
-        with ExitStack() as held:
-            try:
-                self.path.mkdir(parents=True, exist_ok=True)
-                held.enter_context(gate(self.path))
-            except OSError as error:
-                if error.errno in (errno.ENOSPC, errno.EDQUOT):
-                    raise
-                raise JobError(f"{self.path}: cannot be used as the result folder: {error.strerror}") from None
+    def _usable(self) -> Iterator[None]:
+        try:
+            self.path.mkdir(parents=True, exist_ok=True)
             yield
+        except OSError as error:
+            if error.errno in (errno.ENOSPC, errno.EDQUOT, errno.EFBIG):
+                raise
+            raise JobError(f"{self.path}: cannot be used as the result folder: {error.strerror}") from None
 
     def _holds_another_job(self, manifest: "Manifest") -> bool:
         try:
@@ -162,16 +218,36 @@ class ResultFolder:
             part.path.unlink(missing_ok=True)
 
     def _clear(self) -> None:
-        refuse_claimed(self.path, _EVERY_POINT)
-        manifest = self.path / _MANIFEST
-        if manifest.exists() and not self.parts() and b"jaxruin" not in manifest.read_bytes():
-            raise JobError(f"{manifest}: is not jaxruin's, so it is not removed; choose another folder")
-        # The manifest goes last, so that an interruption leaves no parts for another job to adopt.
-        self._remove_leftovers(_EVERY_POINT, 0)
-        manifest.unlink(missing_ok=True)
+        with claim(self.path, _EVERY_POINT):
+            manifest = self.path / _MANIFEST
+            if manifest.exists() and not self.parts() and b"jaxruin" not in manifest.read_bytes():
+                raise JobError(f"{manifest}: is not jaxruin's, so it is not removed; choose another folder")
+            # The manifest goes last, so that an interruption leaves no parts for another job to adopt.
+            self._remove_leftovers(_EVERY_POINT, 0)
+            self._remove_checkpoints(_EVERY_POINT)
+            manifest.unlink(missing_ok=True)
 
     def _write_atomically(self, name: str, owner: str, content: bytes | bytearray) -> None:
-        write_atomically(self.path / name, content, f".jaxruin-{owner}{uuid.uuid4().hex}.tmp")
+        draft = self.path / f".jaxruin-{owner}{uuid.uuid4().hex}.tmp"
+        try:
+            with draft.open("wb") as file:
+                file.write(content)
+                file.flush()
+                os.fsync(file.fileno())
+            # A run that takes over removes the claim and then the drafts. So either this fails, or the renaming does.
+            if self._lease and not self._lease.touch():
+                raise RuntimeError(
+                    f"{self.path}: this run has lost its claim, so it stops. Another run takes over from one that "
+                    "has been silent for a minute"
+                )
+            draft.replace(self.path / name)
+        finally:
+            draft.unlink(missing_ok=True)
+
+
+def _points_of(table: Any) -> range:
+    start = table["point"][0].as_py()
+    return range(start, start + len(table))
 
 
 def load(folder: str | os.PathLike[str]) -> "pd.DataFrame":

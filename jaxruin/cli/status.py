@@ -31,12 +31,15 @@ def status(path: Path, shards: int | None) -> None:
         manifest, running, parts = folder.manifest(), folder.claimed(), folder.parts()
         sound = well_placed(filter(is_sound, parts), manifest.rows)
         damaged = sorted(part.path.name for part in set(parts).difference(sound))
-        counts = folder.status_counts(parts=sound)
+        counts, checkpoints = folder.status_counts(parts=sound), folder.checkpoints()
     rows = manifest.rows
     gaps = gaps_between(sound, range(rows))
     done = rows - sum(map(len, gaps))
     state = "running" if running else "unfinished" if gaps or damaged else "complete"
     click.echo(f"{path}: {state}, {done:,} of {counted(rows, 'row')} ({100 * done // rows}%)")
+    unsaved = gaps_between(sorted(sound + checkpoints, key=lambda part: part.points.start), range(rows))
+    if saved := rows - done - sum(map(len, unsaved)):
+        click.echo(f"{saved:,} more are solved and in checkpoints, on their way into parts")
     click.echo(f"started {manifest.created} on {manifest.device.count} × {manifest.device.kind}")
     if manifest.axes:
         click.echo("axes: " + ", ".join(f"{axis.name} ({axis.size:,})" for axis in manifest.axes))

@@ -2,16 +2,16 @@
 
 import uuid
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import ExitStack, contextmanager
 from pathlib import Path
 from typing import NamedTuple
 
-import filelock
 import pydantic
 
 from jaxruin.batch.atomic import write_atomically
 from jaxruin.batch.errors import JobError
 from jaxruin.batch.job import read_job
+from jaxruin.batch.leases import Taken, hold
 from jaxruin.batch.manifest import Manifest
 from jaxruin.batch.shards import missing_shards
 from jaxruin.batch.store import ResultFolder
@@ -94,18 +94,15 @@ def _refuse_own_classes(written: object) -> None:
 
 @contextmanager
 def _locked(logs: Path) -> Iterator[None]:
-    lock = filelock.FileLock(logs / "submit.lock", blocking=False)
-    try:
-        logs.mkdir(parents=True, exist_ok=True)
-        lock.acquire()
-    except filelock.Timeout:
-        raise JobError(f"{logs.parent}: another `jaxruin submit` is at work on this folder") from None
-    except OSError as error:
-        raise JobError(f"{logs.parent}: cannot be used as the result folder: {error.strerror}") from None
-    try:
+    with ExitStack() as held:
+        try:
+            logs.mkdir(parents=True, exist_ok=True)
+            held.enter_context(hold(logs, "submit"))
+        except Taken:
+            raise JobError(f"{logs.parent}: another `jaxruin submit` is at work on this folder") from None
+        except OSError as error:
+            raise JobError(f"{logs.parent}: cannot be used as the result folder: {error.strerror}") from None
         yield
-    finally:
-        lock.release()
 
 
 def submitted_from(folder: Path) -> Record | None:

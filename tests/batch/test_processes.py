@@ -26,13 +26,18 @@ loading = {{ start = 0.1, stop = 2, num = {loadings} }}
 quantities = ["ruin_probability"]
 capital = [0, 1, 5]
 """
-# The command, with a part for each step. A slow disk makes a kill in the middle of a write likely.
+# The command, without flock and with a part for each step. A slow disk makes a kill in the middle of a write likely.
 COMMAND = """
-import os, resource, signal, time
+import errno, fcntl, os, resource, signal, time
 from jaxruin.batch import writer
 from jaxruin.cli import main
 signal.signal(signal.SIGINT, signal.default_int_handler)
 writer.PART_BYTES = 1
+def flock(*arguments):
+    raise OSError(errno.ENOLCK, "No locks available")
+fcntl.flock = flock
+if "CHECKPOINTS" in os.environ:
+    writer.PART_BYTES, writer.SAVE_SECONDS, writer.PARTS_OF_A_SHARD = 10**9, 0, 1
 os.fsync = lambda descriptor: time.sleep(0.02)
 if room := int(os.environ.get("ROOM", 0)):
     resource.setrlimit(resource.RLIMIT_FSIZE, (room, room))
@@ -104,6 +109,20 @@ def test_kills_a_full_disk_and_a_damaged_part_lose_nothing(start, tmp_path, name
     pd.testing.assert_frame_equal(jaxruin.run(tmp_path / "job.toml", out, device="cpu"), clean, check_exact=True)
     assert kept.path.stat().st_mtime_ns == written
     assert not list(out.glob(".jaxruin-*"))
+
+
+def test_a_killed_run_s_checkpoint_is_taken_up(start, tmp_path):
+    clean, out = clean_table(tmp_path), tmp_path / "out"
+    process, deadline = start(CHECKPOINTS="1"), time.monotonic() + 300
+    while not list(out.glob("_checkpoint-*")):
+        assert process.poll() is None and time.monotonic() < deadline, process.stdout.read()
+        time.sleep(0.005)
+    process.kill()
+    process.wait()
+    assert_rows_are_the_clean_ones(out, clean)
+    saved = ResultFolder(out).checkpoints()[0].points.stop
+    assert f"{saved:,} of them from an earlier run" in finish(start())
+    pd.testing.assert_frame_equal(pd.read_parquet(out), clean, check_exact=True)
 
 
 def test_three_shards_at_once_give_the_single_run_s_table(start, tmp_path):

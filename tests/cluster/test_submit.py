@@ -8,13 +8,13 @@ import sys
 from pathlib import Path
 from unittest import mock
 
-import filelock
 import numpy as np
 import pandas as pd
 import pytest
 from click.testing import CliRunner
 
 from jaxruin.batch.job import read_job
+from jaxruin.batch.leases import hold
 from jaxruin.batch.manifest import Manifest
 from jaxruin.batch.store import ResultFolder
 from jaxruin.batch.tables import to_table
@@ -150,7 +150,7 @@ def test_queued_tasks_keep_another_job_out(state):
     (state / "queue").write_text("")
     store(range(2))
     assert "holds the results of another job" in submit("--set", "loading=1", code=2)
-    with filelock.FileLock("out/_slurm/submit.lock"):
+    with hold(Path("out/_slurm"), "submit"):
         assert "another `jaxruin submit`" in submit(code=2)
     assert (state / "last").read_text() == "11\n"
 
@@ -193,7 +193,7 @@ def test_bad_input_leaves_no_trace(options, message):
 def test_slurm_s_failures_are_passed_on(state):
     (state / "refusal").touch()
     assert "invalid partition" in submit(code=1)
-    assert {path.name for path in Path("out/_slurm").iterdir()} <= {"submit.lock"}
+    assert not list(Path("out/_slurm").iterdir())
     (state / "refusal").unlink()
     submit()
     (state / "queue").unlink()
