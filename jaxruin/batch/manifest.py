@@ -11,6 +11,8 @@ from typing import TYPE_CHECKING, Any
 import pydantic
 
 from jaxruin.batch.errors import JobError
+from jaxruin.batch.fingerprint import fingerprint
+from jaxruin.batch.imports import own_classes
 
 if TYPE_CHECKING:
     from jaxruin.batch.job import Job
@@ -41,6 +43,7 @@ class Manifest(pydantic.BaseModel):
     versions: dict[str, str]
     device: DeviceRecord
     seed: Any
+    own_code: dict[str, str] | None = None  # a digest for each class of the user's; None if it was not recorded
 
     @classmethod
     def of(cls, job: "Job", devices: Sequence[Any] = ()) -> "Manifest":
@@ -56,6 +59,7 @@ class Manifest(pydantic.BaseModel):
             versions={name: _version(name) for name in _PACKAGES},
             device=DeviceRecord(platform=platform, kind=kind, count=len(devices)),
             seed=job.seed,
+            own_code={name: fingerprint(own) for name, own in own_classes(job.tables)},
         )
 
     @classmethod
@@ -81,6 +85,12 @@ class Manifest(pydantic.BaseModel):
             for key, digest in self.data_files.items()
             if old.data_files.get(key, digest) != digest
         ]
+        if not changes and old.own_code is not None and self.own_code is not None:
+            changes += [
+                f"the code of {name} has changed, or Python's version has"
+                for name in old.own_code | self.own_code
+                if old.own_code.get(name) != self.own_code.get(name)
+            ]
         if not changes and old.axes != self.axes:
             changes.append("the axes are in another order")
         if old.versions.get("jaxruin") != self.versions["jaxruin"]:

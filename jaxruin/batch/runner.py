@@ -34,7 +34,7 @@ def run(
         out: a folder to store the results in. An unfinished one is resumed.
         overwrite: replace the results in `out`, even if they are another job's.
         progress: show progress on standard error.
-        device: "cpu", "gpu", or "auto" for the GPUs if JAX has any.
+        device: "cpu", "gpu", or "auto" for the GPUs if JAX has any, unless Slurm has granted none.
 
     Raises:
         JobError: a `ValueError`, for a bad job, data file or folder.
@@ -71,6 +71,12 @@ def run_into(
         if points and (overwrite or not folder.path.exists()):
             executor.prepare(points.start)  # a job that cannot be traced must leave the folder as it was
         with folder.claimed_for(manifest, overwrite, points):
+            if manifest.own_code and folder.manifest().own_code is None:
+                warnings.warn(
+                    f"{folder.path} does not record the code of {' and '.join(manifest.own_code)}. If that has changed "
+                    "since its rows were solved, use --overwrite (overwrite=True in Python)",
+                    stacklevel=3,
+                )
             gaps = folder.missing(points)
             missing = sum(map(len, gaps))
             with show_progress(len(points) - missing, len(points), progress) as advance:

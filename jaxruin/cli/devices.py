@@ -10,13 +10,14 @@ from jaxruin.cli.failures import failures_as_messages
 @click.command()
 def devices() -> None:
     """List the devices that JAX sees, and check a known answer on each."""
-    from jaxruin.batch.devices import INSTALL_ADVICE, find_devices, use_every_core
+    from jaxruin.batch.devices import INSTALL_ADVICE, find_devices, set_up_process
+    from jaxruin.batch.granted import is_denied_gpus
     from jaxruin.batch.known_answer import GOOD_ENOUGH, known_answer_errors
     from jaxruin.batch.wording import show_bytes
 
     all_right = True
     with failures_as_messages():
-        use_every_core()
+        set_up_process("auto")
         preferred = find_devices("auto")
         groups = [preferred]
         if preferred[0].platform != "cpu":
@@ -30,6 +31,6 @@ def devices() -> None:
                 all_right &= verdict == "ok"
                 click.echo(f"{device.platform}:{device.id} ({device.device_kind}{size}): {verdict}, error {error:.0e}")
     if preferred[0].platform == "cpu":
-        click.echo(f"JAX finds no GPU. {INSTALL_ADVICE}")
+        click.echo("Slurm has granted this job no GPU." if is_denied_gpus() else f"JAX finds no GPU. {INSTALL_ADVICE}")
     if not all_right:
         raise click.ClickException("a device got a known ruin probability wrong; do not trust its results")

@@ -8,6 +8,7 @@ from pathlib import Path
 import click
 
 from jaxruin.cli.failures import failures_as_messages
+from jaxruin.cli.own_code import import_option, own_code
 
 
 def _parse_shard(context: click.Context, parameter: click.Parameter, text: str) -> tuple[int, int]:
@@ -27,6 +28,7 @@ def _parse_shard(context: click.Context, parameter: click.Parameter, text: str) 
     metavar="KEY=VALUE",
     help="Change a key of the job, as in model.loading=0.2 or 'capital=[0, 10]'. No VALUE removes it. Repeatable.",
 )
+@import_option
 @click.option("--dry-run", is_flag=True, help="Check the job, give its rows and size, and stop. --out is optional.")
 @click.option("--overwrite", is_flag=True, help="Start afresh. Only jaxruin's own files in DIR are removed.")
 @click.option(
@@ -40,19 +42,20 @@ def _parse_shard(context: click.Context, parameter: click.Parameter, text: str) 
     "--device",
     default="auto",
     type=click.Choice(["auto", "cpu", "gpu"], case_sensitive=False),
-    help="Where to solve. auto takes the GPUs if JAX has any, and else every core.",
+    help="Where to solve. auto takes the GPUs if JAX has any and Slurm has not withheld them, and else every core.",
 )
 def run(
     job_file: Path,
     out: Path | None,
     settings: tuple[str, ...],
+    imports: tuple[str, ...],
     dry_run: bool,
     overwrite: bool,
     shard: tuple[int, int],
     device: str,
 ) -> None:
     """Solve a job and store its results as Parquet. The same command resumes an unfinished folder."""
-    from jaxruin.batch.devices import leave_gpus_alone, use_every_core
+    from jaxruin.batch.devices import leave_gpus_alone, set_up_process
     from jaxruin.batch.job import read_job
     from jaxruin.batch.runner import run_into
     from jaxruin.batch.shards import shard_range
@@ -61,7 +64,9 @@ def run(
     from jaxruin.batch.wording import counted
 
     if dry_run:
-        with failures_as_messages():
+        if imports:
+            leave_gpus_alone()  # the user's code may start JAX
+        with failures_as_messages(), own_code(imports):
             _describe(job_file, settings, None if overwrite else out, shard)
         return
     if out is None:
@@ -71,10 +76,9 @@ def run(
     gc.set_threshold(200_000, 30, 30)
     folder = ResultFolder(out)
     with failures_as_messages():
-        use_every_core()
-        if device == "cpu":
-            leave_gpus_alone()
-        job = read_job(job_file, settings)
+        set_up_process(device)
+        with own_code(imports):
+            job = read_job(job_file, settings)
         points = shard_range(job.grid.size, *shard)
         solved = run_into(job, folder, overwrite=overwrite, progress=True, device=device, points=points)
         if points:

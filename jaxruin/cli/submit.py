@@ -8,6 +8,7 @@ from typing import Any
 import click
 
 from jaxruin.cli.failures import failures_as_messages
+from jaxruin.cli.own_code import import_option, own_code
 
 
 @click.command()
@@ -30,18 +31,35 @@ from jaxruin.cli.failures import failures_as_messages
     help="How often a task that runs out of time goes back into the queue.",
 )
 @click.option("--set", "settings", multiple=True, metavar="KEY=VALUE", help="Change a key of the job, as for run.")
+@import_option
+@click.option(
+    "--device",
+    type=click.Choice(["auto", "cpu", "gpu"], case_sensitive=False),
+    help="As for run. By default gpu with --gpus, and else auto, which takes only GPUs that Slurm has granted.",
+)
 @click.option("--overwrite", is_flag=True, help="Start afresh. Only jaxruin's results in DIR are removed.")
 def submit(
-    job_file: Path, out: Path, shards: int, requeues: int, settings: tuple[str, ...], overwrite: bool, **asked: Any
+    job_file: Path,
+    out: Path,
+    shards: int,
+    requeues: int,
+    settings: tuple[str, ...],
+    imports: tuple[str, ...],
+    device: str | None,
+    overwrite: bool,
+    **asked: Any,
 ) -> None:
     """Send a job to Slurm as an array of shards. A second call sends only those that are missing and not queued."""
+    from jaxruin.batch.devices import leave_gpus_alone
     from jaxruin.cluster import submission
     from jaxruin.cluster.resources import Resources
     from jaxruin.cluster.task import Request
 
-    device = "auto" if asked["gpus"] in (None, "0") else "gpu"
-    with failures_as_messages():
-        request = Request(job_file, out, settings, shards, device)
+    if imports:
+        leave_gpus_alone()  # the user's code may start JAX
+    device = device or ("auto" if asked["gpus"] in (None, "0") else "gpu")
+    with failures_as_messages(), own_code(imports):
+        request = Request(job_file, out, settings, shards, device, imports)
         done = submission.submit(request, Resources(**asked), requeues=requeues, overwrite=overwrite)
     if done.finished == shards:
         click.echo(f"Every shard is finished in {out}. Nothing was sent.")

@@ -14,6 +14,7 @@ import submitit
 from submitit.core.utils import FailedJobError, FailedSubmissionError
 
 from jaxruin.batch.errors import JobError
+from jaxruin.batch.granted import CORE_VARIABLES, GPU_VARIABLES
 from jaxruin.cluster.resources import Resources
 
 # submitit and Slurm expand % in a path, and a line break would end an #SBATCH line. Under this name the folder of
@@ -51,7 +52,8 @@ def send_array(
 ) -> list[str]:
     """Queue `task(index)` for each index, and return Slurm's ids."""
     options = resources.sbatch_options()
-    inherited = ("SLURM_ARRAY_JOB_ID", "SLURM_ARRAY_TASK_ID")  # a lone task would take them for its own
+    # Of a job that submit itself runs in. A task that Slurm does not give them would take them for its own.
+    inherited = ("SLURM_ARRAY_JOB_ID", "SLURM_ARRAY_TASK_ID", *CORE_VARIABLES, *GPU_VARIABLES)
     output = _log_pattern(logs.resolve(), "%A_%a.log" if len(indices) > 1 else "%j.log")
     with chdir(logs), _environment([*resources.overriding_variables(), *inherited], SBATCH_OUTPUT=output):
         python = f"exec {shlex.quote(sys.executable)}"

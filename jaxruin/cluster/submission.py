@@ -10,6 +10,7 @@ import pydantic
 
 from jaxruin.batch.atomic import write_atomically
 from jaxruin.batch.errors import JobError
+from jaxruin.batch.imports import own_classes
 from jaxruin.batch.job import read_job
 from jaxruin.batch.leases import Taken, hold
 from jaxruin.batch.manifest import Manifest
@@ -18,7 +19,6 @@ from jaxruin.batch.store import ResultFolder
 from jaxruin.cluster.resources import Resources
 from jaxruin.cluster.slurm import ids_in_queue, require_slurm, send_array
 from jaxruin.cluster.task import Request, shard_task
-from jaxruin.parameters import VOCABULARY
 
 LOGS = "_slurm"  # Parquet readers pass over a name that starts with an underscore
 _RECORD = "submitted.json"
@@ -45,7 +45,9 @@ def submit(request: Request, resources: Resources, *, requeues: int, overwrite: 
     job = read_job(request.job_file, request.settings)
     if request.shards > job.grid.size:
         raise JobError(f"--shards: {request.shards:,} is more than the job's {job.grid.size:,} rows")
-    _refuse_own_classes(job.tables)
+    for name, own in own_classes(job.tables):
+        if not request.imports or own.__module__ == "__main__":
+            raise JobError(f"{name} is your own, and the tasks would not know it. Name its file with --import FILE.py")
     require_slurm()
     manifest, folder, logs = Manifest.of(job), ResultFolder(request.out), request.out / LOGS
     with _locked(logs):
@@ -75,21 +77,6 @@ def submit(request: Request, resources: Resources, *, requeues: int, overwrite: 
             write_atomically(logs / _RECORD, record.model_dump_json(indent=2).encode(), f"{_RECORD}.tmp")
     waiting = {task: index for task, index in queued.items() if index in missing}
     return Submission(name, sent, waiting, request.shards - len(missing))
-
-
-def _refuse_own_classes(written: object) -> None:
-    """A task is the plain command, which knows no law or policy of the user's."""
-    if isinstance(written, dict):
-        for key, classes in VOCABULARY.items():
-            name = written.get(key)
-            if isinstance(name, str) and name in classes and not classes[name].__module__.startswith("jaxruin."):
-                raise JobError(
-                    f"{key} = {name!r} is your own, and submit's tasks would not know it. "
-                    "Use your script's `run --shard I/N` in a job array of your own"
-                )
-        written = list(written.values())
-    for item in written if isinstance(written, list) else ():
-        _refuse_own_classes(item)
 
 
 @contextmanager

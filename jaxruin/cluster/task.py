@@ -11,6 +11,9 @@ from pathlib import Path
 
 from submitit.helpers import Checkpointable
 
+from jaxruin.batch.devices import set_up_process
+from jaxruin.batch.errors import JobError
+from jaxruin.batch.imports import import_own
 from jaxruin.batch.job import read_job
 from jaxruin.batch.manifest import Manifest
 
@@ -24,9 +27,11 @@ class Request:
     settings: tuple[str, ...]
     shards: int
     device: str
+    imports: tuple[str, ...] = ()
 
     def arguments(self, index: int) -> list[str]:
         options = [f"--out={self.out}", f"--shard={index}/{self.shards}", f"--device={self.device}"]
+        options += [f"--import={name}" for name in self.imports]
         return ["run", *options, *(f"--set={setting}" for setting in self.settings), "--", os.fspath(self.job_file)]
 
 
@@ -51,8 +56,14 @@ def shard_task(request: Request, submitted: Manifest) -> Callable[[int], None]:
 
 def run_shard() -> None:
     request, submitted = pickle.load(sys.stdin.buffer)
+    set_up_process(request.device)
+    try:
+        import_own(request.imports)
+        now = Manifest.of(read_job(request.job_file, request.settings))
+    except JobError as error:
+        sys.exit(f"Error: {error}")
     # The first task to start writes the manifest, and would write that of a job edited while it waited.
-    if changes := Manifest.of(read_job(request.job_file, request.settings)).changes_since(submitted):
+    if changes := now.changes_since(submitted):
         sys.exit(f"Error: {request.job_file} has changed since it was submitted: {'; '.join(changes)}")
     sys.argv[1:] = request.arguments(int(sys.argv[1]))
     runpy.run_module("jaxruin", run_name="__main__")

@@ -41,7 +41,8 @@ PreemptType=preempt/partition_prio
 PreemptMode=REQUEUE
 ReturnToService=2
 KillWait=10
-NodeName=node NodeHostname={host} NodeAddr={address} CPUs=2 RealMemory=8000
+GresTypes=gpu
+NodeName=node NodeHostname={host} NodeAddr={address} CPUs=2 RealMemory=8000 Gres=gpu:1
 PartitionName=usual Nodes=node Default=YES PriorityTier=1
 PartitionName=urgent Nodes=node PriorityTier=2 PreemptMode=OFF
 """
@@ -125,6 +126,7 @@ def slurm():
 
         names = {"host": host.partition(".")[0], "address": address, "user": getpass.getuser(), "folder": folder}
         (folder / "slurm.conf").write_text(CONFIGURATION.format(ports=free_ports(address), **names))
+        (folder / "gres.conf").write_text("Name=gpu File=/dev/null\n")  # Slurm grants it as it would a GPU
         (folder / "munge.key").touch(0o600)
         (folder / "munge.key").write_bytes(os.urandom(128))
         for name in ("state", "spool"):

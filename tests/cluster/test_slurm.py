@@ -1,5 +1,8 @@
 import json
 import re
+import subprocess
+import sys
+from pathlib import Path
 
 import pandas as pd
 import pytest
@@ -70,6 +73,45 @@ def test_an_array_outlives_a_cancellation_a_time_limit_and_pre_emption(slurm, tm
     assert "Nothing was sent" in submit(job, out), [log(task) for task in (first, second)]
     assert "Requeued job" in log(first)
     pd.testing.assert_frame_equal(pd.read_parquet(out), single_run, rtol=1e-13)
+
+
+def test_a_law_of_the_user_s_own(slurm, tmp_path, monkeypatch):
+    """With a power of 1, Burr's law is Lomax's. Its file starts JAX, which must not fix the task's devices."""
+    monkeypatch.chdir(tmp_path)
+    monkeypatch.setenv("JAXRUIN_CACHE_DIR", str(tmp_path / "compiled"))
+    law = (Path(__file__).parents[1] / "laws" / "burr.py").read_text()
+    Path("my law.py").write_text(f"{law}\njnp.zeros(1)\n")
+    for name, claims in {"own": '"burr", power = 1', "built_in": '"lomax"'}.items():
+        job = JOB.replace('"exponential", rate = 1', f"{claims}, shape = 3, scale = 2").replace("100", "4")
+        Path(f"{name}.toml").write_text(job)
+
+    def send():
+        words = ["submit", "own.toml", "--out=out", "--shards=2", "--cpus=1", "--mem=2G", "--import=my law.py"]
+        return subprocess.run([sys.executable, "-m", "jaxruin", *words], capture_output=True, text=True, timeout=120)
+
+    assert "Sent: shards 1-2" in send().stdout
+    expected = jaxruin.run("built_in.toml")
+    slurm.wait_until(lambda: not slurm.queue(), "the queue to empty")
+    assert "Nothing was sent" in send().stdout, [log.read_text() for log in Path("out/_slurm").glob("*.log")]
+    table = jaxruin.load("out")
+    assert (table["ruin_probability_status"] == "ok").all()
+    assert table["ruin_probability"].tolist() == pytest.approx(expected["ruin_probability"].tolist(), abs=1e-8)
+    # The node has two cores, and does not bind its tasks.
+    assert json.loads(Path("out/_manifest.json").read_text())["device"] == {
+        "platform": "cpu",
+        "kind": "cpu",
+        "count": 1,
+    }
+    Path("my law.py").write_text(law.replace("(1 + ", "(1 + 2 * "))
+    assert "the code of law = 'burr' has changed" in send().stderr
+
+
+@pytest.mark.parametrize(("options", "expected"), [([], "1 True"), (["--gres=gpu:1"], "1 False")])
+def test_a_task_knows_what_it_was_granted(options, expected, slurm, tmp_path):
+    script = "from jaxruin.batch.granted import *; print(available_cores(), is_denied_gpus())"
+    slurm.run("sbatch", *options, f"--output={tmp_path}/said", f"--wrap='{sys.executable}' -c '{script}'")
+    slurm.wait_until(lambda: not slurm.queue(), "the queue to empty")
+    assert (tmp_path / "said").read_text().splitlines()[-1] == expected
 
 
 def test_a_backslash_in_the_folder_s_name(slurm, tmp_path):

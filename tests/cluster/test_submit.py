@@ -92,6 +92,7 @@ def arguments_of(task, out="out"):
     with (
         mock.patch.multiple(sys, stdin=order, argv=["-c", popen.call_args.args[0][-1]]),
         mock.patch("runpy.run_module"),
+        mock.patch("jaxruin.cluster.task.set_up_process"),  # it would outlast the test
     ):
         run_shard()
         return sys.argv[1:]
@@ -139,6 +140,35 @@ def test_a_law_that_the_tasks_would_lack_is_refused(monkeypatch):
     Path("job.toml").write_text(JOB.replace("exponential", "mine"))
     assert "law = 'mine' is your own" in submit(code=2)
     assert not Path("out").exists()
+
+
+def test_an_own_law_reaches_the_tasks_unless_it_is_edited_meanwhile(state, monkeypatch):
+    monkeypatch.setitem(VOCABULARY, "law", dict(VOCABULARY["law"]))
+    monkeypatch.setattr(sys, "path", sys.path.copy())
+    monkeypatch.setattr("jaxruin.batch.devices.leave_gpus_alone", lambda: None)
+    law = (Path(__file__).parents[1] / "laws" / "burr.py").read_text()
+    Path("sent_law.py").write_text(law)
+    Path("job.toml").write_text(JOB.replace('"exponential", rate = 1', '"burr", shape = 2, power = 2, scale = 1'))
+    submit("--import", "sent_law.py")
+    del sys.modules["sent_law"]
+    assert "--import=sent_law.py" in arguments_of("11_0")
+    del sys.modules["sent_law"]
+    Path("sent_law.py").write_text(law.replace("(1 + ", "(1 + 2 * "))
+    with pytest.raises(SystemExit, match="the code of law = 'burr' has changed"):
+        arguments_of("11_1")
+    (state / "queue").write_text("11_2\n")
+    assert "the code of law = 'burr' has changed" in submit("--import", "sent_law.py", code=2)
+    del sys.modules["sent_law"]
+
+
+def test_a_task_does_not_inherit_the_grant_of_the_job_that_sends_it(state, monkeypatch):
+    for name in ("SLURM_JOB_GPUS", "SLURM_GPUS_ON_NODE", "SLURM_CPUS_PER_TASK"):
+        monkeypatch.setenv(name, "1")
+    submit()
+    assert not any(word in (state / "environment").read_text() for word in ("_GPUS", "_CPUS"))
+    assert "--device=auto" in arguments_of("11_0")
+    submit("--device", "gpu")
+    assert "--device=gpu" in arguments_of("12_0")
 
 
 def test_queued_tasks_keep_another_job_out(state):
