@@ -1,8 +1,10 @@
 PYTHON ?= python3
 BIN := .venv/bin
 READY := .venv/.ready
+# JAX's CUDA plugin lies apart from the other packages, where only gpu-check finds it.
+CUDA ?= .venv/cuda
 
-.PHONY: install demo test test-all test-install test-slurm lint bench trust lock
+.PHONY: install demo test test-all test-install test-slurm lint bench gpu-check trust lock
 
 install: $(READY)
 
@@ -34,6 +36,15 @@ lint: $(READY)
 
 bench: $(READY)
 	$(BIN)/python -m benchmarks
+
+$(CUDA)/.ready: $(READY)
+	version=$$($(BIN)/python -c "import jaxlib; print(jaxlib.__version__)") && \
+	$(BIN)/uv pip install --quiet --no-deps --python $(BIN)/python --target $(CUDA) \
+		jax-cuda12-plugin==$$version jax-cuda12-pjrt==$$version nvidia-cuda-nvcc-cu12
+	touch $@
+
+gpu-check: $(CUDA)/.ready
+	PYTHONPATH=$(CUDA) TF_CPP_MIN_LOG_LEVEL=2 $(BIN)/python -m benchmarks.gpu_check $(FAMILIES)
 
 trust: $(READY)
 	PYTHONPATH=tests $(BIN)/python -m trust
