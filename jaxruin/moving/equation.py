@@ -7,6 +7,7 @@ f with the tail. The unknowns are f on the barrier and the Legendre coefficients
 constant meets no rounding, and a rate of ruin of 1e-20 still counts over 1e20 units of time.
 """
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cache, partial
 from typing import NamedTuple
@@ -24,6 +25,8 @@ from jaxruin.solvers.polynomials import coordinate, element, legendre_powers, lo
 from jaxruin.solvers.projection import project_function, project_steps
 from jaxruin.solvers.radau import radau_step
 from jaxruin.solvers.series import horner
+
+_HEAVIEST = 3
 
 
 class Tables(NamedTuple):
@@ -113,19 +116,20 @@ class Equation:
         lever = self.claim_rate * widths[-1] / count**2 / jnp.maximum(drifts[-1], 1e-9 * self.premium)
         return jax.lax.stop_gradient(coupling.at[-1].add(net[-1] * lever))
 
-    def solve(self, steps: Schedule, final: Array, capital: Array, elements: int, count: int) -> Array:
-        """f at time zero, if it is `final` at the end. `count` is the number of coefficients on an element."""
+    def solve(self, steps: Schedule, final: Array, elements: int, count: int) -> Callable[[Array | int, Array], Array]:
+        """f after a given step at given capitals, if it is `final` at the end. An element has `count` coefficients."""
         mass, atoms = _mass(elements, count), _atoms(self.claims)
 
-        def back(state: Array, step: Schedule) -> tuple[Array, None]:
+        def back(state: Array, step: Schedule) -> tuple[Array, Array]:
             crossings = jnp.zeros_like(step.levels) if atoms is None else _crossings(*atoms, step)
             rates = jax.vmap(partial(self.rates, elements=elements, count=count))
             matrices, forcings = rates(step.levels, step.slopes, crossings)
             durations = step.durations[:, None]
-            return radau_step(mass, durations[..., None] * matrices, durations * forcings, state), None
+            state = radau_step(mass, durations[..., None] * matrices, durations * forcings, state)
+            return state, state
 
-        state, _ = jax.lax.scan(jax.checkpoint(back), jnp.zeros(elements * count + 1).at[-1].set(final), steps)
-        return self._read(state, self.edges(steps.levels[-1, -1], elements), capital)
+        _, states = jax.lax.scan(jax.checkpoint(back), jnp.zeros(elements * count + 1).at[-1].set(final), steps)
+        return lambda step, capital: self._read(states[step], self.edges(steps.levels[step, -1], elements), capital)
 
     def _read(self, state: Array, edges: Array, capital: Array) -> Array:
         """Close the jumps between elements, which gains an order, and put back the kinks that f has from the tail."""
@@ -155,7 +159,18 @@ def _atoms(claims: ClaimLaw) -> tuple[Array, Array] | None:
     """Where the tail jumps and by how much, also for a law that is only partly discrete."""
     if claims.atoms is not None or claims.breaks is None:
         return claims.atoms
-    places = jnp.sort(claims.breaks)
+    return _jumps(claims, claims.breaks)
+
+
+def kinks(claims: ClaimLaw, breaks: Array) -> Array:
+    """The heaviest atoms, where the solution's slope jumps, and their sums, where its curvature does."""
+    places, jumps = _jumps(claims, breaks)
+    heaviest = places[jax.lax.top_k(jnp.where(places > 0, jumps, 0.0), min(places.size, _HEAVIEST))[1]]
+    return jnp.append(heaviest, (heaviest[:, None] + heaviest)[np.triu_indices(heaviest.size)])
+
+
+def _jumps(claims: ClaimLaw, breaks: Array) -> tuple[Array, Array]:
+    places = jnp.sort(breaks)
     jumps = claims.tail(places * (1 - 1e-14)) - claims.tail(places)
     return places, jnp.where(jnp.diff(places, prepend=0.0) > 0, jumps, 0.0)
 

@@ -1,6 +1,7 @@
 """Ruin and dividends under a moving barrier for any claim law, with errors from coarser solves that also end sooner."""
 
 import math
+from functools import partial, reduce
 from typing import NamedTuple
 
 import jax
@@ -9,13 +10,25 @@ import numpy as np
 from jax import Array
 
 from jaxruin.models import Model
-from jaxruin.moving.equation import Equation
-from jaxruin.moving.schedule import MovingBarrier, late_ruin, payment_decay, ruin_horizon, schedule, time_to_rise
-from jaxruin.solvers.estimate import Estimate
+from jaxruin.moving.characteristics import lattice_for, march
+from jaxruin.moving.equation import Equation, kinks
+from jaxruin.moving.schedule import (
+    MovingBarrier,
+    highest_at,
+    late_ruin,
+    later_for_a_heavy_tail,
+    payment_decay,
+    ruin_horizon,
+    schedule,
+    time_to_rise,
+    times_to_pass,
+)
+from jaxruin.solvers.estimate import Estimate, sharper
 from jaxruin.solvers.resolution import Resolution
 
 _MOST_UNKNOWNS = 360
 _MOST_STEPS = 200
+_NODES, _FINENESS = 4096, 256
 _LINGERING_WAITS = 1e8
 _LEAST_LEVEL = 1e-10
 _UNDISCOUNTED_WAITS = 1e15
@@ -29,6 +42,9 @@ class Grid(NamedTuple):
     steps: int
     e_folds: float
     """What happens after the last step has a weight of about e^(−e_folds)."""
+    nodes: int = 0
+    fineness: float = 0.0
+    """The lattice for the first mean waits, if there is one: its size, and its cells to a mean claim."""
 
 
 def grids(model: Model, resolution: Resolution) -> list[Grid]:
@@ -41,10 +57,17 @@ def grids(model: Model, resolution: Resolution) -> list[Grid]:
     answer = Grid(round(elements), coefficients, round(steps), e_folds)
     if model.claims.is_smooth:
         return [answer, Grid(round(0.85 * elements), coefficients, round(0.77 * steps), e_folds - 2)]
-    return [
+    plan = [
         answer,
         Grid(round(0.85 * elements), coefficients - 1, round(0.7 * steps), e_folds - 2),
         Grid(round(0.7 * elements), coefficients, round(0.8 * steps), e_folds - 1),
+    ]
+    if resolution.refinement < 2:
+        return plan
+    nodes = _NODES * (1 if resolution.refinement < 4 else 2)
+    return [
+        grid._replace(nodes=int(nodes * size), fineness=_FINENESS * nodes / _NODES * share)
+        for grid, size, share in zip(plan, (1, 0.75, 0.75), (1, 0.61, 0.73), strict=True)
     ]
 
 
@@ -73,17 +96,35 @@ def _solve(
     capitals = jnp.append(kept, jax.lax.stop_gradient(probes)) + depth
     lift = depth + _LEAST_LEVEL * money
 
-    def on(grid: Grid, horizon: Array, final: Array) -> Array:
-        steps = schedule(model, policy, horizon, grid.steps)
-        steps = steps._replace(levels=steps.levels + lift, first_levels=steps.first_levels + lift)
-        return equation.solve(steps, final, capitals, grid.elements, grid.coefficients)
+    def barrier(time: Array) -> Array:
+        return highest_at(model, policy, time) + lift
 
-    answer, *checks = (on(grid, horizons[index], finals[index]) for index, grid in enumerate(plan))
-    unit = 1.0 if is_ruin else money
-    difference, size = jnp.abs(jnp.stack(checks) - answer).max(0), jnp.maximum(jnp.abs(answer), unit)
-    nearby = difference[: -_EVERYWHERE.size].reshape(-1, kept.size).max(0)
-    overall = jnp.mean((difference / size)[-_EVERYWHERE.size :]) * size[: kept.size]
-    return Estimate(answer[: kept.size], nearby + overall + _LEAST_LEVEL * unit)
+    def on(grid: Grid, horizon: Array, final: Array) -> Array:
+        """A row from the elements alone, and one from the lattice if there is one."""
+        stops, breaks = None, equation.claims.breaks if grid.nodes else None
+        if breaks is not None:
+            lattice = lattice_for(equation, barrier, money, grid.nodes, grid.fineness)
+            handover = lattice.cell * lattice.steps / premium
+            horizon = jnp.maximum(horizon, jax.lax.stop_gradient(2 * handover))
+            stops = jnp.append(times_to_pass(model, policy, kinks(equation.claims, breaks) - lift, horizon), handover)
+        steps = schedule(model, policy, horizon, grid.steps, stops)
+        steps = steps._replace(levels=steps.levels + lift, first_levels=steps.first_levels + lift)
+        solution = equation.solve(steps, final, grid.elements, grid.coefficients)
+        rows = [solution(-1, capitals)]
+        if breaks is not None:
+            last = partial(solution, jnp.argmin(jnp.abs(steps.times - handover)))
+            rows.append(march(equation, lattice, barrier, last, capitals))
+        return jnp.stack(rows)
+
+    def compared(answer: Array, *checks: Array) -> Estimate:
+        unit = 1.0 if is_ruin else money
+        difference, size = jnp.abs(jnp.stack(checks) - answer).max(0), jnp.maximum(jnp.abs(answer), unit)
+        nearby = difference[: -_EVERYWHERE.size].reshape(-1, kept.size).max(0)
+        overall = jnp.mean((difference / size)[-_EVERYWHERE.size :]) * size[: kept.size]
+        return Estimate(answer[: kept.size], nearby + overall + _LEAST_LEVEL * unit)
+
+    solves = [on(grid, horizons[index], finals[index]) for index, grid in enumerate(plan)]
+    return reduce(sharper, map(compared, *solves))
 
 
 def general_ruin(model: Model, resolution: Resolution, policy: MovingBarrier, kept: Array) -> Estimate:
@@ -92,6 +133,8 @@ def general_ruin(model: Model, resolution: Resolution, policy: MovingBarrier, ke
     horizons = ruin_horizon(model, policy, jnp.array([grid.e_folds for grid in plan]))
     # A tail so heavy that the horizons are cut short must still show what the end is worth.
     horizons = jnp.minimum(horizons, horizons[0] * np.exp([grid.e_folds - plan[0].e_folds for grid in plan]) ** 0.1)
+    if resolution.refinement and model.claims.atoms is None:
+        horizons *= later_for_a_heavy_tail(model, policy, horizons[0], 10.0**-resolution.digits)
     late = late_ruin(model, policy, horizons)
     ruin = _solve(model, policy, kept, plan, horizons, late.value, None)
     # Under a barrier that hardly moves, errors alone can make ruin certain in every solve. The tail must confirm it.

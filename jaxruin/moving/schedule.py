@@ -17,6 +17,8 @@ LONGEST = 1e30
 """No barrier is followed for more mean waits than this."""
 
 _LEVELS = 2.0 ** (np.arange(-12, 111) / 3)
+_WIDEST = 1e16
+"""In mean claims. On a wider mesh a claim is lost in rounding."""
 _EVEN_LOG_TIME = 3.0
 
 
@@ -29,12 +31,31 @@ class Schedule(NamedTuple):
     """The time that the step would take at the pace of this stage."""
     first_levels: Array
     """The level at which each step starts."""
+    times: Array
+    """The time at which each step ends."""
 
 
 def time_to_rise(policy: MovingBarrier, rise: Array) -> Array:
     if isinstance(policy, LinearBarrier):
         return rise / policy.slope
     return policy.alpha * rise * (2 * policy.level + rise)
+
+
+def highest_at(model: Model, policy: MovingBarrier, time: Array) -> Array:
+    """The highest that the surplus can be. A parabola from zero has no slope to give at time zero."""
+    free = policy.level + model.premium_rate * time
+    return jnp.where(time > 0, jnp.minimum(policy.level_at(jnp.where(time > 0, time, 1.0)), free), free)
+
+
+def times_to_pass(model: Model, policy: MovingBarrier, levels: Array, horizon: Array) -> Array:
+    """When the surplus can first be at each of the `levels`, or `horizon` for those that it does not rise through."""
+    is_passed = (levels > policy.level) & (levels < highest_at(model, policy, horizon))
+    rise = jnp.where(is_passed, levels - policy.level, 0.0)
+    if isinstance(policy, LinearBarrier):
+        return jnp.where(
+            is_passed, rise / jnp.where(is_passed, jnp.minimum(policy.slope, model.premium_rate), 1.0), horizon
+        )
+    return jnp.where(is_passed, jnp.maximum(time_to_rise(policy, rise), rise / model.premium_rate), horizon)
 
 
 def ruin_horizon(model: Model, policy: MovingBarrier, e_folds: Array) -> Array:
@@ -88,6 +109,13 @@ def late_ruin(model: Model, policy: MovingBarrier, horizon: Array) -> Estimate:
     return -Estimate(-hazard, hazard * model.claim_rate * excess / profit).expm1()
 
 
+def later_for_a_heavy_tail(model: Model, policy: MovingBarrier, horizon: Array, error: float) -> Array:
+    """The factor by which `horizon` must grow for `late_ruin` to be within `error`, as far as rounding allows."""
+    model, policy = jax.lax.stop_gradient((model, policy))
+    factors = jnp.clip(_WIDEST * model.units[0] / highest_at(model, policy, horizon), 1.0, 2.0 ** np.arange(24))
+    return jnp.min(jnp.where(late_ruin(model, policy, horizon * factors).error > error, factors[-1], factors))
+
+
 def _time(progress: Array, pace: Array | float) -> tuple[Array, Array]:
     """The time in knees, and its derivative, which goes from `pace` at the start to 1."""
     share = 1 / (1 + progress)
@@ -100,11 +128,12 @@ def _progress(time: Array, pace: Array | float) -> Array:
     return jnp.where(time < pace, 2 * time / total, total / 2)
 
 
-def schedule(model: Model, policy: MovingBarrier, horizon: Array, steps: int) -> Schedule:
+def schedule(model: Model, policy: MovingBarrier, horizon: Array, steps: int, stops: Array | None = None) -> Schedule:
     """Steps that are even in time at first, then in its logarithm, then in the logarithm of that.
 
     A parabola that starts low rises like √t, so there the first steps are even in its level instead.
     The surplus never exceeds `level` + c·t, so wherever the barrier is higher, that line takes its place.
+    A step also ends at each of the times `stops`.
     """
     premium = model.premium_rate
     rise = model.units[0] + policy.level / 8
@@ -115,6 +144,8 @@ def schedule(model: Model, policy: MovingBarrier, horizon: Array, steps: int) ->
         pace = jax.lax.stop_gradient(jnp.clip(2 * policy.level * jnp.sqrt(policy.alpha / knee), 1e-6, 1.0))
     reach = jnp.log1p(jnp.log1p(_progress(horizon / knee, pace)) / _EVEN_LOG_TIME)
     clock = _EVEN_LOG_TIME * jnp.expm1(reach * np.linspace(0, 1, steps + 1))
+    if stops is not None:
+        clock = jnp.sort(jnp.append(clock, jnp.log1p(_progress(jnp.minimum(stops, horizon) / knee, pace))))
     if isinstance(policy, LinearBarrier):
         on_line = policy.slope > premium
     else:
@@ -129,4 +160,4 @@ def schedule(model: Model, policy: MovingBarrier, horizon: Array, steps: int) ->
     own = policy.level_at(jnp.where(on_line, knee, times))
     levels = jnp.where(on_line, policy.level + premium * times, own)
     slopes = jnp.where(on_line, premium, policy.slope_at(own))
-    return Schedule(levels[:, 1:], slopes[:, 1:], (lengths * (1 + progress) * paces)[:, 1:], levels[:, 0])
+    return Schedule(levels[:, 1:], slopes[:, 1:], (lengths * (1 + progress) * paces)[:, 1:], levels[:, 0], times[:, -1])

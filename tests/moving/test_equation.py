@@ -164,7 +164,7 @@ def test_orders_of_convergence():
 
     def error(elements, count, steps):
         solve = jax.jit(
-            lambda: equation.solve(schedule(model, policy, 400.0, steps), 0.0, jnp.zeros(1), elements, count)
+            lambda: equation.solve(schedule(model, policy, 400.0, steps), 0.0, elements, count)(-1, jnp.zeros(1))
         )
         return abs(solve()[0] - 0.7148971867170223)  # the series in multiprecision
 
