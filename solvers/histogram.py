@@ -60,7 +60,12 @@ class Histogram(NamedTuple):
 
     def tilted(self, rate: ArrayLike) -> "Histogram":
         """Each cell's mass times e^(rate·centre), normalised."""
-        return self._replace(above=_mass_above(jax.nn.softmax(self._log_weights(rate))))
+        return self.reweighted(rate * self.centres)
+
+    def reweighted(self, log_factors: Array) -> "Histogram":
+        """Each cell's mass times its factor, normalised."""
+        logs = jnp.where(self.masses > 0, jnp.log(self.masses) + log_factors, -jnp.inf)
+        return self._replace(above=_mass_above(jax.nn.softmax(logs)))
 
     def locate(self, x: Array) -> Place:
         """Where x lies, with an atom at x counted as below it."""

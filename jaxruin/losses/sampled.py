@@ -55,10 +55,17 @@ def order_statistic(draws: Array, probability: Array) -> Estimate:
     rank = jnp.ceil(draws.size * probability * (1 - 1e-15)) - 1
     reach = jnp.ceil(2 * jnp.sqrt(draws.size * probability * (1 - probability)))
     ranks = jnp.clip(rank + reach * jnp.arange(-2, 3), 0, draws.size - 1).astype(int)
-    lowest, low, middle, high, highest = draws[ranks]
+    return between_ranks(draws, draws[ranks]).widened(
+        jnp.where((rank >= reach) & (rank + reach < draws.size), 0.0, jnp.inf)
+    )
+
+
+def between_ranks(draws: Array, ranked: Array) -> Estimate:
+    """A quantile, from the draws that lie at it and two and four deviations to either side."""
+    lowest, low, middle, high, highest = ranked
     # On a lattice the range can be one step, all of which may be the error.
     nearest = jnp.min(jnp.where(jnp.abs(draws - middle) > ROUNDING * middle, jnp.abs(draws - middle), jnp.inf))
     error = jnp.maximum((high - low) / 4, jnp.where(high - low > ROUNDING * middle, nearest / 2, 0.0))
     # A gap in the law just outside that range must still lie within five errors.
     error = jnp.maximum(error, jnp.maximum(highest - middle, middle - lowest) / 4.5)
-    return Estimate(middle, jnp.where((rank >= reach) & (rank + reach < draws.size), error, jnp.inf))
+    return Estimate(middle, error)

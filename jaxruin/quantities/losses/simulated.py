@@ -14,6 +14,7 @@ from jaxruin.quantities.losses import functions
 from jaxruin.quantities.losses.inverted import KINDS
 from jaxruin.quantities.routes import Answer, solves
 from jaxruin.simulation import refuse_gradients
+from jaxruin.simulation.rare_totals import Weighted, where_too_rare
 from jaxruin.solvers.estimate import Estimate
 from jaxruin.solvers.resolution import Resolution
 
@@ -28,11 +29,16 @@ def _answer(
     statistic: Statistic,
     points: Array | None = None,
     order: int = 0,
-    ordered: bool = False,
+    weighted: Callable[[Weighted, Array], Estimate] | None = None,
 ) -> Answer:
-    """A statistic that needs the moment of that `order`. Its standard error needs the one of twice the order."""
+    """A statistic that needs the moment of that `order`. Its standard error needs the one of twice the order.
+
+    With `weighted` the points are probabilities, the draws are sorted, and that serves where they are too few.
+    """
     model, method, points = refuse_gradients((model, method, jnp.zeros(()) if points is None else points))
-    found = simulate(model, method, statistic, jnp.asarray(points), ordered)
+    found = simulate(model, method, statistic, jnp.asarray(points), ordered=weighted is not None)
+    if weighted is not None:
+        found = where_too_rare(model, method, weighted, jnp.asarray(points), found)
     if order == 0:
         return Answer(found)
     return Answer(
@@ -58,7 +64,9 @@ def _stop_loss(model: Losses, resolution: Resolution, retention: Array, method: 
 
 @_simulates(functions.aggregate_quantile)
 def _quantile(model: Losses, resolution: Resolution, probability: Array, method: MonteCarlo) -> Answer:
-    return Answer(_answer(model, method, order_statistic, probability, ordered=True).estimate, probability < 1)
+    return Answer(
+        _answer(model, method, order_statistic, probability, weighted=Weighted.quantile).estimate, probability < 1
+    )
 
 
 @_simulates(functions.aggregate_tvar)
@@ -71,7 +79,12 @@ def _tvar(model: Losses, resolution: Resolution, probability: Array, method: Mon
         found = average(jnp.maximum(draws - quantile.value, 0), money) / (1 - probability) + quantile.value
         return found.widened(jnp.where(jnp.isfinite(quantile.error) | (probability < 0.5), 0, jnp.inf))
 
-    answer = _answer(model, method, shortfall, probability, 1, ordered=True)
+    def rare_shortfall(draws: Weighted, probability: Array) -> Estimate:
+        quantile = draws.quantile(probability)
+        excess = draws.weights * jnp.maximum(draws.totals - quantile.value, 0) / (1 - probability)
+        return (average(excess, money) + quantile.value).widened(jnp.where(jnp.isfinite(quantile.error), 0, jnp.inf))
+
+    answer = _answer(model, method, shortfall, probability, 1, rare_shortfall)
     return Answer(answer.estimate, (probability < 1) & answer.defined)
 
 
