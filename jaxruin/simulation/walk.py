@@ -56,7 +56,12 @@ class Walker(NamedTuple):
     earlier: tuple[Any, Any]
     """The score at a quarter and at half of the time at which paths are cut."""
     controls: tuple[Any, ...]
-    """Sums of surprises, whose means are zero: in the money, in the waits and in the roulette."""
+    """Sums of surprises, whose means are zero: in the money, and in the waits and the roulette at two weightings."""
+
+
+def _height(spot: Spot) -> Array:
+    """The surplus as a share of the mark. It is bounded, so that a control that holds it has a variance."""
+    return jnp.clip(spot.surplus / jnp.maximum(spot.mark, 1e-150), 0.0, 1.0)
 
 
 @dataclass(frozen=True)
@@ -75,7 +80,7 @@ class Walk:
         if isinstance(self.question, Ruin):
             return Walker(spot, 1.0, log_ratio, 0.0, 0.0, (0.0, 0.0), ())
         score = first.amount**self.question.order
-        return Walker(spot, 1.0, log_ratio, score, first.amount, (score, score), (0.0, 0.0, 0.0))
+        return Walker(spot, 1.0, log_ratio, score, first.amount, (score, score), (0.0,) * 5)
 
     def step(self, walker: Walker, draws: Draws) -> tuple[Walker, Array]:
         question, motion, claims = self.question, self.tilt.process.motion, self.tilt.process.claims
@@ -106,7 +111,9 @@ class Walk:
             money = walker.share * before * leg.noise - jnp.where(
                 leg.brings_claim, reaching * after * strike.surprise, 0
             )
-            surprises = (money, walker.share * before * leg.surprise, (share - surviving) * after)
+            # What a path is worth grows with its height, and an early claim costs most near zero.
+            early, luck = walker.share * before * leg.surprise, (share - surviving) * after
+            surprises = (money, early, early * (1 - _height(walker.spot)) ** 3, luck, luck * _height(spot))
             controls = tuple(total + surprise for total, surprise in zip(controls, surprises, strict=True))
         score += walker.score
         quarter, half = (jnp.where(spot.time < self.cut / n, score, old) for n, old in zip((4, 2), walker.earlier))  # noqa: B905
