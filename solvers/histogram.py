@@ -60,7 +60,7 @@ class Histogram(NamedTuple):
 
     def tilted(self, rate: ArrayLike) -> "Histogram":
         """Each cell's mass times e^(rate·centre), normalised."""
-        return self.reweighted(rate * self.centres)
+        return self.reweighted(self.centres * rate)
 
     def reweighted(self, log_factors: Array) -> "Histogram":
         """Each cell's mass times its factor, normalised."""

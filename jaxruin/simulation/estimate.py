@@ -24,7 +24,8 @@ _WITNESSES = 32
 _MOST_STEPS = 1 << 22
 _COARSE_STRIDE = 4
 _SLOWEST_DECAY = 0.93
-_FEWEST_PATHS_FOR_CONTROLS = 200
+_PATHS_FOR_CONTROLS = (200, 200, 200, 1000, 1000)
+"""With fewer paths, a control would be fitted to their noise."""
 
 _SCORE, _TALLY, _MIDDLE, _LATE, _AT_CUT, _FIRST_CONTROL = range(6)
 
@@ -84,7 +85,7 @@ def estimate(
         if isinstance(question, Payments):
             # Where hardly a path pays, one that does may go on to collect the profit for a long time.
             windfall = jnp.maximum(model.net_profit, 0.0) * jnp.minimum(patience, 1 / jnp.asarray(discount))
-            is_rare = ~(moments.mean[_SCORE] > 2 * moments.standard_error({_SCORE: 1.0}))
+            is_rare = ~(moments.mean[_SCORE] > 4 * moments.standard_error({_SCORE: 1.0}))
             unseen = jnp.maximum(unit, jnp.where(is_rare, windfall**question.order, 0.0))
         found = _summary(question, moments, rest, unseen, jnp.exp(tilt.log_bound))
         return Estimate(jnp.where(moments.all_ended, found.value, jnp.nan), found.error)
@@ -111,8 +112,9 @@ def _beyond_cut(moments: Moments, has_settled: Array, largest: Any) -> Array:
 
 
 def _summary(question: Question, moments: Moments, rest: Array, unit: Any, scale: Array) -> Estimate:
-    if isinstance(question, Payments) and moments.paths >= _FEWEST_PATHS_FOR_CONTROLS:
-        moments = moments.controlled(range(_FIRST_CONTROL, moments.mean.size))
+    if isinstance(question, Payments):
+        used = sum(moments.paths >= fewest for fewest in _PATHS_FOR_CONTROLS)
+        moments = moments.controlled(range(_FIRST_CONTROL, _FIRST_CONTROL + used))
     value, ruin = moments.mean[_SCORE] + jnp.where(jnp.isfinite(rest), rest, 0.0), moments.mean[_TALLY]
     if isinstance(question, Ruin):
         unit = jnp.maximum(unit, jnp.where(ruin > 0, jnp.abs(value) / ruin, 0.0))

@@ -78,8 +78,8 @@ def _log_factors(risk: Risk, table: Histogram, beyond: Array) -> Array:
     extra = -jnp.diff(reach) / reach[0] / jnp.where(table.masses > 0, table.masses, 1.0)
     # A negative binomial count bears only so much before its tilted law diverges.
     extra /= risk.frequency + 2 * jnp.maximum(risk.dispersions.max(), 0.0)
-    # Claims are cut off, so that every law can be tilted.
-    cap = table.inverse_tail(rarity)[0]
+    # Claims are cut off, so that every law can be tilted: a little below one that would reach the quantile alone.
+    cap = table.inverse_tail(jnp.minimum(4 * rarity, 0.5))[0]
     sizes = jnp.minimum(table.centres / jnp.where(cap > 0, cap, 1.0), 1.0)
 
     def cumulant(rate: Array) -> Array:

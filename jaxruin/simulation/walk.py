@@ -56,7 +56,7 @@ class Walker(NamedTuple):
     earlier: tuple[Any, Any]
     """The score at a quarter and at half of the time at which paths are cut."""
     controls: tuple[Any, ...]
-    """Sums of surprises, whose means are zero: in the money, and in the waits and the roulette at two weightings."""
+    """Sums of surprises, whose means are zero: in the money, the waits and the roulette, then two by height."""
 
 
 def _height(spot: Spot) -> Array:
@@ -113,7 +113,7 @@ class Walk:
             )
             # What a path is worth grows with its height, and an early claim costs most near zero.
             early, luck = walker.share * before * leg.surprise, (share - surviving) * after
-            surprises = (money, early, early * (1 - _height(walker.spot)) ** 3, luck, luck * _height(spot))
+            surprises = (money, early, luck, luck * _height(spot), early * (1 - _height(walker.spot)) ** 3)
             controls = tuple(total + surprise for total, surprise in zip(controls, surprises, strict=True))
         score += walker.score
         quarter, half = (jnp.where(spot.time < self.cut / n, score, old) for n, old in zip((4, 2), walker.earlier))  # noqa: B905

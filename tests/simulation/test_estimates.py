@@ -52,6 +52,13 @@ def test_a_sweep_shares_its_random_numbers_whatever_its_chunks():
     assert float(paid(5.0).value) == pytest.approx(float(sweep.value[2]), rel=1e-12)
 
 
+@pytest.mark.slow
+def test_controls_by_height_cut_the_noise_in_dividends():
+    fewer, paid = (jr.dividends(CLASSICAL, 5.0, jr.Barrier(level=6), 0.03, method=method(n)) for n in (999, 1000))
+    agrees(paid, barrier_dividends(5, 6, 0.03), 0.01)
+    assert paid.error < 0.6 * fewer.error
+
+
 def test_intervals_cover():
     def covers(seed):
         result = jr.ruin_probability(CLASSICAL, 2.0, method=method(256, seed))
