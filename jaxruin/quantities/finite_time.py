@@ -1,37 +1,85 @@
 """Finite horizons and the density of the time of ruin in the classical model."""
 
+from collections.abc import Callable
+
 import jax
 import jax.numpy as jnp
 from jax import Array
+from jax.typing import ArrayLike
 
 from jaxruin.models import Barrier, Model
-from jaxruin.quantities.capital import capital_for, required_capital
+from jaxruin.quantities.capital import required_capital
 from jaxruin.quantities.routes import Answer, solves
 from jaxruin.quantities.ruin import ruin_probability
 from jaxruin.quantities.ruin_time import ruin_time_density
 from jaxruin.quantities.time_ripple import with_ripple
+from jaxruin.scale import Curve
+from jaxruin.scale.double_transform import DoubleTransform, TimeLine, has_double_transform
 from jaxruin.scale.horizon import TimeLaw
+from jaxruin.scale.seal import has_few_claims, seal_curve
 from jaxruin.solvers.batching import map_in_batches
-from jaxruin.solvers.estimate import Estimate, select
+from jaxruin.solvers.estimate import Estimate, select, sharper
+from jaxruin.solvers.loops import anywhere, zoom
+from jaxruin.solvers.passage import fall_to
 from jaxruin.solvers.resolution import Resolution
 
 _TOLERANCE = 1e-5
 # Under a barrier, each discount's own error is magnified by the inversion in time.
 _BARRIER_MARGIN = 4
+_GRIDS = 4
+
+
+def _inverted(model: Model, resolution: Resolution, line: TimeLine, capitals: Array, anywhere: bool = False) -> Curve:
+    """The law of the time of ruin without a barrier, but for a ripple that is too fast for the line."""
+    if has_double_transform(model, resolution):
+        return DoubleTransform(model, resolution, line).curve(capitals, anywhere)
+    return TimeLaw(model, resolution, line, capitals, anywhere=anywhere).without_barrier()
+
+
+def _by_seal(
+    model: Model,
+    resolution: Resolution,
+    time: Array,
+    found: Estimate,
+    solve: Callable[[Curve, Array], Estimate],
+    needs: Callable[[Estimate], Array],
+    unit: ArrayLike,
+) -> Estimate:
+    """Improve by Seal's formula what the inversion `found`, where that fell short.
+
+    `solve(ruin, top)` answers from a curve that ends at the capital `top`. `needs` tells how far an answer needs it.
+    """
+    # Left out at first, the formula costs most questions no compilation.
+    if resolution.refinement == 0:
+        return found
+    income, aim = model.premium_rate * time, 10.0**-resolution.digits
+    missed = ~(found.error <= aim * jnp.maximum(jnp.abs(found.value), unit)) & has_few_claims(model, resolution, time)
+
+    def on_grid(reach: Array) -> tuple[Estimate, Array]:
+        answer = solve(seal_curve(model, resolution, time, reach), reach - income)
+        return select(missed, answer, 0.0), needs(answer) + income
+
+    def improved() -> Estimate:
+        reaches = jnp.where(missed, needs(found), 0.0) + income
+        return select(missed, sharper(found, zoom(on_grid, reaches, _GRIDS, aim, unit)), found)
+
+    return jax.lax.cond(anywhere(missed), improved, lambda: found)
 
 
 def _time_law(
     model: Model, resolution: Resolution, capital: Array, time: Array, policy: Barrier | None, cumulative: bool
 ) -> Estimate:
     later = jnp.where(time > 0, time, model.units[1])
+    line = TimeLine(resolution, later, cumulative)
     if policy is None:
-        law = TimeLaw(model, resolution, later, cumulative, capital)
-        curve = law.without_barrier()
+        curve = _inverted(model, resolution, line, capital)
     else:
         capital = policy.kept(capital)
-        law = TimeLaw(model, resolution, later, cumulative, capital, policy.level, margin=_BARRIER_MARGIN)
+        law = TimeLaw(model, resolution, line, capital, policy.level, margin=_BARRIER_MARGIN)
         curve = law.under_barrier(policy.level)
-    found = with_ripple(curve, model, later, law.discounts, cumulative)(capital)
+    found = with_ripple(curve, model, later, line.discounts, cumulative)(capital)
+    if cumulative and policy is None:
+        found = _by_seal(model, resolution, later, found, lambda ruin, _: ruin(capital), lambda _: capital, 1.0)
     # At the start, only a first claim larger than the capital ruins. A Brownian part ruins zero capital at once.
     first_claim = model.claim_rate * model.claims.tail(capital) * (time if cumulative else 1.0)
     found = select(time > 0, found.clip(0, 1 if cumulative else jnp.inf), Estimate.rounded(first_claim))
@@ -77,8 +125,17 @@ def _capital_within(model: Model, resolution: Resolution, probability: Array, ho
     later = jnp.where(horizon > 0, horizon, model.units[1])
     enough = enough_within(model, probability, later)
     # A capital is as accurate as its small probability is relative to its size.
-    sharper = Resolution(min(resolution.digits + 2, 12), resolution.refinement)
-    law = TimeLaw(model, sharper, later, True, enough, anywhere=True)
-    ruin = with_ripple(law.without_barrier(), model, later, law.discounts)
-    capital = capital_for(ruin, probability, enough, model.units[0])
+    finer, unit = Resolution(min(resolution.digits + 2, 12), resolution.refinement), model.units[0]
+    line = TimeLine(finer, later, cumulative=True)
+    passage = fall_to(_inverted(model, finer, line, enough, anywhere=True), probability, enough, unit)
+    found = with_ripple(lambda _: passage.found, model, later, line.discounts)(passage.x)
+    capital = _by_seal(
+        model,
+        resolution,
+        later,
+        passage._replace(found=found).estimate(probability),
+        lambda ruin, top: fall_to(ruin, probability, top, unit).estimate(probability),
+        lambda near: jnp.fmin(1.1 * (near.value + 3 * near.error) + 0.1 * unit, enough),
+        unit,
+    )
     return Answer(select((horizon > 0) & (probability < 1), capital, 0.0))

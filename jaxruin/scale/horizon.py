@@ -1,6 +1,7 @@
 """The law of the time of ruin, by inverting E e^(−qT) along a line of complex discounts.
 
-Without a barrier the sum over that line is taken in the transform in capital, so that one inversion gives the answer.
+Each discount has a Wiener–Hopf factor of its own, so this serves a barrier, and laws whose transform is known only
+roughly. Without a barrier the sum over that line is taken in the transform in capital, and one inversion is enough.
 """
 
 import math
@@ -13,45 +14,34 @@ from jax import Array
 from jaxruin.models import Model
 from jaxruin.scale import inversion_solver
 from jaxruin.scale.base import Curve
+from jaxruin.scale.double_transform import MOST_REFINEMENT_IN_CAPITAL, TimeLine
 from jaxruin.scale.exponent import Exponent
 from jaxruin.scale.inversion import Factor, Formula, Function, Line
 from jaxruin.solvers.batching import map_in_batches
-from jaxruin.solvers.estimate import EPSILON, Estimate, sharper
-from jaxruin.solvers.point_inversion import open_line
+from jaxruin.solvers.estimate import Estimate, sharper
 from jaxruin.solvers.quadrature import Band
 from jaxruin.solvers.resolution import Resolution
 from jaxruin.solvers.roots import complex_root, with_slope
 from jaxruin.solvers.waves import exp
 
-# Kinks in time need more refinement than kinks in capital, and the two costs multiply.
-_MOST_REFINEMENT_IN_CAPITAL = 4
-
 
 class TimeLaw:
-    """P(T ≤ time) if `cumulative`, or else the density of T at `time` > 0, as a function of capital."""
+    """The law of the time of ruin at the time of a `TimeLine`, as a function of capital."""
 
     def __init__(
         self,
         model: Model,
         resolution: Resolution,
-        time: Array,
-        cumulative: bool,
+        line: TimeLine,
         *capitals: Array,
         anywhere: bool = False,
         margin: float = 1,
     ) -> None:
-        stretch = 2 ** (0.75 * resolution.refinement)
-        frequencies, weights, aliasing = open_line(resolution.digits + 0.5, stretch)
-        self.model, self.cumulative = model, cumulative
-        self.discounts = frequencies / time
-        self.weights = jnp.asarray(weights / frequencies if cumulative else weights / time)
-        self.size = 1.0 if cumulative else jax.lax.stop_gradient(1 / model.units[1] + 1 / time)
-        self.floor = 2 * aliasing * (1.0 if cumulative else jax.lax.stop_gradient(1 / time))
-
+        self.model, self.line, self.discounts = model, line, line.discounts
         exponent = Exponent(model, jax.lax.stop_gradient(self.discounts[0].real))
-        in_capital = Resolution(resolution.digits, min(resolution.refinement, _MOST_REFINEMENT_IN_CAPITAL))
+        in_capital = Resolution(resolution.digits, min(resolution.refinement, MOST_REFINEMENT_IN_CAPITAL))
         self.solver = inversion_solver(exponent, in_capital, *capitals, margin=margin, anywhere=anywhere)
-        self.band = Band(jax.lax.stop_gradient(exponent.growth.value), math.ceil(20 * stretch))
+        self.band = Band(jax.lax.stop_gradient(exponent.growth.value), math.ceil(20 * line.stretch))
         self.growths, self.means, self.at_roots, self.solved = map_in_batches(self._root, 64, self.discounts)
         self.drifts = self.discounts / self.growths
         self.largest = jax.lax.stop_gradient(jnp.abs(self.growths).max())
@@ -75,16 +65,6 @@ class TimeLaw:
         growth, solved = complex_root(excess, self.band.least_rate)
         value, slope = with_slope(mean, growth)
         return growth, value, -slope, solved
-
-    def _sum(self, transforms: Estimate) -> Estimate:
-        """The inverse of transforms that have the discounts along their last axis."""
-        sums = (transforms.value @ self.weights.T).real
-        doubt = jnp.abs(sums[..., 1:] - sums[..., :1]).sum(-1) + transforms.error @ jnp.abs(self.weights[0])
-        return Estimate(sums[..., 0], doubt)
-
-    def _finished(self, estimate: Estimate) -> Estimate:
-        rounding = 1e3 * EPSILON * jnp.abs(self.weights[0]).sum()
-        return estimate.widened(jnp.where(self.solved.all(), self.floor + rounding, jnp.inf))
 
     def _both_signs(self, formula: Callable[..., Array], growth: Array, *numbers: Array) -> Callable[[Line], Array]:
         """`formula(line, factor, *numbers)` at a root and at its conjugate, stacked."""
@@ -118,15 +98,16 @@ class TimeLaw:
                 weight = jnp.where(line.is_check, weights[1], weights[0]) / 2
                 return total + weight * pair[0] + weight.conj() * pair[1], None
 
-            terms = (self.growths, self.drifts, self.weights.T)
+            terms = (self.growths, self.drifts, self.line.weights.T * self.line.factor)
             return jax.lax.scan(jax.checkpoint(add), jnp.zeros_like(line.s), terms)[0]
 
         tangent = solver.ruin_tangent(self.discounts, self.growths, self.means, self.drifts)
-        value, slope = (self._sum(Estimate.rounded(part)) for part in tangent)
-        curve = solver.unkinked(self._invert, transform, float(self.cumulative) - value.value)
-        steepness = self.size * (solver.first_rate + self.band.least_rate)
+        value, slope = (self.line.invert(Estimate.rounded(part)) for part in tangent)
+        curve = solver.unkinked(self._invert, transform, float(self.line.cumulative) - value.value)
+        size = 1.0 if self.line.cumulative else 1 / self.model.units[1] + self.line.factor
+        steepness = size * (solver.first_rate + self.band.least_rate)
         curve = solver.from_tangent(curve, value, slope.value, steepness)
-        return lambda u: self._finished(curve(u))
+        return lambda u: curve(u).widened(jnp.where(self.solved.all(), self.line.floor, jnp.inf))
 
     def under_barrier(self, level: Array) -> Curve:
         free = self.without_barrier()
@@ -142,7 +123,7 @@ class TimeLaw:
             return renewal[-1] * scale[:-1] / slope * (drift * exp(growth * (capital - level)))
 
         transforms = map_in_batches(at, 1, self.discounts, self.growths, self.drifts, self.at_roots)
-        return self._sum(jax.tree.map(jnp.transpose, transforms))
+        return self.line.invert(jax.tree.map(jnp.transpose, transforms))
 
     def _complex_scale(
         self, u: Array, discount: Array, growth: Array, drift: Array, at_root: Array
