@@ -38,7 +38,10 @@ def compare(names: tuple[str, ...], device: str, sets: int | None) -> None:
         titles = ("family", "sets", "first s", "again s", "CPU s", "speed-up", "difference", "repeats", "verdict")
         click.echo(f"\n{_ROW.format(*titles)}")
         chosen = names or tuple(FAMILIES)
-        failed = [name for name in chosen if not _check(name, device, sets or FAMILIES[name].sets)]
+        try:
+            failed = [name for name in chosen if not _check(name, device, sets or FAMILIES[name].sets)]
+        except KeyboardInterrupt:
+            raise click.ClickException("interrupted. To go on, name the families that are left") from None
     click.echo(f"\n{len(chosen) - len(failed)} of {len(chosen)} agree with the CPU. Please send back all of the above.")
     if failed:
         raise click.ClickException(f"do not trust this device with: {', '.join(failed)}")

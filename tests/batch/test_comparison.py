@@ -2,6 +2,7 @@
 
 import importlib.util
 from pathlib import Path
+from unittest import mock
 
 import numpy as np
 import pandas as pd
@@ -65,6 +66,11 @@ def test_a_wrong_and_a_failing_family_are_reported_and_the_rest_are_checked(monk
     assert "FAILS: RuntimeError: cuFFT failed" in said
     assert "1 of 2 rows differ by more than their errors" in said
     assert "1 of 3 agree" in said and "do not trust this device with: horizon, barrier" in said
+
+
+def test_an_interruption_promises_no_resumption(monkeypatch):
+    monkeypatch.setattr(comparison, "run", mock.Mock(side_effect=KeyboardInterrupt))
+    assert "name the families that are left" in compare("--device", "cpu", code=1)
 
 
 def test_kernels_are_counted_through_loops_and_branches():
