@@ -7,3 +7,4 @@ wheel holds the folder itself.
 from pathlib import Path
 
 __path__ = [str(Path(__file__).parents[1] / "solvers")]
+__file__ = str(Path(__path__[0], "__init__.py"))  # by which the cache of programs finds the code that it depends on

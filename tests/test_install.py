@@ -21,6 +21,7 @@ sys.path += sys.argv[2:]
 import jaxruin.solvers.roots
 from jaxruin.cli import main
 print(jaxruin.solvers.roots.__file__)
+assert jaxruin.solvers.__file__ == jaxruin.solvers.roots.__file__.replace("roots.py", "__init__.py")
 main(["examples", "synthetic_claims"], standalone_mode=False)
 main(["run", "synthetic_claims.toml", "--dry-run"])
 """
