@@ -19,6 +19,7 @@ _FEWEST_LANES = 128
 # A CPU's lanes must fit its cache, and an accelerator needs many to be busy.
 _MOST_CPU_LANES = 1024
 _MOST_LANES = 1 << 18
+_FURTHEST_CONTROL = 6
 
 
 class Moments(NamedTuple):
@@ -30,11 +31,15 @@ class Moments(NamedTuple):
     all_ended: Array
 
     def controlled(self, controls: Sequence[int]) -> "Moments":
-        """The same, after regression on observations whose true mean is zero."""
+        """The same, after regression on observations whose true mean is zero.
+
+        One whose sample mean is far from zero is left out: it is rounding, or what balances it was never drawn.
+        """
         mean, covariance = self.mean, self.covariance
         for control in controls:
             spread = covariance[control, control]
             is_new = spread > 1e-10 * self.covariance[control, control]
+            is_new &= self.paths * mean[control] ** 2 < _FURTHEST_CONTROL**2 * spread
             slopes = jnp.where(is_new, covariance[control] / jnp.where(is_new, spread, 1.0), 0.0)
             mean, covariance = mean - slopes * mean[control], covariance - jnp.outer(slopes, covariance[control])
         used = len(controls)
@@ -111,6 +116,11 @@ def map_distinct(function: Callable[[Any, Array], State], points: Any) -> State:
     results = jax.lax.map(lambda row: function(*row), (points, is_new))
     source = jax.lax.cummax(jnp.where(is_new, jnp.arange(is_new.size), 0))
     return jax.tree.map(lambda leaf: leaf[source], results)
+
+
+def beyond_rounding(surprise: Array, size: ArrayLike) -> Array:
+    """Zero for a surprise that is only the rounding of numbers of that size, which a regression would magnify."""
+    return jnp.where(jnp.abs(surprise) > 1e-12 * size, surprise, 0.0)
 
 
 def allowing_for_few(mean: Array, noise: Array) -> Array:

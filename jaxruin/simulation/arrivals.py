@@ -8,6 +8,7 @@ from jax import Array
 
 from jaxruin.simulation import channels
 from jaxruin.solvers.histogram import Histogram
+from jaxruin.solvers.paths import beyond_rounding
 from jaxruin.solvers.streams import Draws
 
 
@@ -64,7 +65,8 @@ class RenewalArrivals:
         is_new = due <= 0
         full = jnp.where(is_new, drawn, due)
         length = jnp.minimum(full, longest)
-        log_ratio, surprise = (jnp.where(is_new, part, 0.0) for part in (self.log_ratios[cell], 1 - drawn / self.mean))
+        parts = self.log_ratios[cell], beyond_rounding(1 - drawn / self.mean, 1.0)
+        log_ratio, surprise = (jnp.where(is_new, part, 0.0) for part in parts)
         return Wait(length, full <= longest, full - length, log_ratio, surprise)
 
 

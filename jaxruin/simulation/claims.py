@@ -12,6 +12,7 @@ from jaxruin.laws import ClaimLaw
 from jaxruin.simulation import channels
 from jaxruin.simulation.tables import histogram_of
 from jaxruin.solvers.histogram import Histogram, Place
+from jaxruin.solvers.paths import beyond_rounding
 from jaxruin.solvers.streams import Draws
 
 
@@ -60,7 +61,8 @@ class TabledClaims:
         size, cell = self.tilted_law.inverse_tail(excluded + (1 - excluded) * draws.uniform(channels.CLAIM))
         fatal = self.law.inverse_tail(ruin * draws.uniform(channels.DEFICIT))[0]
         log_ratio = 0.0 if self.log_ratios is None else self.log_ratios[cell]
-        return Strike(ruin, fatal, 1 - excluded, size, log_ratio, (1 - ruin) * size - self.partial_mean(place))
+        surprise = beyond_rounding((1 - ruin) * size - self.partial_mean(place), size)
+        return Strike(ruin, fatal, 1 - excluded, size, log_ratio, surprise)
 
 
 @dataclass(frozen=True)

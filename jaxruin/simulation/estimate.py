@@ -86,7 +86,9 @@ def estimate(
             # Where hardly a path pays, one that does may go on to collect the profit for a long time.
             windfall = jnp.maximum(model.net_profit, 0.0) * jnp.minimum(patience, 1 / jnp.asarray(discount))
             is_rare = ~(moments.mean[_SCORE] > 4 * moments.standard_error({_SCORE: 1.0}))
-            unseen = jnp.maximum(unit, jnp.where(is_rare, windfall**question.order, 0.0))
+            # Where hardly a path is ruined, one that is loses all that the others go on to collect.
+            at_stake = 2 * (moments.mean[_SCORE] - walk.start(capital).score)
+            unseen = jnp.maximum(jnp.maximum(unit, at_stake), jnp.where(is_rare, windfall**question.order, 0.0))
         found = _summary(question, moments, rest, unseen, jnp.exp(tilt.log_bound))
         return Estimate(jnp.where(moments.all_ended, found.value, jnp.nan), found.error)
 

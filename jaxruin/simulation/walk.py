@@ -16,6 +16,7 @@ from jaxruin.simulation.claims import Strike
 from jaxruin.simulation.long_run import LongRun
 from jaxruin.simulation.motion import Leg, Spot
 from jaxruin.simulation.tilt import Tilt
+from jaxruin.solvers.paths import beyond_rounding
 from jaxruin.solvers.streams import Draws
 
 # A path whose weight times its importance is below the first number plays for the second.
@@ -112,7 +113,7 @@ class Walk:
                 leg.brings_claim, reaching * after * strike.surprise, 0
             )
             # What a path is worth grows with its height, and an early claim costs most near zero.
-            early, luck = walker.share * before * leg.surprise, (share - surviving) * after
+            early, luck = walker.share * before * leg.surprise, beyond_rounding(share - surviving, walker.share) * after
             surprises = (money, early, luck, luck * _height(spot), early * (1 - _height(walker.spot)) ** 3)
             controls = tuple(total + surprise for total, surprise in zip(controls, surprises, strict=True))
         score += walker.score

@@ -26,6 +26,14 @@ def test_the_estimate_does_not_depend_on_the_lanes():
     assert float(wide.covariance[0, 0]) == pytest.approx(90, rel=0.15)
 
 
+def test_a_control_that_is_only_rounding_is_left_out():
+    def step(count, draws):
+        return count + 1, draws.uniform(0) > 0.1
+
+    moments = jax.jit(lambda: run_paths(0.0, step, lambda n: [n, 1e-17 * n], paths=500, seed=7.0, most_steps=999))()
+    assert moments._replace(paths=500).controlled([1]).mean[0] == moments.mean[0] > 8
+
+
 def test_a_path_that_outlasts_the_limit_is_reported():
     assert not count_to_success(most_steps=8).all_ended
 
