@@ -11,6 +11,12 @@ UNOPTIMISED: dict[str, Any] = {"xla_backend_optimization_level": 0}
 if jaxlib.__version__.startswith("0.10."):  # an option that XLA does not know is an error
     UNOPTIMISED["xla_cpu_use_fusion_emitters"] = False
 
+runs_briefly = jax.make_user_context(default_value=False)
+"""Within `with runs_briefly(True)`, solvers trace the smallest graph instead of the fastest. `jit` keeps both apart."""
+
+is_final = jax.make_user_context(default_value=False)
+"""Within `with is_final(True)`, nobody will differentiate a search's result, so its derivative need not be traced."""
+
 
 def quickly_compiled(function: Callable[..., Any]) -> Any:
     """`jit` in a third of the time. It cannot be called under `jit`."""

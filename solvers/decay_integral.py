@@ -40,9 +40,10 @@ class DecayIntegral:
     def at_edges(self) -> Estimate:
         return self.table.widened(self.table.value * self.bends.error)
 
-    def __call__(self, x: Array) -> Estimate:
+    def __call__(self, x: Array, start: Estimate | None = None) -> Estimate:
+        """`start` is bend(x), if the caller knows it better."""
         index = jnp.minimum(jnp.searchsorted(self.edges, x, side="right"), self.edges.size - 1)
-        start = self.bend(x)
+        start = self.bend(x) if start is None else start
         piece, factor = _panels(self.bend, self.rate, x, self.edges[index], start.value, self.bends[index])
         total = piece + self.table[index] * factor
         # An error in g at the edges cancels from one panel to the next. Only the one at x remains.

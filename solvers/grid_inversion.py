@@ -29,7 +29,7 @@ _BLOCK = 16
 
 
 @functools.cache
-def _spline_pieces() -> np.ndarray:
+def spline_pieces() -> np.ndarray:
     """Entry [m, j] is the coefficient of ξ^m in the share of position ξ in a cell for grid point cell + j − 3."""
     pieces = np.zeros((MOMENTS, MOMENTS))
     for j, m in np.ndindex(pieces.shape):
@@ -39,7 +39,7 @@ def _spline_pieces() -> np.ndarray:
     return pieces
 
 
-def _unspread(z: Any) -> Any:
+def unspread(z: Any) -> Any:
     """Undo the B-spline, and its shift of three grid points, at z = frequency·step."""
     ratio = functools.reduce(lambda total, k: 1 + total * z * z / (8 * k * (2 * k + 1)), range(10, 0, -1), 1.0)
     square = ratio * ratio
@@ -91,14 +91,14 @@ class Ladder:
 
     def spread(self, moments: Array) -> Array:
         """Masses on the grid points that stand for a function with these cell moments."""
-        shares = moments @ _spline_pieces()
+        shares = moments @ spline_pieces()
         padded = [jnp.pad(shares[..., j], ((0, 0), (j, MOMENTS - 1 - j))) for j in range(MOMENTS)]
         return sum(padded[1:], padded[0])
 
     def transform(self, masses: Array) -> Array:
         damped = masses * np.exp(-_DAMPING * np.arange(masses.shape[-1]) / self.size)
         z = self._unit_frequencies
-        return jnp.fft.rfft(damped, self.size)[:, : z.size] * _unspread(z)
+        return jnp.fft.rfft(damped, self.size)[:, : z.size] * unspread(z)
 
     def delay(self, cells: int) -> np.ndarray:
         """The transform of a unit mass on that grid point."""
@@ -108,7 +108,7 @@ class Ladder:
     def transform_at(self, masses: Array, rate: Array) -> Array:
         """The transform at one frequency per grid, which must be at most 1/step in size."""
         z = rate * self.steps
-        return jnp.sum(masses * exp(-z[:, None] * np.arange(masses.shape[-1])), axis=-1) * _unspread(z)
+        return jnp.sum(masses * exp(-z[:, None] * np.arange(masses.shape[-1])), axis=-1) * unspread(z)
 
     def invert(self, transform: Array, shift: Array) -> "LadderTable":
         """Tabulate a function from its transform at frequencies + shift."""

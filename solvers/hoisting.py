@@ -1,41 +1,62 @@
 """Doing beforehand the part of a function that does not depend on its argument."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import Any
 
 import jax
 from jax import Array
-from jax.extend.core import Literal, jaxpr_as_fun
+from jax.extend.core import ClosedJaxpr, Literal, jaxpr_as_fun
+
+Rest = Callable[..., list[Any]]
+_WORTH_ENTERING = 100
+
+
+def hoisted(traced: ClosedJaxpr, inputs: Sequence[Any], keeps_derivatives: bool = True) -> Rest:
+    """Run what follows from the `inputs` that are not None. Gives the rest, as a function of the others."""
+    jaxpr = traced.jaxpr
+    fixed = dict(zip(jaxpr.constvars, traced.consts, strict=True))
+    fixed |= {variable: value for variable, value in zip(jaxpr.invars, inputs, strict=True) if value is not None}
+
+    def read(values: dict[Any, Any], variable: Any) -> Any:
+        return variable.val if isinstance(variable, Literal) else values.get(variable)
+
+    def bound(equation: Any) -> Rest:
+        def run(*operands: Any) -> list[Any]:
+            outputs = equation.primitive.bind(*operands, **equation.primitive.get_bind_params(equation.params))
+            return outputs if equation.primitive.multiple_results else [outputs]
+
+        return run
+
+    moving: list[tuple[Rest, list[Any], list[Any]]] = []
+    for equation in jaxpr.eqns:
+        known, name = [read(fixed, variable) for variable in equation.invars], equation.primitive.name
+        if all(value is not None for value in known):
+            fixed.update(zip(equation.outvars, bound(equation)(*known), strict=True))
+        elif keeps_derivatives and is_large_call(equation):
+            unknown = [variable for variable, value in zip(equation.invars, known, strict=True) if value is None]
+            moving.append((hoisted(equation.params["jaxpr"], known), unknown, equation.outvars))
+        elif not keeps_derivatives and name == "custom_jvp_call":
+            moving.append((jaxpr_as_fun(equation.params["call_jaxpr"]), equation.invars, equation.outvars))
+        else:
+            moving.append((bound(equation), equation.invars, equation.outvars))
+
+    def rest(*others: Any) -> list[Any]:
+        values = fixed | dict(
+            zip((variable for variable in jaxpr.invars if variable not in fixed), others, strict=True)
+        )
+        for run, operands, results in moving:
+            values.update(zip(results, run(*(read(values, variable) for variable in operands)), strict=True))
+        return [read(values, variable) for variable in jaxpr.outvars]
+
+    return rest
+
+
+def is_large_call(equation: Any) -> bool:
+    """Whether it is a `jit` that `hoisted` looks into."""
+    return equation.primitive.name == "jit" and len(equation.params["jaxpr"].eqns) > _WORTH_ENTERING
 
 
 def moving_part(function: Callable[[Array], Array], example: Array) -> Callable[[Array], Array]:
     """The same function, running only what depends on its argument, and that without its custom derivatives."""
-    traced = jax.make_jaxpr(function)(example)
-    (argument,), (result,) = traced.jaxpr.invars, traced.jaxpr.outvars
-    fixed = dict(zip(traced.jaxpr.constvars, traced.consts, strict=True))
-
-    def read(values: dict[Any, Any], variable: Any) -> Any:
-        return variable.val if isinstance(variable, Literal) else values[variable]
-
-    def run(equation: Any, values: dict[Any, Any], is_moving: bool) -> None:
-        primitive, inputs = equation.primitive, [read(values, variable) for variable in equation.invars]
-        if is_moving and primitive.name == "custom_jvp_call":
-            outputs = jaxpr_as_fun(equation.params["call_jaxpr"])(*inputs)
-        else:
-            outputs = primitive.bind(*inputs, **primitive.get_bind_params(equation.params))
-        values.update(zip(equation.outvars, outputs if primitive.multiple_results else [outputs], strict=True))
-
-    moving = []
-    for equation in traced.jaxpr.eqns:
-        if all(isinstance(variable, Literal) or variable in fixed for variable in equation.invars):
-            run(equation, fixed, is_moving=False)
-        else:
-            moving.append(equation)
-
-    def rest(x: Array) -> Array:
-        values = fixed | {argument: x}
-        for equation in moving:
-            run(equation, values, is_moving=True)
-        return read(values, result)
-
-    return rest
+    rest = hoisted(jax.make_jaxpr(function)(example), [None], keeps_derivatives=False)
+    return lambda x: rest(x)[0]

@@ -7,6 +7,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
+from jaxruin.solvers.compiling import runs_briefly
 from jaxruin.solvers.series import horner
 
 _FRACTION_BITS = 52
@@ -26,16 +27,24 @@ def _logarithm(x: Array, less_one: Array) -> Array:
 
 
 @jax.custom_jvp
-def log(x: Array) -> Array:
+def _log(x: Array) -> Array:
     x = jnp.asarray(x, jnp.float64)
     return _logarithm(x, x - 1)
 
 
 @jax.custom_jvp
-def log1p(x: Array) -> Array:
+def _log1p(x: Array) -> Array:
     x = jnp.asarray(x, jnp.float64)
     return _logarithm(1 + x, x)
 
 
-log.defjvps(lambda tangent, _, x: tangent / x)
-log1p.defjvps(lambda tangent, _, x: tangent / (1 + x))
+_log.defjvps(lambda tangent, _, x: tangent / x)
+_log1p.defjvps(lambda tangent, _, x: tangent / (1 + x))
+
+
+def log(x: Array) -> Array:
+    return jnp.log(x) if runs_briefly.value else _log(x)
+
+
+def log1p(x: Array) -> Array:
+    return jnp.log1p(x) if runs_briefly.value else _log1p(x)

@@ -9,6 +9,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
+from jaxruin.solvers.compiling import is_final
 from jaxruin.solvers.estimate import Estimate
 from jaxruin.solvers.roots import implicit
 
@@ -16,6 +17,7 @@ Probe = Callable[[Array], tuple[Estimate, Any]]
 """Gives a number with the sign of the right derivative, and whatever else is wanted at the same points."""
 
 _NEIGHBOURS = np.array([-8, -3, -1, 0, 1, 3, 8])
+_CHECKS = np.array([-16, -4, -1.5, 0, 1.5, 4, 16])
 _SECTIONS = _NEIGHBOURS.size + 1
 
 
@@ -46,17 +48,36 @@ def dips(samples: Array, heights: Array) -> Array:
     return is_first & (heights <= jnp.roll(padded, 1)[:-1]) & (heights <= padded[following])
 
 
+def lowest(rank: Array, count: int) -> tuple[Array, Array]:
+    """The places of the `count` lowest ranks, and which are finite. The others repeat the first place."""
+    rank, places, ranks = jnp.where(jnp.isnan(rank), jnp.inf, jax.lax.stop_gradient(rank)), [], []
+    for _ in range(count):  # `top_k` would sort them all
+        places.append(jnp.argmin(rank))
+        ranks.append(rank[places[-1]])
+        rank = jnp.where(np.arange(rank.size) == places[-1], jnp.inf, rank)
+    is_finite = jnp.stack(ranks) < jnp.inf
+    return jnp.where(is_finite, jnp.stack(places), places[0]), is_finite
+
+
+def neighbours(samples: Array, index: Array) -> Array:
+    """A row of samples around each, from which `polish` starts. Rounding can move the lowest by a few places."""
+    past = jnp.sum(samples <= samples[index][:, None], axis=1, keepdims=True) - 1
+    around = jnp.clip(jnp.where(_NEIGHBOURS > 0, past, index[:, None]) + _NEIGHBOURS, 0, samples.size - 1)
+    return jax.lax.stop_gradient(samples[around])
+
+
 def _pick(array: Array, index: Array) -> Array:
     return jnp.sum(jnp.where(jnp.arange(array.shape[-1]) == index[..., None], array, 0), axis=-1)
 
 
-def _narrow(search: _Search, points: Array, slopes: Estimate) -> _Search:
-    """Keep the change of sign that is nearest the middle."""
+def _narrow(search: _Search, points: Array, slopes: Estimate, only_checks: Array) -> _Search:
+    """Keep the change of sign that is nearest the middle, or with `only_checks` the bracket as it is."""
     places = jnp.column_stack([search.low, points, search.high])
     values = jnp.column_stack([search.low_slope, slopes.value, search.high_slope])
     turns = (values[:, :-1] < 0) & (values[:, 1:] >= 0)
     index = jnp.argmax(turns * np.array([1, 2, 3, 4, 4, 3, 2, 1]), axis=1)
-    low, high, low_slope, high_slope = (_pick(array, index + side) for array in (places, values) for side in (0, 1))
+    inner = (_pick(array, index + side) for array in (places, values) for side in (0, 1))
+    low, high, low_slope, high_slope = (jnp.where(only_checks, *pair) for pair in zip(search, inner, strict=False))
     # Among many probes inside one bracket, some estimate their error far too low by chance.
     typical = jnp.where(search.low_slope < 0, slopes.error.mean(1), 0.0)
     doubt = jnp.maximum(slopes.error, typical[:, None])
@@ -70,43 +91,46 @@ def polish(
     probe: Probe,
     samples: Array,
     drops: Array,
-    rank: Array,
-    count: int,
+    chosen: tuple[Array, Array],
     digits: float,
     nearest_kink: Callable[[Array], Array] | None,
 ) -> Candidates:
-    """Locate the local minima at the `count` samples of lowest `rank`, to `digits` of the samples' spacing.
+    """Locate the local minima at the samples that `lowest` has `chosen`, to `digits` of the samples' spacing.
 
     `drops` marks the samples that may be minima themselves: the left end, and the places where the function jumps
     down. A smooth minimum gets implicit gradients, and one on a kink gets the kink's. Each round splits the bracket
     in eight, which converges linearly whether or not the slope jumps, and compiles the probe only once.
     """
-    ranks, index = jax.lax.top_k(-jax.lax.stop_gradient(rank), count)
-    is_dip, centre = ranks > -jnp.inf, samples[index]
-    past = jnp.sum(samples <= centre[:, None], axis=1, keepdims=True) - 1
-    # Rounding can move the lowest sample by a few places.
-    around = jnp.clip(jnp.where(_NEIGHBOURS > 0, past, index[:, None]) + _NEIGHBOURS, 0, samples.size - 1)
-    first = jax.lax.stop_gradient(samples[around])
+    index, is_dip = chosen
+    count, centre, first = index.size, samples[index], neighbours(samples, index)
 
-    def step(state: tuple[_Search, Array], _: None) -> tuple[tuple[_Search, Array], Any]:
+    def step(state: tuple[_Search, Array], left: Array) -> tuple[tuple[_Search, Array], Any]:
         search, points = state
         slopes, findings = jax.lax.stop_gradient(probe(points))
-        search = _narrow(search, points, slopes)
+        search = _narrow(search, points, slopes, left == 0)
         finer = search.low[:, None] + (search.high - search.low)[:, None] * (np.arange(1, _SECTIONS) / _SECTIONS)
-        return (search, finer), (search, points, slopes, findings)
+        # A root near the end of a bracket leaves the sign on that side unknown up to a far probe. The last round looks.
+        known = jnp.minimum(search.high - search.surely_below, search.surely_above - search.low)
+        around = jnp.clip(search.low[:, None] + known[:, None] * _CHECKS, first[:, :1], first[:, -1:])
+        return (search, jnp.where((left == 1) & jnp.isfinite(around), around, finer)), (
+            search,
+            points,
+            slopes,
+            findings,
+        )
 
     unknown, far = jnp.full(count, jnp.nan), jnp.full(count, jnp.inf)
     start = _Search(first[:, 0], first[:, -1], unknown, unknown, -far, far)
     rounds = 1 + max(math.ceil(digits / math.log10(_SECTIONS)), 4)
-    (end, _), (searches, points, slopes, findings) = jax.lax.scan(step, (start, first), length=rounds)
+    (end, _), (searches, points, slopes, findings) = jax.lax.scan(step, (start, first), np.arange(rounds, -1, -1))
 
     bracketed = is_dip & (searches.low_slope[0] < 0)
     rises = searches.high_slope - searches.low_slope
     root = jnp.where(bracketed, end.low - end.low_slope * (end.high - end.low) / rises[-1], first[:, -1])
     error = jnp.maximum(root - end.surely_below, end.surely_above - root)
-    place = implicit(lambda x: probe(x)[0].value, root, bracketed)
+    place = root if is_final.value else implicit(lambda x: probe(x)[0].value, root, bracketed)
     if nearest_kink is not None:
-        kink, jumps = nearest_kink(root), rises[-1] > 0.2 * rises[-3]
+        kink, jumps = nearest_kink(root), rises[-2] > 0.2 * rises[-4]
         place = jnp.where(jumps & (jnp.abs(kink - root) <= 2 * (end.high - end.low)), kink, place)
 
     own, following = slopes[0, :, 3], slopes[0, :, 4]

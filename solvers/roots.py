@@ -9,6 +9,7 @@ from jax import Array
 from jax.custom_derivatives import SymbolicZero
 from jax.typing import ArrayLike
 
+from jaxruin.solvers.compiling import is_final
 from jaxruin.solvers.estimate import EPSILON, Estimate
 
 Function = Callable[[Array], Array]
@@ -154,5 +155,5 @@ def first_passage(function: Callable[[Array], Estimate], high: Array, unit: Arra
     here, slope = near[..., 0], jnp.abs(near.value[..., 0] - near.value[..., 1]) / step
     at_zero = (root == 0) & (here.value > here.error)
     error = jnp.where(here.error < 0.1, (jnp.abs(here.value) + here.error) / slope, jnp.inf)
-    root = implicit(lambda x: function(x).value, root, root > 0)
+    root = root if is_final.value else implicit(lambda x: function(x).value, root, root > 0)
     return Estimate.rounded(root).widened(jnp.where(at_zero, 0.0, error))

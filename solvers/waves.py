@@ -54,3 +54,7 @@ def reciprocal(z: Array) -> Array:
 
 
 reciprocal.defjvps(lambda tangent, result, _: -(result * result) * tangent)
+
+
+def squared_modulus(z: Array) -> Array:
+    return z.real * z.real + z.imag * z.imag

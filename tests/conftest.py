@@ -9,6 +9,8 @@ if version("jaxlib").startswith("0.10."):
     flags.append("--xla_cpu_use_fusion_emitters=false")
 os.environ.setdefault("XLA_FLAGS", " ".join(flags))
 os.environ.setdefault("JAX_TRACEBACK_IN_LOCATIONS_LIMIT", "0")
+# The tests of the cache turn it on, in folders of their own.
+os.environ["JAXRUIN_NO_CACHE"] = "1"
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 # Tracing makes millions of objects that live on, and the collector would walk them again and again.
 gc.set_threshold(200_000, 30, 30)

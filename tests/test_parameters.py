@@ -51,7 +51,7 @@ def test_parameters_are_keyword_only_float_leaves():
 def test_imports_point_downwards():
     layers = [
         {"solvers", "files"},
-        {"parameters", "result"},
+        {"parameters", "result", "compilation"},
         {"laws", "methods"},
         {"models"},
         {"scale", "losses"},

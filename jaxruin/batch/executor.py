@@ -9,7 +9,7 @@ from typing import Any
 import jax
 import numpy as np
 
-from jaxruin.batch.devices import available_cores, compilation_cache, find_devices
+from jaxruin.batch.devices import available_cores, find_devices
 from jaxruin.batch.errors import blamed_on
 from jaxruin.batch.job import Job
 from jaxruin.batch.kernel import Machine
@@ -82,5 +82,5 @@ class LocalExecutor:
 def local_executor(job: Job, device: str = "auto") -> Iterator[LocalExecutor]:
     devices = find_devices(device)
     compiler = ThreadPoolExecutor(min(available_cores(), _MOST_COMPILERS))
-    with jax.default_device(devices[0]), compilation_cache(), compiler:
+    with jax.default_device(devices[0]), compiler:
         yield LocalExecutor(job, Machine(devices, compiler))

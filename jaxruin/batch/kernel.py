@@ -1,6 +1,7 @@
 """One quantity at one refinement, compiled for a fixed number of solves spread over the devices."""
 
 import json
+import re
 import warnings
 from collections.abc import Callable, Sequence
 from concurrent.futures import Executor
@@ -9,15 +10,27 @@ from typing import Any, NamedTuple
 
 import jax
 import numpy as np
-from jax.extend.core import ClosedJaxpr, jaxpr_as_fun
+from jax.extend.core import ClosedJaxpr
 from jax.sharding import Mesh, NamedSharding, PartitionSpec
 from numpy.typing import NDArray
 
-from jaxruin.batch.programs import key_of, remembered
-from jaxruin.batch.sizing import Cost, compiler_options, estimate_cost, share_of_device
+from jaxruin.batch.sizing import compiler_options, may_be_brief, share_of_device
+from jaxruin.compilation import store
+from jaxruin.compilation.cost import Cost, estimate_cost, live
+from jaxruin.compilation.eager import without_collection
+from jaxruin.compilation.executables import compile_and_keep, load
+from jaxruin.compilation.keys import key_of, shapes_of
+from jaxruin.solvers.compiling import is_final, runs_briefly
+from jaxruin.solvers.hoisting import hoisted
 
 Lanes = dict[str, NDArray[np.float64]]  # for each axis, its value in each solve
 Running = Callable[[], list[NDArray[Any]]]  # waits for a call, and gives each output with a row for each solve
+
+# cuFFT allocates for itself, and XLA reports its failure as an internal error.
+_OUT_OF_MEMORY = re.compile(
+    "RESOURCE_EXHAUSTED|out of memory|ALLOC_FAILED|failed to (create|make|allocate).*cuFFT|cuFFT.*work area",
+    re.IGNORECASE,
+)
 
 
 class Machine(NamedTuple):
@@ -30,8 +43,9 @@ class Kernel:
 
     Args:
         most: the solves that one call can have use for.
-        identity: all else that `solve` depends on. With it, its trace is kept on disk.
+        identity: all else that `solve` depends on. With it, a later run need not even trace it.
         total: the solves of the whole job, if a trace shows what one costs.
+        final: whether `solve` differentiates no quantity.
     """
 
     def __init__(
@@ -43,17 +57,16 @@ class Kernel:
         most: int,
         identity: Any = None,
         total: int | None = None,
+        final: bool = False,
     ) -> None:
         devices, self._compiler = machine
         self._solve, self._example = solve, (shared, lane)
         self._mesh = Mesh(np.array(devices[:most]), ("solves",))
         self._shared = jax.device_put(shared, NamedSharding(self._mesh, PartitionSpec()))
-        shapes = jax.tree.map(lambda leaf: repr(jax.typeof(leaf)), self._example)
-        # A program is exported for JAX's default platform.
-        is_kept = identity is not None and devices[0].platform == jax.default_backend()
-        self._key = key_of(identity, shapes, devices[0].device_kind) if is_kept else None
-        measured = remembered(self._key, lambda: json.dumps(estimate_cost(self._jaxpr.jaxpr)).encode())
-        cost = Cost(*json.loads(measured))
+        self._devices, self._is_brief, self._is_final = list(devices[:most]), may_be_brief(devices[0], total), final
+        about = (identity, shapes_of(self._example), self._is_brief)
+        self._key = None if identity is None else key_of(self._devices, *about)
+        cost = self._cost()
         share = share_of_device(cost, devices[0], -(-most // self._mesh.size))
         self.width = share.solves * self._mesh.size
         self._options = compiler_options(cost, devices[0], total)
@@ -62,7 +75,16 @@ class Kernel:
     @cached_property
     def _jaxpr(self) -> ClosedJaxpr:
         """Traced once: the same jaxpr is measured and then mapped."""
-        return jax.make_jaxpr(self._solve)(*self._example)
+        with runs_briefly(self._is_brief), is_final(self._is_final), without_collection():
+            return live(jax.make_jaxpr(self._solve)(*self._example))
+
+    def _cost(self) -> Cost:
+        if (stored := store.read(self._key)) is not None:
+            return Cost(*json.loads(stored))
+        varies = [is_lane for is_lane, part in enumerate(self._example) for _ in jax.tree.leaves(part)]
+        cost = estimate_cost(self._jaxpr.jaxpr, list(map(bool, varies)))
+        store.write(self._key, json.dumps(cost).encode())
+        return cost
 
     def start(self, lanes: Lanes) -> Running:
         """Set the devices to work on `width` solves, without waiting for them."""
@@ -89,7 +111,7 @@ class Kernel:
     def _shrink(self, error: BaseException, at_once: int) -> None:
         """Halve the solves that run side by side, if that many ran out of memory. A call then takes more rounds."""
         text = str(error)
-        if not (isinstance(error, MemoryError) or "RESOURCE_EXHAUSTED" in text or "out of memory" in text.lower()):
+        if not (isinstance(error, MemoryError) or _OUT_OF_MEMORY.search(text)):
             raise error
         if at_once == 1:
             raise MemoryError(
@@ -105,8 +127,10 @@ class Kernel:
         solves = self.width // mesh.size
 
         def solve_share(shared: list[Any], lanes: Any) -> Any:
+            rest = hoisted(self._jaxpr, [*shared, *[None] * len(lanes)])
+
             def solve(lane: Any) -> Any:
-                return jaxpr_as_fun(self._jaxpr)(*jax.tree.leaves((shared, lane)))
+                return rest(*jax.tree.leaves(lane))
 
             # Under vmap both sides of every branch are computed, which a single solve can be spared.
             if solves == 1:
@@ -123,13 +147,12 @@ class Kernel:
         arguments = (jax.tree.leaves(self._shared), lanes)
         shardings = (NamedSharding(mesh, whole), NamedSharding(mesh, split))
 
-        program: Callable[..., Any] = spread if mesh.size > 1 else solve_share
-        if self._key is not None:
-            export = jax.export.export(jax.jit(program, in_shardings=shardings))
-            key = key_of(self._key, mesh.size, solves, at_once)
-            program = jax.export.deserialize(
-                bytearray(remembered(key, lambda: bytes(export(*arguments).serialize())))
-            ).call
-        lowered = jax.jit(program, in_shardings=shardings).lower(*arguments)
+        self._at_once = at_once
+        key = self._key and key_of(self._devices, self._key, solves, at_once, self._options)
+        if (found := load(key, self._devices)) is not None:
+            self._compiled = self._compiler.submit(lambda: found)
+            return
+        with without_collection():
+            lowered = jax.jit(spread if mesh.size > 1 else solve_share, in_shardings=shardings).lower(*arguments)
         # XLA releases the interpreter, so the next quantity is traced while this one compiles.
-        self._at_once, self._compiled = at_once, self._compiler.submit(lowered.compile, self._options)
+        self._compiled = self._compiler.submit(compile_and_keep, lowered, self._options, key, self._devices)

@@ -5,7 +5,6 @@ from typing import Any
 
 import numpy as np
 
-from jaxruin.batch.devices import compilation_cache
 from jaxruin.batch.kernel import Kernel, Machine
 from jaxruin.laws import Weibull
 from jaxruin.models import Model
@@ -24,7 +23,7 @@ def known_answer_errors(devices: list[Any]) -> list[float]:
 
     loading = np.linspace(0.2, 0.4, len(devices))
     lanes = {"loading": loading, "one": np.ones(len(devices))}
-    with compilation_cache(), ThreadPoolExecutor(1) as compiler:
+    with ThreadPoolExecutor(1) as compiler:
         first = {name: values[0] for name, values in lanes.items()}
         (found,) = Kernel(solve, _CAPITALS, first, Machine(devices, compiler), len(devices)).start(lanes)()
     exact = np.exp(-np.outer(loading / (1 + loading), _CAPITALS)) / (1 + loading[:, None])

@@ -2,9 +2,7 @@
 
 from typing import Any, NamedTuple
 
-import jax
-from jax.extend.core import ClosedJaxpr, Jaxpr
-
+from jaxruin.compilation.cost import Cost
 from jaxruin.solvers.compiling import UNOPTIMISED
 
 # A CPU is fastest while a call's arrays stay near its cache. A GPU needs wide calls and has the memory for them.
@@ -22,26 +20,9 @@ _GPU_WIDEST = 1 << 16
 # A call costs the host some milliseconds, so it holds several rounds of what fits into memory.
 _MOST_ROUNDS = 8
 _ARRAYS_ALIVE = 8
-_TURNS_OF_A_WHILE_LOOP = 16
-
-
-class Cost(NamedTuple):
-    """Of one solve, in bytes."""
-
-    largest_array: int
-    work: int
-
-
-def estimate_cost(jaxpr: Jaxpr) -> Cost:
-    largest = work = 0
-    for equation in jaxpr.eqns:
-        sizes = [_bytes(variable.aval) for variable in equation.outvars]
-        inner = [estimate_cost(body) for body in _bodies(tuple(equation.params.values()))]
-        name = equation.primitive.name
-        turns = equation.params["length"] if name == "scan" else _TURNS_OF_A_WHILE_LOOP if name == "while" else 1
-        largest = max([largest, *sizes, *(cost.largest_array for cost in inner)])
-        work += turns * sum(cost.work for cost in inner) if inner else sum(sizes)
-    return Cost(largest, work)
+# The answers of a call come to the host, where several calls' are held at once.
+_MOST_OUTPUT_BYTES = 128 << 20
+_MOST_BRIEF_SOLVES = 16
 
 
 class Share(NamedTuple):
@@ -58,14 +39,24 @@ def share_of_device(cost: Cost, device: Any, most: int) -> Share:
     else:
         total = (device.memory_stats() or {}).get("bytes_limit", _UNKNOWN_GPU_MEMORY)
         memory, work, widest = total // _SHARE_OF_GPU_MEMORY, _GPU_WORK, _GPU_WIDEST
-    solves = min(_power_of_two_within(work // max(cost.work, 1)), widest, 1 << (most - 1).bit_length())
+    widest = min(widest, _power_of_two_within(_MOST_OUTPUT_BYTES // max(cost.outputs, 1)), 1 << (most - 1).bit_length())
+    # What depends on the claims alone is done once a call, so a call holds enough solves to make that a small part.
+    enough = _power_of_two_within(8 * cost.shared // max(cost.work, 1))
+    solves = min(max(_power_of_two_within(work // max(cost.work, 1)), enough), widest)
     at_once = min(_power_of_two_within(memory // max(_ARRAYS_ALIVE * cost.largest_array, 1)), solves)
-    return Share(min(solves, at_once * _MOST_ROUNDS), at_once)
+    return Share(min(solves, max(at_once * _MOST_ROUNDS, enough)), at_once)
+
+
+def may_be_brief(device: Any, solves: int | None) -> bool:
+    """Whether a job is a few questions rather than a sweep. `solves` is None for work that a trace does not show."""
+    return device.platform == "cpu" and solves is not None and solves <= _MOST_BRIEF_SOLVES
 
 
 def compiler_options(cost: Cost, device: Any, solves: int | None) -> dict[str, Any]:
     """A job of about one call is over sooner if its machine code is not optimised."""
-    is_brief = device.platform == "cpu" and solves is not None and cost.work * solves <= _CPU_WORK
+    if device.platform != "cpu" or solves is None:
+        return {}
+    is_brief = cost.work * solves <= _CPU_WORK or (may_be_brief(device, solves) and cost.is_brief(solves))
     return UNOPTIMISED if is_brief else {}
 
 
@@ -76,15 +67,3 @@ def simulations_per_device(paths: int, device: Any) -> int:
 
 def _power_of_two_within(count: int) -> int:
     return 1 << (max(count, 1).bit_length() - 1)
-
-
-def _bytes(aval: Any) -> int:
-    return aval.size * aval.dtype.itemsize if isinstance(aval, jax.core.ShapedArray) else 0
-
-
-def _bodies(parameter: object) -> list[Jaxpr]:
-    if isinstance(parameter, tuple | list):
-        return [body for item in parameter for body in _bodies(item)]
-    if isinstance(parameter, ClosedJaxpr):
-        return [parameter.jaxpr]
-    return [parameter] if isinstance(parameter, Jaxpr) else []

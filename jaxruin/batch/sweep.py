@@ -162,10 +162,11 @@ class Sweep:
             lane = {name: values[0] for name, values in lanes.items()}
             lane |= self._optimum.parameters if self._optimum else {}
             shared = (self._call, self._numbering.whole_arrays | dict(self.parameters))
-            # A trace does not show how long a simulation or a search runs.
-            total = None if self._is_simulated or self.parameters else self._numbering.solves
+            # A trace does not show how long a simulation runs.
+            total = None if self._is_simulated else self._numbering.solves
             solve, identity = partial(self._solve, refinement), (self._identity(), refinement)
-            self._kernels[refinement] = Kernel(solve, shared, lane, self._machine, most, identity, total)
+            final = not self.parameters
+            self._kernels[refinement] = Kernel(solve, shared, lane, self._machine, most, identity, total, final)
         return self._kernels[refinement]
 
     def _identity(self) -> Any:

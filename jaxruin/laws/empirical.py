@@ -23,6 +23,8 @@ from jaxruin.solvers.waves import exp
 PAIRS_AT_ONCE = 2**19
 """How many pairs of a claim and a point are held in memory together."""
 
+_PADDED_SIZES = (16, 2**12, 2**14, 2**16, 2**18)
+
 
 def lattice_of(law: Any, origin: ArrayLike = 0.0, hint: ArrayLike = 0.0) -> Array:
     """The largest step by which the claims of a wholly discrete law lie apart from `origin`, or 0."""
@@ -154,3 +156,16 @@ class _SortedEmpirical(Empirical):
 
     def tail(self, x: ArrayLike) -> Array:
         return jnp.asarray(self.at_least)[count_up_to(self.values, jnp.asarray(x))]
+
+
+def padded(law: Any) -> Any:
+    """Observed claims with idle ones added up to one of a few sizes, so that another data set compiles nothing."""
+    if type(law) is not Empirical or any(isinstance(leaf, jax.core.Tracer) for leaf in (law.values, law.weights)):
+        return law
+    values = np.asarray(law.values)
+    weights = np.ones(values.size) if law.weights is None else np.asarray(law.weights)
+    idle = (
+        next((size for size in _PADDED_SIZES if size >= values.size), -values.size % 2**20 + values.size) - values.size
+    )
+    arrays: Any = np.pad(values, (0, idle), constant_values=values[weights > 0].max()), np.pad(weights, (0, idle))
+    return Empirical(values=arrays[0], weights=arrays[1])

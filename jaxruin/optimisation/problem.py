@@ -1,7 +1,7 @@
 """A request to `optimize`, checked and split into what is traced and what is compiled in."""
 
 import inspect
-from collections.abc import Callable, Hashable, Mapping
+from collections.abc import Callable, Mapping
 from typing import Any
 
 import equinox as eqx
@@ -13,7 +13,7 @@ from jaxruin.methods import MonteCarlo
 from jaxruin.optimisation.paths import free_numbers, root_of, with_values
 from jaxruin.parameters import REAL, Domain, FieldInfo, as_floats, concrete, convert
 from jaxruin.quantities import ARGUMENTS, QUANTITIES, UnsupportedError, check_supported
-from jaxruin.quantities.arguments import fingerprints, static_tolerance
+from jaxruin.quantities.arguments import Fingerprint, fingerprints, static_tolerance
 from jaxruin.quantities.routes import parameters_of
 from jaxruin.result import Result
 from jaxruin.solvers.quadratic_step import MOST_VARIABLES
@@ -101,7 +101,7 @@ class Problem(eqx.Module):
     constraint: Constraint | None
     bounds: tuple[Array, ...]
     domains: tuple[tuple[str, Domain], ...] = eqx.field(static=True)
-    functions: tuple[Hashable, ...] = eqx.field(static=True)
+    functions: tuple[Fingerprint, ...] = eqx.field(static=True)
 
     @property
     def paths(self) -> list[str]:

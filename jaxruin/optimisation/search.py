@@ -1,6 +1,5 @@
 """The best parameters for a quantity, within bounds and under a constraint on another."""
 
-import functools
 import warnings
 from collections.abc import Mapping
 from typing import Any
@@ -11,6 +10,8 @@ import numpy as np
 from jax import Array
 from jax.typing import ArrayLike
 
+from jaxruin.compilation.eager import Program
+from jaxruin.compilation.notice import announced
 from jaxruin.optimisation.optimum import Optimum, Outcome
 from jaxruin.optimisation.problem import Constraint, Problem, Quantity, are_sound, pose
 from jaxruin.parameters import Domain, FieldInfo, convert
@@ -52,12 +53,14 @@ def optimize(
     starts = convert("starts", FieldInfo(_STARTS, static=True), starts)
     refinement = convert("refinement", FieldInfo(REFINEMENT, static=True), refinement)
 
-    best = _search(_without_gradient(problem), minimize, starts, refinement)
-    if isinstance(best.status, jax.core.Tracer):
-        return best
-    for level in [level for level in REFINEMENTS if level > refinement][:FURTHER_SEARCHES]:
-        if best.status == Outcome.NOT_CONVERGED:
-            best = _search(problem, minimize, starts, level)
+    search = _SEARCH.jitted if any(function.reads_tracers for function in problem.functions) else _SEARCH
+    with announced("compiling and running the search of optimize"):
+        best = search(minimize, starts, refinement, _without_gradient(problem))
+        if isinstance(best.status, jax.core.Tracer):
+            return best
+        for level in [level for level in REFINEMENTS if level > refinement][:FURTHER_SEARCHES]:
+            if best.status == Outcome.NOT_CONVERGED:
+                best = search(minimize, starts, level, problem)
     if best.status != Outcome.CONVERGED:
         warnings.warn(f"optimize {_complaint(best, problem)}", ResultWarning, stacklevel=2)
     return best
@@ -88,8 +91,7 @@ def _excess(constraint: Constraint, result: Result, unit: ArrayLike) -> Estimate
     return Estimate(value, jnp.where(gap.error == 0, 0.0, jnp.maximum(value - ends[0], ends[1] - value)))
 
 
-@functools.partial(jax.jit, static_argnums=(1, 2, 3))
-def _search(problem: Problem, minimize: bool, starts: int, refinement: int) -> Optimum:
+def _search(minimize: bool, starts: int, refinement: int, problem: Problem) -> Optimum:
     constraint, (low, high) = problem.constraint, jnp.stack(problem.bounds, axis=1)
 
     def sample(point: Array) -> tuple[Estimate, Estimate, Array, Any]:
@@ -129,6 +131,9 @@ def _search(problem: Problem, minimize: bool, starts: int, refinement: int) -> O
         status=status.astype(jnp.int8),
         evaluations=found.evaluations,
     )
+
+
+_SEARCH = Program(_search, static=3)
 
 
 def _complaint(best: Optimum, problem: Problem) -> str:

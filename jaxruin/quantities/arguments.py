@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Hashable, Mapping
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 import jax
 import numpy as np
@@ -113,16 +113,22 @@ def static_tolerance(tolerance: Any) -> float:
     return float(convert("tolerance", FieldInfo(TOLERANCE), tolerance))
 
 
-def fingerprints(arguments: Mapping[str, Any]) -> tuple[Hashable, ...]:
+class Fingerprint(NamedTuple):
+    program: str
+    numbers: tuple[Hashable, ...]
+    reads_tracers: bool
+
+
+def fingerprints(arguments: Mapping[str, Any]) -> tuple[Fingerprint, ...]:
     """What each function among the arguments computes now. A variable that it reads may have changed."""
 
-    def of(function: Callable[..., Any]) -> Hashable:
+    def of(function: Callable[..., Any]) -> Fingerprint:
         # JAX remembers the trace of a function that it has seen, so it is given a new one.
         traced = jax.make_jaxpr(lambda *amounts: function(*amounts))(np.zeros(()), np.zeros(()))
         numbers = tuple(
             id(each) if isinstance(each, jax.core.Tracer) else np.asarray(each).tobytes() for each in traced.consts
         )
         with np.printoptions(floatmode="unique"):
-            return str(traced.jaxpr), numbers
+            return Fingerprint(str(traced.jaxpr), numbers, any(isinstance(each, int) for each in numbers))
 
     return tuple(of(value) for name, value in arguments.items() if name in ARGUMENTS and callable(value))

@@ -81,7 +81,8 @@ def _for_source(
         # The surplus never passes the barrier, so the source need not be integrable beyond it.
         edges = jnp.append(jnp.minimum(edges, 3 * level + exponent.model.units[0]), 3 * level + exponent.model.units[0])
     function = source.function
-    barrier = None if level is None else _barrier_response(solver, kept, level)
+    for_slope = solver if exponent.steps is None else scale_solver(exponent, resolution, *points)
+    barrier = None if level is None else _barrier_response(for_slope, kept, level)
     if is_costly and not claims.has_atoms:
         # The user's penalty takes a quadrature at each surplus, which needs room above the last edge.
         edges = jnp.minimum(edges, claims.landmarks()[-1] / 4**8)

@@ -1,6 +1,5 @@
 """What happens around every kernel: checks, compilation, statuses and warnings."""
 
-import functools
 import math
 import warnings
 from collections.abc import Hashable
@@ -11,16 +10,25 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
+from jaxruin.compilation.eager import Program, is_staging
+from jaxruin.compilation.notice import announced
+from jaxruin.laws.empirical import Empirical, padded
 from jaxruin.methods import MonteCarlo
-from jaxruin.models import Model
+from jaxruin.models import Barrier, Model, Tax
 from jaxruin.parameters import FieldInfo, Parameters, concrete, convert, require_float64
 from jaxruin.quantities.arguments import ARGUMENTS, REFINEMENT, fingerprints, static_tolerance
 from jaxruin.quantities.refinement import refine
 from jaxruin.quantities.routes import UNITS, Route, find_route
+from jaxruin.quantities.slopes import Moving, along
 from jaxruin.result import Result, ResultWarning, Status
 from jaxruin.solvers.resolution import Resolution
 
 _SMALLEST_BATCH = 16
+_SLOPES = "slopes along the directions"
+_PADDED = (
+    *("ruin_probability", "required_capital", "extra_capital", "scale_function", "reach_probability"),
+    *("dividends", "optimal_barrier", "tax_revenue", "optimal_tax_threshold"),
+)
 
 
 class _Plan(NamedTuple):
@@ -32,9 +40,10 @@ class _Plan(NamedTuple):
     functions: tuple[Hashable, ...]
 
 
-@functools.partial(jax.jit, static_argnums=0)
 def _solve(plan: _Plan, model: Any, traced: dict[str, Any], tolerance: Array) -> Result:
     """One solve at a fixed resolution."""
+    # Claims that a `jit` closes over are constants, and XLA would take minutes to sort them while it compiles.
+    model = jax.tree.map(lambda leaf: jax.lax.optimization_barrier(leaf) if jnp.size(leaf) > 64 else leaf, model)
     valid, inputs = model.is_valid(), dict(plan.static)
     for name, value in traced.items():
         if isinstance(value, Parameters):
@@ -62,6 +71,16 @@ def _solve(plan: _Plan, model: Any, traced: dict[str, Any], tolerance: Array) ->
     return Result(value, error, status.astype(jnp.int8), answer.details)
 
 
+def _solve_with_slopes(plan: _Plan, inputs: Any, directions: dict[int, Array], tolerance: Array) -> Result:
+    """The same, with the value's derivative along each of the `directions` among the details."""
+    result, slopes = along(lambda model, traced: _solve(plan, model, traced, tolerance), inputs, directions)
+    return Result(result.value, result.error, result.status, result.details | {_SLOPES: slopes})
+
+
+_SOLVE = Program(_solve, static=1, runs_long=lambda plan: plan.route.method is MonteCarlo, is_final=True)
+_SOLVE_WITH_SLOPES = Program(_solve_with_slopes, static=1)
+
+
 def evaluate(name: str, model: Any, tolerance: float | None, refinement: int, **given: Any) -> Result:
     """Answer one call of a public function."""
     require_float64()
@@ -72,36 +91,59 @@ def evaluate(name: str, model: Any, tolerance: float | None, refinement: int, **
     refinement = convert("refinement", FieldInfo(REFINEMENT, static=True), refinement)
     static = tuple((key, value) for key, value in given.items() if key in ARGUMENTS and ARGUMENTS[key].static)
     traced = {key: value for key, value in given.items() if key not in dict(static)}
+    functions = fingerprints(given)
 
+    is_eager = all(concrete(leaf) is not None for leaf in jax.tree.leaves((model, traced))) and not is_staging()
+    if is_eager and _takes_padding(route, model):
+        model = jax.tree.map(padded, model, is_leaf=lambda node: type(node) is Empirical)
     arrays = [key for key in traced if key in ARGUMENTS and ARGUMENTS[key].array]
     shape = np.broadcast_shapes(*(traced[key].shape for key in arrays))
-    leaves, structure = jax.tree.flatten((model, traced))
-    known = [concrete(leaf) for leaf in leaves]
-    is_plain = all(leaf is not None for leaf in known)
-    points = _Points(shape, _batch_size(math.prod(shape)) if is_plain else math.prod(shape), tuple(arrays))
+    points = _Points(shape, _batch_size(math.prod(shape)) if is_eager else math.prod(shape), tuple(arrays))
+    is_closed = not any(function.reads_tracers for function in functions)
+
+    def plan(level: int) -> _Plan:
+        return _Plan(route, Resolution.of(tolerance, level), static, functions)
 
     def solve(level: int, model: Any, traced: dict[str, Any]) -> Result:
-        plan = _Plan(route, Resolution.of(tolerance, level), static, fingerprints(given))
-        return points.unpack(_solve(plan, model, points.pack(traced), np.float64(tolerance)))
+        run = _SOLVE if is_closed else _SOLVE.jitted
+        return points.unpack(run(plan(level), model, points.pack(traced), np.float64(tolerance)))
 
-    if not is_plain:
+    if not is_eager:
         return solve(refinement, model, traced)
-    plain = jax.tree.unflatten(structure, known)
-    result = solve(refinement, *plain)
-    if isinstance(result.status, jax.core.Tracer):
-        return result
-    level = refinement
-    # A simulation's error falls with its paths, which are the caller's to choose.
-    if not isinstance(given.get("method"), MonteCarlo):
-        level, result = refine(result, refinement, lambda level: solve(level, *plain))
-    if any(isinstance(leaf, jax.core.Tracer) for leaf in leaves):
-        result = solve(level, model, traced)
+    moving, plain = Moving((model, traced)), jax.tree.map(concrete, (model, traced))
+    has_slopes = moving.is_few and is_closed and route.method is None and 0 not in shape
+
+    def attempt(level: int) -> Result:
+        if not has_slopes:
+            return solve(level, *plain)
+        inputs = (plain[0], points.pack(plain[1]))
+        directions = moving.directions(lambda model, traced: (model, points.pack(traced)))
+        return points.unpack(_SOLVE_WITH_SLOPES(plan(level), inputs, directions, np.float64(tolerance)))
+
+    with announced(f"compiling and solving {name}; the first call of a kind takes longest"):
+        level, result = refinement, attempt(refinement)
+        if isinstance(result.status, jax.core.Tracer):
+            return result
+        # A simulation's error falls with its paths, which are the caller's to choose.
+        if route.method is not MonteCarlo:
+            level, result = refine(result, refinement, attempt)
+        if has_slopes and len(result.details) == 1 and np.isfinite(result.details[_SLOPES]).all():
+            value = moving.attach(result.value, result.details[_SLOPES], lambda *inputs: solve(level, *inputs).value)
+            result = Result(value, result.error, result.status)
+        elif moving.places:
+            result = solve(level, model, traced)
     _warn(name, plain[0], result, tolerance)
     return jax.tree.map(lambda leaf: jax.device_put(leaf) if isinstance(leaf, np.ndarray) else leaf, result)
 
 
+def _takes_padding(route: Route, model: Any) -> bool:
+    """Whether idle claims cost this solver next to nothing."""
+    is_classical = isinstance(model, Model) and model.dynamics == "classical" and model.volatility is None
+    return is_classical and route.quantity in _PADDED and route.method is None and route.policy in (None, Barrier, Tax)
+
+
 def _batch_size(count: int) -> int:
-    """Plain calls are padded to a few sizes, so that a new number of capitals seldom compiles anew."""
+    """Eager calls are padded to a few sizes, so that a new number of capitals seldom compiles anew."""
     return 1 if count == 1 else max(_SMALLEST_BATCH, 1 << (count - 1).bit_length())
 
 

@@ -8,6 +8,7 @@ from jax.typing import ArrayLike
 from jaxruin.invested import InterestOutlook, InterestScale
 from jaxruin.models import Model
 from jaxruin.scale import Exponent, ScaleSolver, scale_solver
+from jaxruin.solvers.compiling import runs_briefly
 from jaxruin.solvers.estimate import Estimate
 from jaxruin.solvers.quadrature import E_FOLDS
 from jaxruin.solvers.resolution import Resolution
@@ -49,10 +50,27 @@ class ClassicalOutlook:
 
     def solver(self, *capitals: ArrayLike, anywhere: bool = False, sharp: bool = False) -> ScaleSolver:
         """As `scale_solver`. With `sharp`, W″ is wanted too."""
-        digits, refinement = self.resolution.digits, self.resolution.refinement
+        digits, refinement, claims = self.resolution.digits, self.resolution.refinement, self.model.claims
         # Among thousands of atoms, W″ is a small difference between many jumps.
-        extra = 3 if sharp and self.model.claims.atoms is not None and digits <= 6 else 0
-        return scale_solver(self.exponent, Resolution(digits, refinement + extra), *capitals, anywhere=anywhere)
+        if sharp and claims.atoms is not None and digits <= 6:
+            refinement += 3 if self.exponent.steps is None else 2
+        if anywhere and runs_briefly.value and claims.is_smooth and digits > 6:
+            # A search often just misses at first, and a finer solve costs one question far less than compiling again.
+            refinement = max(refinement, 1)
+        capitals = tuple(map(self._unsettled, capitals)) if anywhere else capitals
+        return scale_solver(self.exponent, Resolution(digits, refinement), *capitals, anywhere=anywhere)
+
+    def sketcher(self, top: Array) -> ScaleSolver:
+        """A solver for scanning up to `top`, for observed claims."""
+        return scale_solver(self.exponent, self.resolution, self._unsettled(top), anywhere=True, cells=512)
+
+    def _unsettled(self, top: ArrayLike) -> ArrayLike:
+        """Observed claims need no grid where W has become its pole's term."""
+        if (steps := self.exponent.steps) is None:
+            return top
+        decay, growth = jax.lax.stop_gradient((self.exponent.decay.value, self.exponent.growth.value))
+        # In W″ that term is smaller by (Φ/R)².
+        return jnp.fmin(top, jnp.maximum((E_FOLDS + 2 * jnp.log1p(decay / growth)) / (decay + growth), steps.last))
 
 
 Outlook = ClassicalOutlook | InterestOutlook

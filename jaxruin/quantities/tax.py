@@ -13,12 +13,14 @@ from jaxruin.quantities.evaluate import evaluate
 from jaxruin.quantities.outlook import Outlook, Scale, optimum_exists, outlook_of
 from jaxruin.quantities.routes import Answer, in_money, quantity, solves
 from jaxruin.quantities.ruin import taxed_from
-from jaxruin.quantities.search import global_minimum, scan_points
+from jaxruin.quantities.search import best_dips, focused, global_minimum, scan_points
 from jaxruin.result import Result
 from jaxruin.scale import Curve
+from jaxruin.scale.observed import ObservedSolver
 from jaxruin.solvers.chebyshev import tabulate
 from jaxruin.solvers.decay_integral import DecayIntegral
 from jaxruin.solvers.estimate import Estimate, select
+from jaxruin.solvers.minimise import dips
 from jaxruin.solvers.ode import integrate_ode
 from jaxruin.solvers.quadrature import E_FOLDS, geometric_edges
 from jaxruin.solvers.resolution import Resolution
@@ -85,7 +87,10 @@ class TaxSetting:
         panels = geometric_edges(first, self.top, (32 if model.volatility is None else 48) << doublings)
         scale = tabulate(solver.scale, panels) if solver.is_costly else solver.scale
         count = (128 if model.claims.breaks is None else 256) << doublings
-        edges, _ = scan_points(solver, jnp.minimum(self.outlook.farthest_optimum, self.top), count, panels)
+        # The kink at a light claim among thousands is too faint to need an edge of its own.
+        atoms = (256 if resolution.digits <= 6 else 4096) << doublings
+        last = jnp.minimum(self.outlook.farthest_optimum, self.top)
+        edges, _ = scan_points(solver, last, count, panels, most_atoms=atoms)
         return jnp.maximum(edges, self.least), scale
 
     def integral(self, edges: Array, scale: Curve) -> DecayIntegral:
@@ -158,16 +163,23 @@ def _revenue_by_ode(
 @solves(optimal_tax_threshold, "classical", "interest")
 def _best_threshold(model: Model, resolution: Resolution, tax_rate: Array, discount: Array) -> Answer:
     setting = TaxSetting.of(model, resolution, tax_rate, discount, None)
-    integral, derivatives = setting.integral(*setting.mesh(resolution)), setting.solver.derivatives
+    integral, solver = setting.integral(*setting.mesh(resolution)), setting.solver
+    points = integral.edges
+    scanned = jax.lax.stop_gradient(setting.loss(points, integral.at_edges, integral.bends / setting.power))
+    rank = jnp.where(dips(points, scanned.value) & (points <= setting.outlook.farthest_optimum), scanned.value, jnp.inf)
+    chosen = best_dips(rank, resolution)
+    if isinstance(solver, ObservedSolver):
+        solver, chosen = focused(
+            solver, resolution, points, chosen, rank - rank.min(), scanned.value, 10 * scanned.error
+        )
+    derivatives = solver.derivatives
 
     def probe(threshold: Array) -> tuple[Estimate, Estimate]:
         """1 − v·W′/W, which has the sign of the loss's derivative, and the loss."""
-        (scale, slope, _), value = derivatives(threshold), integral(threshold)
+        scale, slope, _ = derivatives(threshold)
+        value = integral(threshold, scale.log() * setting.power if isinstance(solver, ObservedSolver) else None)
         return 1 - setting.revenue(value, tax_rate) * slope / scale, setting.loss(threshold, value, scale.log())
 
-    points = integral.edges
-    scanned = setting.loss(points, integral.at_edges, integral.bends / setting.power)
-    within = points <= setting.outlook.farthest_optimum
-    best = global_minimum(model, resolution, probe, points, points == setting.least, scanned, within)
+    best = global_minimum(model, resolution, probe, points, points == setting.least, scanned, chosen)
     best = select(best.value == setting.least, Estimate(0 * best.value, best.error + setting.least), best)
     return Answer(best, optimum_exists(setting.outlook, best))

@@ -2,18 +2,21 @@
 
 import jax
 import jax.numpy as jnp
+import numpy as np
+from jax import Array
 from jax.typing import ArrayLike
 
 from jaxruin.laws.light import GammaFamily
 from jaxruin.scale.base import Curve, ScaleSolver
-from jaxruin.scale.discrete import DiscreteClaimsSolver
 from jaxruin.scale.erlang import ErlangSolver
 from jaxruin.scale.exponent import Exponent
 from jaxruin.scale.inversion import InversionSolver
+from jaxruin.scale.observed import ObservedSolver
 from jaxruin.scale.origin import SHORTEST
 from jaxruin.scale.phase_type import PhaseTypeSolver
 from jaxruin.scale.rough import RoughSolver
 from jaxruin.scale.smooth import SmoothSolver
+from jaxruin.solvers.compiling import runs_briefly
 from jaxruin.solvers.grid_inversion import Ladder
 from jaxruin.solvers.point_inversion import point_rule
 from jaxruin.solvers.resolution import Resolution
@@ -27,19 +30,36 @@ _LARGEST_GRID = 2**20
 
 
 def scale_solver(
-    exponent: Exponent, resolution: Resolution, *capitals: ArrayLike, anywhere: bool = False
+    exponent: Exponent, resolution: Resolution, *capitals: ArrayLike, anywhere: bool = False, cells: int = 2048
 ) -> ScaleSolver:
     """The fastest solver that is right for the claim law.
 
     Its curves serve from the smallest positive of `capitals` to the largest, and at zero; with `anywhere`, at every
-    smaller capital too.
+    smaller capital too. `cells` is the size of a discrete law's grids, at six digits.
     """
     model, claims = exponent.model, exponent.model.claims
     if isinstance(claims, GammaFamily) and isinstance(claims.stages, int) and model.volatility is None:
         return ErlangSolver(exponent, claims.stages, claims.decay_rate)
     if (phases := claims.phases()) is not None:
         return PhaseTypeSolver(exponent, phases, doublings=32 + 4 * resolution.refinement)
-    return inversion_solver(exponent, resolution, *capitals, anywhere=anywhere, exact_start=True)
+    if (tail := exponent.steps) is None:
+        return inversion_solver(exponent, resolution, *capitals, anywhere=anywhere, exact_start=True)
+    # The model is left out of the windows, so that under vmap the claims are spread on them only once.
+    floor = jnp.maximum(tail.first * (1 - 1e-9), tail.area * SHORTEST / 2**resolution.refinement)
+    bottom, top, windows = _span(capitals, floor, anywhere)
+    tops = top * (bottom / top) ** (np.arange(windows) / windows)
+    # One question loses less to a finer grid than to compiling again.
+    cells = cells if resolution.digits <= 6 else cells * (16 if runs_briefly.value else 4)
+    return ObservedSolver(exponent, tail, tops, min(resolution.scaled(cells), _LARGEST_GRID // 2))
+
+
+def _span(capitals: tuple[ArrayLike, ...], floor: Array, anywhere: bool) -> tuple[Array, Array, int]:
+    """The least and the largest capital that grids must serve, and how many grids that takes."""
+    points = jnp.concatenate([jnp.ravel(capital) for capital in capitals])
+    bottom = floor if anywhere else jnp.min(jnp.where(points > floor, points, jnp.inf))
+    top = jnp.maximum(jnp.max(jnp.where(jnp.isfinite(points), points, 0.0)), floor)
+    bottom, top = jax.lax.stop_gradient((jnp.minimum(bottom, top), top))
+    return bottom, top, _WINDOWS if anywhere or points.size > 1 else 1
 
 
 def inversion_solver(
@@ -56,7 +76,7 @@ def inversion_solver(
     `rough` asks for one that copes with kinks, whatever the law. `exact_start` says that only its own curves are
     wanted, which are exact below the smallest claim. `margin` is how many digits to spare.
     """
-    model, claims = exponent.model, exponent.model.claims
+    claims = exponent.model.claims
     if claims.is_smooth and not rough and resolution.refinement <= _SMOOTH_REFINEMENTS:
         if margin is None:
             # Dividends, tax and optima magnify the error of the curves they are made from.
@@ -65,17 +85,11 @@ def inversion_solver(
         return SmoothSolver(exponent, point_rule(digits, 2 ** (resolution.refinement / 2)))
 
     unit = 1 / exponent.first_rate
-    points = jnp.concatenate([jnp.ravel(capital) for capital in capitals])
     # Below `floor`, the expansion at the origin takes over.
     floor = unit * (SHORTEST if anywhere or exact_start else SHORTEST**2) / 2**resolution.refinement
     if exact_start:
         floor = jnp.maximum(jnp.where(exponent.diffuses, 0.0, jnp.minimum(claims.smallest, unit)) * (1 - 1e-9), floor)
-    bottom = floor if anywhere else jnp.min(jnp.where(points > floor, points, jnp.inf))
-    top = jnp.maximum(jnp.max(jnp.where(jnp.isfinite(points), points, 0.0)), floor)
-    bottom, top = jax.lax.stop_gradient((jnp.minimum(bottom, top), top))
     size = resolution.scaled(2048 if resolution.digits <= 6 else 8192)
     if claims.is_smooth and not rough:
         size >>= _SMOOTH_REFINEMENTS + 1
-    ladder = Ladder(bottom, top, _WINDOWS if anywhere or points.size > 1 else 1, min(size, _LARGEST_GRID))
-    atoms = claims.atoms if model.volatility is None else None
-    return RoughSolver(exponent, ladder) if atoms is None else DiscreteClaimsSolver(exponent, ladder, atoms)
+    return RoughSolver(exponent, Ladder(*_span(capitals, floor, anywhere), min(size, _LARGEST_GRID)))

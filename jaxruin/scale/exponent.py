@@ -7,9 +7,17 @@ import jax.numpy as jnp
 from jax import Array
 from jax.typing import ArrayLike
 
+from jaxruin.laws import ClaimLaw, Empirical
 from jaxruin.models import Model
 from jaxruin.solvers.estimate import EPSILON, Estimate, select
 from jaxruin.solvers.roots import bracketed_root, convex_root, implicit
+from jaxruin.solvers.step_function import FEW_STEPS, StepFunction
+
+
+def _steps_of(claims: ClaimLaw) -> StepFunction | None:
+    if (atoms := claims.atoms) is None:
+        return None
+    return StepFunction(atoms[0], None if isinstance(claims, Empirical) and claims.weights is None else atoms[1])
 
 
 class Exponent:
@@ -28,10 +36,21 @@ class Exponent:
         layer = self.premium / variance + jnp.sqrt(leaving / variance)
         self.first_rate = jax.lax.stop_gradient(jnp.where(self.diffuses, layer, leaving / self.premium))
         """The rate per unit of capital at which the scale function bends near zero: its finest natural scale."""
+        self.steps = None if model.volatility is not None else _steps_of(model.claims)
+        """The tail of a discrete law, in a model without a Brownian part."""
+        self._is_tabulated = self.steps is not None and self.steps.positions.size > FEW_STEPS
+        if self.steps is not None and self._is_tabulated:
+            self.steps.prepare()
+
+    def tail_transform(self, s: Array) -> Estimate:
+        """∫ e^(−sx) P(X > x) dx."""
+        if self.steps is not None and self._is_tabulated:
+            return Estimate.rounded(self.steps.transform(jnp.asarray(s)), 64)
+        return self.model.claims.tail_transform(s)
 
     def net(self, s: Array) -> Estimate:
         """κ(s)/s = c + σ²s/2 − λ·∫ e^(−sx) P(X > x) dx."""
-        claims = select(self.model.claim_rate > 0, self.model.claims.tail_transform(s), 0.0) * self.model.claim_rate
+        claims = select(self.model.claim_rate > 0, self.tail_transform(s), 0.0) * self.model.claim_rate
         return Estimate.rounded(self.premium + self.model.half_variance * s, 1) - claims
 
     def excess(self, s: Array) -> Array:

@@ -12,7 +12,7 @@ import numpy as np
 from jax import Array
 
 from jaxruin.models import Model
-from jaxruin.scale import inversion_solver
+from jaxruin.scale import inversion_solver, scale_solver
 from jaxruin.scale.exponent import Exponent
 from jaxruin.scale.inversion import InversionSolver, Line
 from jaxruin.solvers import series
@@ -104,7 +104,8 @@ def under_barrier(model: Model, resolution: Resolution, capital: Array, level: A
         return solver.from_tangent(curve, Estimate.rounded(value), slope, steepness)(points)
 
     rows = jax.vmap(row)(jnp.arange(3 * order), value, slope, jnp.asarray(steepness))
-    scale, first_slope, _ = solver.derivatives(points)
+    for_slope = solver if solver.exponent.steps is None else scale_solver(solver.exponent, resolution, points)
+    scale, first_slope, _ = for_slope.derivatives(points)
     scales = [scale, *(rows[order + n] for n in range(1, order))]
     slopes = [first_slope[-1], *(rows[2 * order + n, -1] for n in range(1, order))]
     paid = series.multiply([each[:-1] for each in scales], series.divide([each[-1] for each in scales], slopes))

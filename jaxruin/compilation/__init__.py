@@ -1,0 +1,1 @@
+"""Compiling once: quickly where the code runs briefly, and kept on disk for the next process."""

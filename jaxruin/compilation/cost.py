@@ -1,0 +1,68 @@
+"""What a traced function will cost to run and to compile."""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import jax
+from jax.extend.core import ClosedJaxpr, Jaxpr, Literal
+from jax.interpreters.partial_eval import dce_jaxpr
+
+from jaxruin.solvers.hoisting import is_large_call
+
+_TURNS_OF_A_WHILE_LOOP = 16
+# Unoptimised code loses as much time on this many bytes as the optimiser spends on one operation.
+_WORK_PER_OPERATION = 1 << 20
+
+
+class Cost(NamedTuple):
+    """Of one call, in bytes but for the `operations`. `shared` is the work that many calls can do once between them."""
+
+    largest_array: int
+    work: int
+    outputs: int = 0
+    operations: int = 0
+    shared: int = 0
+
+    def is_brief(self, calls: int = 1) -> bool:
+        """Whether optimising the machine code would take longer than it saves."""
+        return self.shared + self.work * calls <= self.operations * _WORK_PER_OPERATION
+
+
+def estimate_cost(jaxpr: Jaxpr, varies: Sequence[bool] | None = None) -> Cost:
+    """`varies` marks the inputs that differ from call to call. By default all work is a call's own."""
+    largest = work = operations = shared = 0
+    moving = {variable for variable, flag in zip(jaxpr.invars, varies or (), strict=False) if flag}
+    for equation in jaxpr.eqns:
+        sizes = [_bytes(variable.aval) for variable in equation.outvars]
+        flags = [not isinstance(variable, Literal) and variable in moving for variable in equation.invars]
+        within = flags if any(flags) and is_large_call(equation) else None
+        inner = [estimate_cost(body, within) for body in _bodies(tuple(equation.params.values()))]
+        name = equation.primitive.name
+        turns = equation.params["length"] if name == "scan" else _TURNS_OF_A_WHILE_LOOP if name == "while" else 1
+        own = turns * sum(cost.work for cost in inner) if inner else sum(sizes)
+        operations += sum(cost.operations for cost in inner) if inner else 1
+        if varies is None or any(flags):
+            moving.update(equation.outvars)
+            largest = max([largest, *sizes, *(cost.largest_array for cost in inner)])
+            work, shared = work + own, shared + sum(cost.shared for cost in inner)
+        else:
+            shared += own
+    return Cost(largest, work, sum(_bytes(variable.aval) for variable in jaxpr.outvars), operations, shared)
+
+
+def live(traced: ClosedJaxpr) -> ClosedJaxpr:
+    """Without what no result depends on."""
+    jaxpr, _ = dce_jaxpr(traced.jaxpr, [True] * len(traced.jaxpr.outvars), instantiate=True)
+    return ClosedJaxpr(jaxpr, traced.consts)
+
+
+def _bytes(aval: object) -> int:
+    return aval.size * aval.dtype.itemsize if isinstance(aval, jax.core.ShapedArray) else 0
+
+
+def _bodies(parameter: object) -> list[Jaxpr]:
+    if isinstance(parameter, tuple | list):
+        return [body for item in parameter for body in _bodies(item)]
+    if isinstance(parameter, ClosedJaxpr):
+        return [parameter.jaxpr]
+    return [parameter] if isinstance(parameter, Jaxpr) else []

@@ -1,0 +1,42 @@
+"""A line that says what a person is waiting for."""
+
+import sys
+import threading
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+
+PATIENCE_SECONDS = 2.0
+_waiting = threading.Lock()
+
+
+def _in_notebook() -> bool:
+    shell = sys.modules["IPython"].get_ipython() if "IPython" in sys.modules else None
+    return hasattr(shell, "kernel")
+
+
+@contextmanager
+def announced(activity: str) -> Iterator[None]:
+    """On a terminal or in a notebook, show `activity` once the block has taken long, and wipe it at the end."""
+    in_notebook = _in_notebook()
+    stream = sys.stdout if in_notebook else sys.stderr
+    # Of waits within waits, the outermost speaks.
+    if not (in_notebook or (stream is not None and stream.isatty())) or not _waiting.acquire(blocking=False):
+        yield
+        return
+    line, shown = f"jaxruin: {activity} ...", threading.Event()
+
+    def write(text: str) -> None:
+        with suppress(OSError, ValueError):
+            print(text, end="", file=stream, flush=True)
+        shown.set()
+
+    timer = threading.Timer(PATIENCE_SECONDS, write, [line])
+    timer.start()
+    try:
+        yield
+    finally:
+        timer.cancel()
+        timer.join()
+        if shown.is_set():
+            write(f"\r{' ' * len(line)}\r")
+        _waiting.release()
