@@ -5,7 +5,8 @@ from typing import Any, ClassVar
 
 from jax import Array
 
-from jaxruin.parameters import COUNT, Domain, Parameters, parameter
+from jaxruin import limits
+from jaxruin.parameters import Domain, Parameters, count_within, parameter
 
 
 class Method(Parameters):
@@ -16,7 +17,7 @@ class MonteCarlo(Method):
     """Simulate `paths` paths. The error is one standard error, and one `seed` always gives the same estimate."""
 
     job_name: ClassVar[str] = "monte_carlo"
-    paths: int = parameter(Domain(2, 2**31, includes_low=True, whole=True), default=100_000)
+    paths: int = parameter(count_within(limits.PATHS, least=2), default=100_000)
     seed: Array = parameter(Domain(0, 2**53, includes_low=True), default=0)
 
     def rules(self) -> Iterator[tuple[Any, str]]:
@@ -28,14 +29,14 @@ class SuccessiveApproximation(Method):
     """Solve the Volterra equation of the Gerber–Shiu function by iteration, as Mejía, Flores and Rodríguez do."""
 
     job_name: ClassVar[str] = "successive_approximation"
-    iterations: int = parameter(COUNT, default=160)
+    iterations: int = parameter(count_within(limits.ITERATIONS), default=160)
 
 
 class RungeKutta(Method):
     """Integrate Ortiz's differential equation for the tax revenue with diffrax, downwards from a large capital."""
 
     job_name: ClassVar[str] = "runge_kutta"
-    max_steps: int = parameter(COUNT, default=256)
+    max_steps: int = parameter(count_within(limits.STEPS), default=256)
 
 
 class FiniteDifferences(Method):

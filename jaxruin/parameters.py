@@ -1,10 +1,11 @@
 """The base of every law, model, policy and method: an immutable pytree that checks its own numbers."""
 
 import dataclasses
+import inspect
 import math
 import numbers
-from collections.abc import Iterator
-from typing import Any, ClassVar
+from collections.abc import Iterator, Sized
+from typing import Any, ClassVar, Self
 
 import equinox as eqx
 import jax
@@ -12,6 +13,10 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
+from jaxruin import advice, limits
+from jaxruin.limits import Limit
+
+_MOST_AXES = 64  # of a NumPy array
 VOCABULARY: dict[str, dict[str, type["Parameters"]]] = {"law": {}, "kind": {}}
 """The classes that a job file can name, under the key (`law` or `kind`) that names them."""
 
@@ -28,18 +33,33 @@ def concrete(value: Any) -> np.ndarray | None:
     return None if isinstance(value, jax.core.Tracer) else np.asarray(value)
 
 
-def as_floats(name: str, value: Any) -> Array:
+def size_of(value: Any, depth: int = 0) -> int:
+    """How many numbers an array, a range or a list of rows holds, told without copying them."""
+    if isinstance(value, range):
+        return max(0, -((value.start - value.stop) // value.step))
+    if isinstance(value, list | tuple) and depth < _MOST_AXES:
+        return len(value) and len(value) * size_of(value[0], depth + 1)
+    size = getattr(value, "size", 1)
+    return size if isinstance(size, int) else 1
+
+
+def as_floats(name: str, value: Any, limit: Limit | None = None) -> Array:
     """A float64 array. Concrete numbers stay in NumPy, so that building a model starts no JAX backend."""
+    (limit or limits.NUMBERS).check(size_of(value), name)
     if any(isinstance(leaf, jax.core.Tracer) for leaf in jax.tree.leaves(value)):
         return jnp.asarray(value, dtype=float)
+    if np.ma.is_masked(value):
+        raise ValueError(f"{name} has masked entries; leave them out with .compressed(), or fill them in")
     try:
         array = np.array(value)
         if array.dtype.kind == "O" and all(isinstance(item, numbers.Number) for item in array.flat):
             array = array.astype(float)
-    except (ValueError, TypeError, OverflowError):
-        raise ValueError(f"{name} must hold real numbers in rows of one length, got {value!r:.80}") from None
+    except OverflowError:
+        raise ValueError(f"{name} is over the limit of a floating-point number, about 1e308") from None
+    except (ValueError, TypeError):
+        raise ValueError(f"{name} must hold real numbers in rows of one length, got {advice.shown(value)}") from None
     if array.dtype.kind not in "iuf":
-        raise ValueError(f"{name} must be numeric, got {value!r:.80}")
+        raise advice.not_numeric(name, value, array)
     floats: Any = array.astype(np.float64)
     floats.flags.writeable = False
     return floats
@@ -47,13 +67,14 @@ def as_floats(name: str, value: Any) -> Array:
 
 @dataclasses.dataclass(frozen=True)
 class Domain:
-    """An interval of allowed numbers. Infinity and NaN are never allowed."""
+    """An interval of allowed numbers. Infinity and NaN are never allowed. A size also has a `limit`."""
 
     low: float = -math.inf
     high: float = math.inf
     includes_low: bool = False
     includes_high: bool = False
     whole: bool = False
+    limit: Limit | None = None
 
     def contains(self, value: Any) -> Any:
         above = value >= self.low if self.includes_low else value > self.low
@@ -65,10 +86,25 @@ class Domain:
         known = concrete(as_floats(name, value))
         if known is None:
             return
+        if self.limit is not None and known.size:
+            self.limit.check(known.max(), name)
         wrong = ~self.contains(known) | (self.whole & (known != np.floor(known)))
         if wrong.any():
             place = f" at position {int(np.argmax(wrong))}" if known.ndim else ""
-            raise ValueError(f"{name} must be {self}, got {known[wrong].flat[0]:.15g}{place}")
+            first = known[wrong].flat[0]
+            raise ValueError(f"{name} must be {self}, got {first:.15g}{place}{self._remark(name, first)}")
+
+    def _remark(self, name: str, value: float) -> str:
+        if self.whole:
+            return ", which is over the limit" if value > self.high else ""
+        if name == "horizon" and self.includes_low and value == math.inf:
+            return "; leave it out for ruin at any time"
+        if self.high != 1 or not 2 <= value < 100:
+            return ""
+        # A probability of 99.5 may be a confidence level, for which 0.995 would be the wrong chance of ruin.
+        if name == "probability":
+            return "; it is a fraction, as 0.005 is 0.5%"
+        return f"; write {value / 100:g} for {value:g}%"
 
     def __str__(self) -> str:
         bounds = []
@@ -86,6 +122,10 @@ BELOW_ONE = Domain(0, 1, includes_low=True)
 COUNT = Domain(1, includes_low=True, whole=True)
 
 
+def count_within(limit: Limit, least: int = 1) -> Domain:
+    return Domain(least, includes_low=True, whole=True, limit=limit)
+
+
 @dataclasses.dataclass(frozen=True)
 class FieldInfo:
     """What a field takes: numbers of rank `ndim` in `domain`, or objects of the class `holds` (a list if ndim is 1)."""
@@ -95,14 +135,21 @@ class FieldInfo:
     holds: type | None = None
     static: bool = False
     required: bool = True
+    limit: Limit | None = None
+    """On the length of a list, or on the side of a matrix."""
 
 
 def parameter(
-    domain: Domain | None = None, *, ndim: int = 0, holds: type | None = None, default: Any = dataclasses.MISSING
+    domain: Domain | None = None,
+    *,
+    ndim: int = 0,
+    holds: type | None = None,
+    default: Any = dataclasses.MISSING,
+    limit: Limit | None = None,
 ) -> Any:
     """Declare a keyword-only field. Whole numbers are static; other numbers become float64 leaves."""
     static = domain is not None and domain.whole
-    info = FieldInfo(domain, ndim, holds, static, required=default is dataclasses.MISSING)
+    info = FieldInfo(domain, ndim, holds, static, required=default is dataclasses.MISSING, limit=limit)
     metadata: dict[str, Any] = {"static": static, "jaxruin": info}
     if static:
         # Equinox warns of a NumPy number in a static field before `__check_init__` can convert it.
@@ -112,11 +159,13 @@ def parameter(
 
 def convert(name: str, info: FieldInfo, value: Any) -> Any:
     """Bring a field or an argument to its stored form, or raise ValueError."""
+    if info.limit is not None and isinstance(value, Sized) and getattr(value, "ndim", 1) != 0:
+        info.limit.check(size_of(value) if isinstance(value, range) else len(value), name)
     if info.holds is not None:
         is_list = isinstance(value, list | tuple)
         items = tuple(value) if is_list else (value,)
         if is_list != bool(info.ndim) or not items or not all(isinstance(item, info.holds) for item in items):
-            raise ValueError(f"{name} must be a {'list of ' * info.ndim}{info.holds.__name__}, got {value!r:.80}")
+            raise advice.not_an_object(name, info.holds, value, is_list=bool(info.ndim))
         return items if info.ndim else value
     array = as_floats(name, value)
     if info.ndim == 0 and array.ndim > 0:
@@ -125,7 +174,8 @@ def convert(name: str, info: FieldInfo, value: Any) -> Any:
         )
     if array.ndim != info.ndim or array.size == 0:
         form = "list" if info.ndim == 1 else "matrix"
-        raise ValueError(f"{name} must be a {form} of at least one number, got shape {array.shape}")
+        cure = "; give one column of it" if array.ndim == 2 and array.size and info.ndim == 1 else ""
+        raise ValueError(f"{name} must be a {form} of at least one number, got shape {array.shape}{cure}")
     (info.domain or REAL).check(name, array)
     if not info.static:
         return array
@@ -144,6 +194,11 @@ class Parameters(eqx.Module):
         super().__init_subclass__(**options)
         if name := cls.__dict__.get("job_name"):
             VOCABULARY[cls.job_key][name] = cls
+
+    def __new__(cls, *values: Any, **fields: Any) -> Self:
+        if values or not fields.keys() <= cls.__dataclass_fields__.keys():
+            _refuse_wrong_arguments(cls, values, fields)
+        return super().__new__(cls)
 
     @classmethod
     def describe(cls) -> dict[str, FieldInfo]:
@@ -167,7 +222,7 @@ class Parameters(eqx.Module):
             plain = jax.tree.unflatten(structure, known)
             for holds, rule in plain.rules():
                 if isinstance(holds, np.ndarray | np.bool_ | bool) and not np.all(holds):
-                    raise ValueError(f"{title}: {rule}; got {plain!r:.300}")
+                    raise ValueError(f"{title}: {rule}; got {_settings(plain):.300}")
 
     def check_structure(self) -> None:
         """Raise ValueError for a wrong combination of fields or shapes."""
@@ -178,7 +233,7 @@ class Parameters(eqx.Module):
 
     def require_one_of(self, first: str, second: str) -> None:
         if (getattr(self, first) is None) == (getattr(self, second) is None):
-            fault = "both are None" if getattr(self, first) is None else "both were given"
+            fault = "neither was given" if getattr(self, first) is None else "both were given"
             raise ValueError(f"{type(self).__name__} takes exactly one of {first} and {second}, but {fault}")
 
     def is_valid(self) -> Array:
@@ -193,10 +248,34 @@ class Parameters(eqx.Module):
         return jnp.all(jnp.array([jnp.all(condition) for condition in conditions], dtype=bool))
 
     def __repr__(self) -> str:
-        def show(value: Any) -> str:
-            if not isinstance(value, np.ndarray | Array) or isinstance(value, jax.core.Tracer):
-                return repr(value)
-            return repr(value.tolist()) if value.size <= 16 else f"<{value.size} numbers>"
-
         fields = ((name, getattr(self, name)) for name in self.describe())
-        return f"{type(self).__name__}({', '.join(f'{name}={show(v)}' for name, v in fields if v is not None)})"
+        return f"{type(self).__name__}({', '.join(f'{name}={_show(v)}' for name, v in fields if v is not None)})"
+
+
+def _show(value: Any) -> str:
+    if not isinstance(value, np.ndarray | Array) or isinstance(value, jax.core.Tracer):
+        return repr(value)
+    return repr(value.tolist()) if value.size <= 16 else f"<{value.size} numbers>"
+
+
+def _settings(item: Parameters, prefix: str = "") -> str:
+    """The numbers of an object under their dotted keys, which read alike to a program's author and to a job's."""
+    parts = []
+    for name in item.describe():
+        value = getattr(item, name)
+        if isinstance(value, Parameters):
+            parts.append(_settings(value, f"{prefix}{name}."))
+        elif value is not None and not isinstance(value, tuple):
+            parts.append(f"{prefix}{name} = {_show(value)}")
+    return ", ".join(filter(None, parts))
+
+
+def _refuse_wrong_arguments(cls: type[Parameters], values: tuple[Any, ...], fields: dict[str, Any]) -> None:
+    """Python's own messages name neither the fields nor the cure. A class with its own `__init__` keeps its ways."""
+    taken = list(inspect.signature(cls.__init__).parameters.values())[1:]
+    if any(parameter.kind is not parameter.KEYWORD_ONLY for parameter in taken):
+        return
+    advice.refuse_unknown_keywords(cls.__name__, fields, [parameter.name for parameter in taken])
+    if values:
+        names = ", ".join(f"{parameter.name}=" for parameter in taken)
+        raise TypeError(f"{cls.__name__} takes its arguments by name: {names or 'it has none'}")

@@ -50,6 +50,7 @@ def test_parameters_are_keyword_only_float_leaves():
 
 def test_imports_point_downwards():
     layers = [
+        {"limits", "advice"},
         {"solvers", "files"},
         {"parameters", "result"},
         {"laws", "methods"},

@@ -9,10 +9,10 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from jaxruin.batch.errors import JobError, refuse_unknown_keys
+from jaxruin import limits
+from jaxruin.advice import cure_for_text
+from jaxruin.batch.errors import JobError, blamed_on, refuse_unknown_keys
 
-MAX_ROWS = 10**11
-MAX_STATIC_VALUES = 1000
 # A longer range is computed piece by piece, so that its length costs no memory.
 _LONGEST_STORED_RANGE = 1 << 16
 _RANGE_FORMS = "a range is { start, stop, num }, { start, stop, step } or { start, stop, num, log = true }"
@@ -53,6 +53,13 @@ def is_number(value: object) -> bool:
     return isinstance(value, int | float) and not isinstance(value, bool)
 
 
+def as_written(value: object) -> str:
+    """A value of a job, for a message."""
+    if isinstance(value, Mapping):
+        return "a table"
+    return str(value).lower() if isinstance(value, bool) else f"{value!r:.80}"
+
+
 def parse_axis(written: list[Any] | Mapping[str, Any], key: str, name: str, *, static: bool, array: bool) -> Axis:
     if isinstance(written, Mapping):
         spaced = _parse_range(written, key)
@@ -73,8 +80,9 @@ def listed_axis(name: str, values: NDArray[Any], *, static: bool, array: bool = 
 
 
 def _refuse_many_static(size: int, key: str, static: bool) -> None:
-    if static and size > MAX_STATIC_VALUES:
-        raise JobError(f"{key}: each value is compiled separately, and {size:,} is over the limit of 1,000")
+    if static:
+        with blamed_on(key):
+            limits.STATIC_VALUES.check(size)
 
 
 def _parse_list(items: list[Any], key: str, static: bool) -> NDArray[Any]:
@@ -84,7 +92,8 @@ def _parse_list(items: list[Any], key: str, static: bool) -> NDArray[Any]:
         return np.array(items, dtype=np.float64)
     if static and any(all(isinstance(item, kind) for item in items) for kind in (str, bool)):
         return np.array(items)
-    raise JobError(f"{key}: {next(item for item in items if not is_number(item))!r} in the list is not a number")
+    wrong = next(item for item in items if not is_number(item))
+    raise JobError(f"{key}: {as_written(wrong)} in the list is not a number{cure_for_text(wrong)}")
 
 
 @dataclass(frozen=True)
@@ -135,8 +144,8 @@ def _parse_range(table: Mapping[str, Any], key: str) -> _Range:
             raise JobError(f"{key}.num: must be a whole number, at least 2 to hold start and stop, not {size!r}")
     else:
         size, stop = _count_steps(start, stop, table["step"], key)
-    if size > MAX_ROWS:
-        raise JobError(f"{key}: the range is over the limit of {MAX_ROWS:,} rows")
+    if size > limits.ROWS.most:
+        raise JobError(f"{key}: {limits.ROWS.refusal('the range')}")
     return _Range(start, stop, int(size), log)
 
 
@@ -144,7 +153,7 @@ def _count_steps(start: float, stop: float, step: float, key: str) -> tuple[int,
     """The number of values and the last one, which is `stop` if a whole number of steps leads there."""
     if step == 0 or (stop - start) / step < 0:
         raise JobError(f"{key}.step: steps of {step!r} do not lead from {start:g} to {stop:g}")
-    steps = min((stop - start) / step, 2.0 * MAX_ROWS)
+    steps = min((stop - start) / step, 2.0 * limits.ROWS.most)
     if abs(steps - round(steps)) <= 1e-9 + 1e-15 * max(abs(start), abs(stop)) / abs(step):
         return round(steps) + 1, stop
     last = start + math.floor(steps) * step

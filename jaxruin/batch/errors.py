@@ -1,8 +1,11 @@
 """Bad input, in words that say what would be right."""
 
-import difflib
+import re
 from collections.abc import Iterable, Iterator, Mapping
 from contextlib import contextmanager
+
+from jaxruin.advice import nearest
+from jaxruin.parameters import VOCABULARY
 
 
 class JobError(ValueError):
@@ -11,9 +14,7 @@ class JobError(ValueError):
 
 def unknown(what: str, name: object, known: Iterable[str], where: str) -> JobError:
     names = sorted(known)
-    nearest = difflib.get_close_matches(str(name).strip().lower(), names, n=1)
-    guess = f" Did you mean {nearest[0]!r}?" if nearest else ""
-    return JobError(f"{where}: unknown {what} {name!r}.{guess} The choices are: {', '.join(names)}.")
+    return JobError(f"{where}: unknown {what} {name!r}.{nearest(name, names)} The choices are: {', '.join(names)}.")
 
 
 def refuse_unknown_keys(table: Mapping[str, object], known: Iterable[str], where: str) -> None:
@@ -31,4 +32,13 @@ def blamed_on(key: str) -> Iterator[None]:
     except JobError:
         raise
     except (ValueError, TypeError, OverflowError) as error:
-        raise JobError(f"{key}: {error}") from None
+        message = _in_job_words(str(error)).removeprefix(f"{key}: ")
+        raise JobError(f"{key}: {message}") from None
+
+
+def _in_job_words(message: str) -> str:
+    """The library names a class where a job has its `law` or `kind`: at the start, and after policy= or method=."""
+    names = {cls.__name__: name for classes in VOCABULARY.values() for name, cls in classes.items()}
+    message = re.sub(r"^[A-Z]\w+(?=: | takes | has | \w+ (must|is) )", lambda at: names.get(at[0], at[0]), message)
+    names["DividendBarrier"] = "any barrier"
+    return re.sub(r"\b(policy|method)=([A-Z]\w+)", lambda at: f"{at[1]} = {names.get(at[2], at[2])}", message)

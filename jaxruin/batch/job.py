@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from jaxruin.batch.axes import MAX_ROWS
+from jaxruin import limits
 from jaxruin.batch.errors import JobError, blamed_on, refuse_unknown_keys, unknown
 from jaxruin.batch.goal import (
     CONSTRAINT_COLUMN,
@@ -26,10 +26,12 @@ from jaxruin.batch.recipes import Recipe, axes_in
 from jaxruin.batch.scenarios import place_scenarios, scenario_axis
 from jaxruin.batch.source import JobSource, parse_setting, read_source
 from jaxruin.methods import Method, MonteCarlo
-from jaxruin.models import Policy, Tax
+from jaxruin.models import Model, Policy, Tax
 from jaxruin.models.base import Business
+from jaxruin.parameters import VOCABULARY
 from jaxruin.quantities import ARGUMENTS, QUANTITIES, check_supported
 from jaxruin.quantities.arguments import TOLERANCE
+from jaxruin.quantities.calls import check_call
 from jaxruin.quantities.routes import parameters_of
 
 _SECTIONS = ("model", "policy", "compute", "scenarios", "optimize")
@@ -54,6 +56,7 @@ def read_job(source: JobSource, settings: Iterable[str] = ()) -> Job:
     _check_sections(written)
     tables = copy.deepcopy(written)
     compute = tables["compute"]
+    _refuse_misplaced(tables)
     refuse_unknown_keys(compute, {"quantities", "tolerance", "method", *ARGUMENTS}, "compute")
     quantities = _quantities(tables)
 
@@ -77,18 +80,30 @@ def read_job(source: JobSource, settings: Iterable[str] = ()) -> Job:
     for column, call in calls.items():
         with blamed_on(f"compute.quantities ({quantities[column]})"):
             for arguments in reader.examples(call):
-                check_supported(quantities[column], arguments.pop("model"), **arguments)
+                model = arguments.pop("model")
+                check_supported(quantities[column], model, **arguments)
+                check_call(quantities[column], model, arguments | _longest_horizon(call, reader))
     seed = _seed(compute.get("method", {}))
     goal = read_goal(search, _searched(search, calls, own, seed is not None), own, reader) if search else None
 
+    if "starts" in search:
+        axis = reader.axes.get("optimize.starts")
+        with blamed_on("optimize.starts"):
+            limits.STARTS.check(axis.telling_values().max() if axis else search["starts"])
+
     scenarios = [] if labels is None else [scenario_axis(labels, list(reader.columns.values()))]
     grid = Grid([*reader.axes.values(), *scenarios])
-    if grid.size > MAX_ROWS:
+    if grid.size > limits.ROWS.most:
         sizes = " × ".join(f"{axis.size:,} {axis.name}" for axis in grid.axes)
-        raise JobError(f"the grid of {sizes} has {grid.size:,} rows, which is over the limit of {MAX_ROWS:,}")
+        raise JobError(f"the grid of {sizes} has {grid.size:,} rows, which {limits.ROWS.refusal()}")
     written["model"] = {"kind": "model"} | written["model"]
     written["compute"]["quantities"] = [name for column, name in quantities.items() if column == name]
     return Job(written, grid, quantities, calls, goal, reader.file_hashes, seed)
+
+
+def _longest_horizon(call: dict[str, Any], reader: ObjectReader) -> dict[str, float]:
+    axes = reader.axes | reader.columns
+    return {"horizon": axes["horizon"].telling_values().max()} if "horizon" in axes and "horizon" in call else {}
 
 
 def _searched(
@@ -135,8 +150,19 @@ def _check_sections(tables: dict[str, Any]) -> None:
     for name in ("model", "compute"):
         if name not in tables:
             raise JobError(f"the job needs a [{name}] section")
-    for key in tables["model"].keys() & {"quantities", "capital", "discount", "tolerance"}:
+    own = {name for cls in VOCABULARY["kind"].values() if issubclass(cls, Business) for name in cls.describe()}
+    for key in sorted(tables["model"].keys() & {"quantities", "tolerance", "method", *ARGUMENTS} - own - {"level"}):
         raise JobError(f"model.{key}: belongs under [compute]")
+
+
+def _refuse_misplaced(tables: dict[str, Any]) -> None:
+    for key in tables["compute"]:
+        if key in Model.describe():
+            raise JobError(f"compute.{key}: belongs under [model]")
+        if key in MonteCarlo.describe():
+            raise JobError(f'compute.{key}: is written method = {{ kind = "monte_carlo", {key} = ... }}')
+        if key == "refinement":
+            raise JobError("compute.refinement: a job refines by itself; set a smaller tolerance instead")
 
 
 def _quantities(tables: Mapping[str, Any]) -> dict[str, str]:

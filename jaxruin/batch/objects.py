@@ -1,7 +1,6 @@
 """A job's tables to laws, models, policies and methods, by what each class says about its own fields."""
 
 import hashlib
-import inspect
 from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass
 from itertools import product
@@ -12,15 +11,19 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from jaxruin.batch.axes import Axis, is_number, listed_axis, parse_axis
+from jaxruin.advice import cure_for_text
+from jaxruin.batch.axes import Axis, as_written, is_number, listed_axis, parse_axis
 from jaxruin.batch.errors import JobError, blamed_on, refuse_unknown_keys, unknown
 from jaxruin.batch.recipes import Recipe, Slot, Static, axes_in, fill
-from jaxruin.files import read_claims
+from jaxruin.files import CLAIMS_OPTIONS, refuse_stream
 from jaxruin.parameters import VOCABULARY, FieldInfo, Parameters
 
 MAX_NESTING = 16
 _MOST_EXAMPLES = 1000
-_FILE_OPTIONS = tuple(inspect.signature(read_claims).parameters)[1:]
+_MODEL_KEYS = {
+    "policy": "is a section of its own, [policy]",
+    "interest": 'is written economy = { kind = "interest", force = 0.03 }',
+}
 
 Check = Callable[[str, Any], object]
 
@@ -58,12 +61,14 @@ class ObjectReader:
         cls, tag = class_of(table, key, base, default)
         given = {name: value for name, value in table.items() if name != tag}
         fields = cls.describe()
+        for name in given.keys() & _MODEL_KEYS.keys() - fields.keys() if key == "model" else ():
+            raise JobError(f"model.{name}: {_MODEL_KEYS[name]}")
         reads_files = hasattr(cls, "from_file")
         if reads_files and "file" in given:
             return self._from_file(cls, given, key)
-        if reads_files and given.keys() & set(_FILE_OPTIONS) and given.keys() <= {*fields, *_FILE_OPTIONS}:
-            raise JobError(f'{key}: needs file = "...", to which {min(given.keys() & set(_FILE_OPTIONS))} applies')
-        refuse_unknown_keys(given, [*fields, *(["file", *_FILE_OPTIONS] if reads_files else [])], key)
+        if reads_files and given.keys() & set(CLAIMS_OPTIONS) and given.keys() <= {*fields, *CLAIMS_OPTIONS}:
+            raise JobError(f'{key}: needs file = "...", to which {min(given.keys() & set(CLAIMS_OPTIONS))} applies')
+        refuse_unknown_keys(given, [*fields, *(["file", *CLAIMS_OPTIONS] if reads_files else [])], key)
         if missing := [name for name, field in fields.items() if field.required and name not in given]:
             raise JobError(f"{key}: needs {' and '.join(missing)}{', or a file' if reads_files else ''}")
         recipe = Recipe(cls, {name: self._field(given[name], f"{key}.{name}", fields[name], depth) for name in given})
@@ -93,7 +98,8 @@ class ObjectReader:
                         check(short_name, value)
                 return Slot(axis.name)
             if not static and not is_number(written):
-                raise JobError(f"{key}: must be a number, a list of numbers or a range, not {written!r}")
+                got = as_written(written) + cure_for_text(written)
+                raise JobError(f"{key}: must be a number, a list of numbers or a range, not {got}")
             if check:
                 check(short_name, written)
             return Static(written) if static else np.asarray(written, dtype=np.float64)
@@ -126,6 +132,7 @@ class ObjectReader:
             path = self._folder / Path(name).expanduser()
             if not path.exists():  # a job written on Windows
                 path = self._folder / Path(name.replace("\\", "/")).expanduser()
+            refuse_stream(path)
             with path.open("rb") as file:
                 self.file_hashes[key] = hashlib.file_digest(file, "sha256").hexdigest()
         except (OSError, ValueError, RuntimeError) as error:
@@ -145,7 +152,12 @@ class ObjectReader:
         return Slot(axis.name)
 
     def _field(self, written: Any, key: str, field: FieldInfo, depth: int) -> Any:
+        if field.limit is not None and isinstance(written, list):
+            with blamed_on(key):
+                field.limit.check(len(written))
         if field.holds is not None:
+            if field.limit is not None and field.ndim and not (isinstance(written, list) and written):
+                raise JobError(f"{key}: must be a list of tables, as in [{{ law = ... }}, {{ law = ... }}]")
             if field.ndim and isinstance(written, list):
                 return [
                     self.object(item, f"{key}.{index}", field.holds, depth=depth + 1)
@@ -156,12 +168,14 @@ class ObjectReader:
             return self.number(written, key, field.domain.check if field.domain else None, static=field.static)
         if not _is_array(written, field.ndim):
             shape = "a list of numbers" if field.ndim == 1 else "a list of equally long lists of numbers"
-            raise JobError(f"{key}: must be {shape}; it is one value, and cannot be an axis")
+            is_path = isinstance(written, str) and key.endswith(".values")
+            cure = f"for a file, write file = {written!r}" if is_path else "it is one value, and cannot be an axis"
+            raise JobError(f"{key}: must be {shape}; {cure}")
         with blamed_on(key):
             return Static(_frozen(written)) if field.static else np.array(written, dtype=np.float64)
 
     def _from_file(self, cls: Any, given: dict[str, Any], key: str) -> Parameters:
-        refuse_unknown_keys(given, ["file", *_FILE_OPTIONS], f"{key} (with a file)")
+        refuse_unknown_keys(given, ["file", *CLAIMS_OPTIONS], f"{key} (with a file)")
         options = dict(given)
         path = self.data_file(options.pop("file"), f"{key}.file")
         with blamed_on(key):
@@ -178,14 +192,33 @@ def class_of(table: Any, key: str, base: type, default: str | None) -> tuple[typ
         tags = ["kind"]
     listed = "; ".join(f"{tag} = one of {', '.join(sorted(choices[tag]))}" for tag in tags)
     if not isinstance(table, Mapping):
-        raise JobError(f"{key}: must be one table, in braces or under a [heading], with {listed}")
+        example = _example(table, choices)
+        raise JobError(f"{key}: must be one table, in braces or under a [heading], with {listed}{example}")
     tag = next((tag for tag in tags if tag in table), "kind" if default else None)
     if tag is None:
-        raise JobError(f"{key}: needs {listed}")
+        raise JobError(f"{key}: needs {listed}{_example(table, choices)}")
     name = table.get(tag, default)
     if not isinstance(name, str) or name not in choices[tag]:
         raise unknown(tag, name, choices[tag], f"{key}.{tag}")
     return choices[tag][name], tag
+
+
+def _example(written: Any, choices: dict[str, dict[str, type[Parameters]]]) -> str:
+    """The table that was probably meant by a bare name, a file or a list."""
+    for tag, classes in choices.items():
+        if isinstance(written, str) and written in classes:
+            fields = classes[written].describe()
+            names = [name for name, field in fields.items() if field.required] or list(fields)[:1]
+            return f'. Write {{ {tag} = "{written}"{"".join(f", {name} = ..." for name in names)} }}'
+    if isinstance(written, list) and any(isinstance(item, Mapping) for item in written):
+        return ". Only numbers can be an axis, so run one job for each"
+    if "empirical" not in choices["law"]:
+        return ""
+    if isinstance(written, list):
+        return '. For these claims, write { law = "empirical", values = [...] }'
+    file = written.get("file") if isinstance(written, Mapping) else written
+    is_file = isinstance(file, str) and "." in file
+    return f'. For a file of claims, write {{ law = "empirical", file = {file!r} }}' if is_file else ""
 
 
 def _fill_at_a_corner(template: Any, axes: list[Axis], static_values: dict[str, Any]) -> Any:

@@ -9,7 +9,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from jaxruin.batch.axes import MAX_STATIC_VALUES, Axis
+from jaxruin import limits
+from jaxruin.batch.axes import Axis
 from jaxruin.batch.errors import JobError, blamed_on, refuse_unknown_keys, unknown
 from jaxruin.batch.keys import matching_keys, nearest_key, resolve_key, take_over
 from jaxruin.batch.objects import Column, ObjectReader
@@ -60,11 +61,9 @@ def place_scenarios(tables: dict[str, Any], keys: list[str], reader: ObjectReade
 
 def scenario_axis(labels: NDArray[Any], columns: list[Axis]) -> Axis:
     axis = Axis(AXIS, len(labels), labels.take, any(column.static for column in columns), companions=tuple(columns))
-    if len(axis.static_settings) > MAX_STATIC_VALUES:
-        names = ", ".join(column.name for column in columns if column.static)
-        raise JobError(
-            f"scenarios: each setting of {names} is compiled separately, and they are over the limit of 1,000"
-        )
+    with blamed_on("scenarios"):
+        names = " with ".join(column.name for column in columns if column.static)
+        limits.STATIC_VALUES.check(len(axis.static_settings), names)
     return axis
 
 

@@ -1,5 +1,6 @@
 """A job as plain tables, lists and numbers, from a TOML file or a dict. It is data and never runs."""
 
+import inspect
 import os
 import re
 import tomllib
@@ -9,8 +10,11 @@ from typing import Any
 
 import numpy as np
 
+from jaxruin import limits
+from jaxruin.advice import shown
 from jaxruin.batch.errors import JobError, blamed_on
 from jaxruin.files import read_text
+from jaxruin.parameters import Parameters, size_of
 
 JobSource = str | os.PathLike[str] | Mapping[str, Any]
 
@@ -19,7 +23,14 @@ _MAX_LEVELS = 64  # far beyond laws nested to their limit, and far within Python
 _HINTS = (
     (r"[“”„‘’]", 'Use straight quotation marks (").'),
     (r'"[^"]*\\', "Write a path with / between its folders, or put it in single quotation marks."),
-    (r"=\s*-?\d+,\d+\s*($|#|})", "Write numbers with a decimal point and without thousands separators."),
+    (r'^\{|^"?\w+"?\s*:|[{,]\s*"?\w+"?\s*:', "A job is TOML, with key = value; `jaxruin examples` lists some."),
+    (r"^[^=\[#]*[,;\t][^=]*$", "If this is a table of claims, `jaxruin fit` reads it, or name it in a job as a file."),
+    (r"\{[^}]*$", "A table in braces must stay on one line; or put its keys under a heading, such as [model.claims]."),
+    (r"=\s*(-?[\d.]+\s*(:|\.\.)\s*\d|[\w.]*(range|seq|space)\()", "A range is { start = 0, stop = 10, step = 1 }."),
+    (r"=\s*[A-Z]\w+\(", 'Write a table in place of a call, as in { law = "exponential", rate = 1 }.'),
+    (r"=\s*(c?\(|-?[\d.]+,?\s+-?\d)", "Write a list as [1, 2, 3], and a number without spaces."),
+    (r"=\s*-?[\d.]+\s*(/|\*|\^)", "A job does no arithmetic: write the result, as 0.2 or 1e6."),
+    (r"=\s*-?\d+(,\d+)+(\.\d+)?\s*($|#|})", "Write numbers with a decimal point and without thousands separators."),
     (r"[=\[,]\s*-?\.\d|\d\.\s*($|[,\]}])", "A decimal point needs a digit on each side, as in 0.5."),
     (r"\d\s*%", "Write a percentage as a fraction: 0.05 for 5%."),
     (r"=\s*(True|False|TRUE|FALSE)", "Write true and false in small letters."),
@@ -31,6 +42,10 @@ def read_source(source: JobSource) -> tuple[dict[str, Any], Path]:
     """The job's tables, and the folder that its data files are relative to."""
     if isinstance(source, Mapping):
         return _plain(source, "", 0), Path()
+    if not isinstance(source, str | os.PathLike):
+        raise JobError(f"a job is the path of a TOML file, or a dict; got {shown(source)}")
+    if isinstance(source, str) and "\n" in source:
+        raise JobError("a job is the path of a TOML file, or a dict; for its text, give tomllib.loads(text)")
     path = Path(source)
     with blamed_on(str(path)):
         if path.is_file() and path.stat().st_size > MAX_JOB_BYTES:
@@ -75,6 +90,8 @@ def _parse_toml(text: str) -> dict[str, Any]:
         lines = text.rstrip().split("\n")
         line = lines[min(int(position[1]), len(lines)) - 1 if position else -1].strip()
         hint = next((hint for pattern, hint in _HINTS if re.search(pattern, line)), "")
+        if str(error).startswith(("Cannot overwrite", "Cannot declare", "Duplicate")):
+            hint = "It is given twice; remove one."
         raise ValueError(f"is not valid TOML: {error}: {line[:120]!r}. {hint}".rstrip()) from None
 
 
@@ -89,10 +106,17 @@ def _plain(value: Any, key: str, level: int) -> Any:
         }
     if isinstance(value, os.PathLike):
         return os.fspath(value)
+    if size_of(value) > limits.LISTED.most:
+        raise JobError(f"{key}: {limits.LISTED.refusal()}")
     if hasattr(value, "__array__"):
         value = np.asarray(value).tolist()
     if isinstance(value, list | tuple | range):
         return [_plain(item, key, level + 1) for item in value]
     if isinstance(value, str | int | float):
         return value
-    raise JobError(f"{key}: a job holds numbers, text, lists and tables, not a {type(value).__name__}")
+    cure = ""
+    if isinstance(value, Parameters) and value.job_name:
+        cure = f'; write its fields as a dict, {{"{value.job_key}": "{value.job_name}", ...}}'
+    elif inspect.isfunction(value) and key.endswith(("quantities", "quantity", "imize")):
+        cure = f'; give its name, "{value.__name__}"'
+    raise JobError(f"{key}: a job holds numbers, text, lists and tables, not a {type(value).__name__}{cure}")

@@ -8,13 +8,15 @@ from pathlib import Path
 import numpy as np
 from numpy.typing import NDArray
 
+from jaxruin import limits
+from jaxruin.advice import refuse_unknown_keywords, shown
 from jaxruin.files.layout import Layout, could_be_value, find_layout, refuse_extra_cells
 from jaxruin.files.numbers import AmountColumn, locate, parse_amount
 from jaxruin.files.opening import check_options, open_table
 from jaxruin.files.table import HEAD_ROWS, Row
 from jaxruin.files.totals import is_labelled_total, mentions_total, sums_the_others
 
-MAX_CLAIMS = 10_000_000
+CLAIMS_OPTIONS = ("column", "decimal", "delimiter", "encoding", "sheet", "skip_totals", "last_row")
 _TOTALS_ADVICE = "set skip_totals = true to leave totals out, or skip_totals = false if it is a claim"
 
 
@@ -28,11 +30,12 @@ def read_claims(
     sheet: str | int | None = None,
     skip_totals: bool | None = None,
     last_row: int | None = None,
+    **unknown: object,
 ) -> NDArray[np.float64]:
     """The claims in a file, in its order. Anything doubtful raises `ValueError` with the row and the option to set.
 
     Args:
-        path: a CSV, TSV, xlsx or Parquet file.
+        path: a CSV, TSV, xlsx or Parquet file, which may be compressed.
         column: the column's name, or its position from 1. Needed if several columns are numeric.
         decimal: "." or ",". Needed if every amount could be read either way, as 1.234 can.
         delimiter: the character between columns.
@@ -41,11 +44,16 @@ def read_claims(
         skip_totals: whether rows that look like totals are left out (True) or are claims (False).
         last_row: the number of the last row to read, for a table with notes below it.
     """
+    refuse_unknown_keywords("a claims file", unknown, CLAIMS_OPTIONS)
+    if not isinstance(path, str | os.PathLike):
+        raise ValueError(
+            f"a claims file is given by its path, got {shown(path)}; for numbers, use Empirical(values=...)"
+        )
     try:
         check_options(skip_totals=skip_totals)
         table = open_table(Path(path), column, decimal, delimiter, encoding, sheet, last_row)
-        if table.known_rows > MAX_CLAIMS + HEAD_ROWS:
-            raise _over_limit()
+        if table.known_rows > limits.CLAIMS.most + HEAD_ROWS:
+            raise limits.CLAIMS.refusal()
         head = list(islice(table.rows, HEAD_ROWS))
         layout, index = find_layout(table, head, column)
         body = chain((row for row in head if row.number >= layout.first_row), table.rows)
@@ -67,15 +75,15 @@ def _collect(
             skipped += 1
             continue
         refuse_extra_cells(row, layout, (column,))
-        cell = row.cell(column)
+        cell = row.value(column)
         amount = parse_amount(cell)
         if amount is None:
             raise _not_a_number(row, layout, column, is_first=first is None)
         if amount.with_point < 0 or amount.with_comma < 0:
             raise ValueError(f"{locate(row.number, cell)} is negative, and a claim is 0 or more; correct or remove it")
         amounts.add(amount, row.number, cell)
-        if len(amounts) > MAX_CLAIMS:
-            raise _over_limit()
+        if len(amounts) > limits.CLAIMS.most:
+            raise limits.CLAIMS.refusal()
         first, last = first or row, row
     if first is None or last is None:
         raise ValueError("holds no claims")
@@ -110,7 +118,3 @@ def _not_a_number(row: Row, layout: Layout, column: int, is_first: bool) -> Valu
     elif layout.header_is_guessed and cell != "" and not could_be_value(cell):
         advice += f', or set column = "{cell}" if it is the header'
     return ValueError(f"{problem}; {advice}")
-
-
-def _over_limit() -> ValueError:
-    return ValueError(f"is over the limit of {MAX_CLAIMS:,} claims; fit a law to them, or use a sample")

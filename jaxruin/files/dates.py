@@ -13,8 +13,11 @@ from jaxruin.files.numbers import Cell, locate
 from jaxruin.files.table import as_text
 
 DATE_ORDERS = ("dmy", "mdy", "ymd")
-# Databases and spreadsheets write 1900-01-01 or 9999-12-31 for a date that is missing.
-_YEARS = range(1901, 2200)
+_YEARS = range(1000, 2200)
+# For a date that is missing, spreadsheets and databases write their first day, all of which lie before this year.
+_MODERN = 1901
+_SPREADSHEET_ZERO = (1899, 1900)
+_SUSPECT_YEARS, _SUSPECT_WAITS = 20, 10
 _SERIAL_ZERO = datetime.date(1899, 12, 30)
 _TIME = re.compile(
     r"(?<=\d)(,? +(at )?|t|:(?=\d\d:\d\d:))\d{1,2}:\d\d[\d:.,]*( ?[ap]\.?m\.?)?( ?[a-z]{1,4})?( ?[-+][\d:]+)?$"
@@ -69,7 +72,34 @@ def parse_dates(cells: Iterable[tuple[int, Cell]], order: str | None = None) -> 
         if len({spans[name] for name in orders}) > 1:
             choices = " or ".join(f'date_order = "{name}"' for name in orders)
             raise ValueError(f"{places[cell]} is an ambiguous date, and no other row settles it: set {choices}")
-    return Dates(*np.array([known[cell][orders[0]] for cell in column]).reshape(-1, 2).T)
+    dates = Dates(*np.array([known[cell][orders[0]] for cell in column]).reshape(-1, 2).T)
+    if (index := _stand_in(dates)) is not None:
+        raise ValueError(
+            f"{places[column[index]]} is not a date that fits the other rows, and looks like a stand-in for a missing "
+            "one; correct it, or set `years` to how long the claims were observed"
+        )
+    return dates
+
+
+def _stand_in(dates: Dates) -> int | None:
+    """The place of an early date that lies too far before the rest, and would stretch the period many times."""
+    starts = np.unique(dates.starts)
+    if not starts.size or starts[0] >= _MODERN:
+        return None
+    first = int(dates.starts.argmin())
+    if starts.size == 1:
+        return first if dates.ends[first] - starts[0] < 1 else None
+    later = starts[starts > starts[0] + 1]
+    if not later.size:
+        return None
+    gap, span = later[0] - starts[0], dates.ends.max() - later[0]
+    is_far = gap > _SUSPECT_WAITS * span / later.size or (int(starts[0]) in _SPREADSHEET_ZERO and gap > span)
+    return first if gap > _SUSPECT_YEARS and is_far else None
+
+
+def looks_like_date(cell: Cell) -> bool:
+    """Whether a cell is a date even without a header that says so. 1204-07 is more likely a claim's number."""
+    return any(start >= _MODERN - 1 or end - start < 0.01 for start, end in readings(cell).values())
 
 
 def readings(cell: Cell) -> dict[str, Span]:
@@ -98,6 +128,8 @@ def _unambiguous(text: str, parts: list[str]) -> Span | None:
         return _day(str(day.year), str(day.month), str(day.day))
     if match := re.fullmatch(r"([0-9]{4})([0-9]{2})?([0-9]{2})?([.,]0+)?", text):
         year, month, day_number, _ = match.groups()
+        if month and not day_number and int(year) < _MODERN - 1:
+            return None  # 150304 is more likely a day of 2015 than a month of 1503
         return _day(year, month, day_number) if day_number else _part(year, month or "1", 12 if month else 1)
     numbers, words = [part for part in parts if _is_whole(part)], [part for part in parts if not _is_whole(part)]
     if len(numbers) == 3 and not words:

@@ -4,11 +4,10 @@ import csv
 import re
 from collections.abc import Iterator
 from itertools import islice
-from pathlib import Path
 
 from jaxruin.files.numbers import Cell, locate, parse_amount
 from jaxruin.files.table import HEAD_ROWS, Row, Table, as_text, clean, name_key
-from jaxruin.files.text import read_text
+from jaxruin.files.text import Content, read_text
 
 _EXCEL_HINT = re.compile(r'"?sep=(.)"?[,;\t]*\n', re.IGNORECASE)
 _QUOTED = re.compile(r'"[^"]*"')
@@ -17,9 +16,9 @@ _ONE_COLUMN = "\x1f"  # a delimiter that no file has
 
 
 def read_delimited(
-    path: Path, *, column: str | int | None, delimiter: str | None, decimal: str | None, encoding: str | None
+    content: Content, *, column: str | int | None, delimiter: str | None, decimal: str | None, encoding: str | None
 ) -> Table:
-    text = read_text(path, encoding)
+    text = read_text(content, encoding)
     if hint := _EXCEL_HINT.match(text):
         delimiter = delimiter or hint[1]
         text = "\n" + text[hint.end() :]

@@ -7,7 +7,7 @@ from collections.abc import Callable, Container
 from dataclasses import dataclass
 
 from jaxruin.files.numbers import Cell, locate, parse_amount
-from jaxruin.files.table import Row, Table, as_text, name_key
+from jaxruin.files.table import Row, Table, Uncalculated, as_text, name_key
 
 _MISSING = re.compile(
     r"n[./ ]?[adv]\.?|s[./]d\.?|k\.\s?a\.?|nan|null|none|nil|[-+]?inf(inity)?|tb[acd]|unknown|missing|pending|"
@@ -85,7 +85,7 @@ def could_be_value(cell: Cell) -> bool:
 
 
 def _has_number(row: Row) -> bool:
-    return any(parse_amount(cell) for cell in row.cells)
+    return any(isinstance(cell, Uncalculated) or parse_amount(cell) for cell in row.cells)
 
 
 def _row_naming(head: list[Row], names_columns: Callable[[Row], bool]) -> Row | None:
@@ -169,6 +169,8 @@ def _named_column(names: list[str], column: str) -> int:
 def _only_numeric_column(names: list[str], body: list[Row]) -> int:
     # Amounts in a form that is not understood count too, or a column of years beside them would win.
     def is_numeric(cell: Cell) -> bool:
+        if isinstance(cell, Uncalculated):
+            return True
         text = as_text(cell)
         return bool(parse_amount(cell) or (_STARTS_AS_NUMBER.fullmatch(text) and not _DATE_OR_TIME.fullmatch(text)))
 

@@ -1,14 +1,18 @@
 """A file of any format as a table, under the options that claims and scenarios share."""
 
+import re
 from dataclasses import replace
 from itertools import takewhile
 from pathlib import Path
 from typing import Any
 
+from jaxruin import limits
+from jaxruin.advice import shown
 from jaxruin.files.delimited import read_delimited
 from jaxruin.files.parquet import read_parquet
 from jaxruin.files.table import Table
-from jaxruin.files.text import read_bytes
+from jaxruin.files.text import read_bytes, refuse_stream
+from jaxruin.files.unpacking import ZIP, unpack
 from jaxruin.files.workbook import read_workbook
 
 
@@ -47,7 +51,7 @@ def check_options(**options: object) -> None:
     for name, value in options.items():
         is_valid, expected = _OPTIONS[name]
         if value is not None and not is_valid(value):
-            raise ValueError(f"{name} = {value!r} must be {expected}")
+            raise ValueError(f"{name} = {shown(value)} must be {expected}")
 
 
 def open_table(
@@ -64,19 +68,24 @@ def open_table(
         column=column, decimal=decimal, delimiter=delimiter, encoding=encoding, sheet=sheet, last_row=last_row
     )
     # By content, since exports often carry the wrong extension.
-    signature = read_bytes(path, 4)
-    if signature == b"PK\x03\x04":
-        table = read_workbook(path, column=column, sheet=sheet)
+    if re.match(r"(https?|s3|gs|ftp):", str(path)) and not path.exists():
+        raise ValueError("is an address; download the file and give its path")
+    refuse_stream(path)
+    content = unpack(path)
+    signature = read_bytes(content, 4)
+    if signature == ZIP:
+        table = read_workbook(content, column=column, sheet=sheet)
     elif signature == b"\xd0\xcf\x11\xe0":
         raise ValueError("is an old xls workbook or has a password; save it as plain xlsx or CSV")
     elif sheet is not None:
         raise ValueError("is not an xlsx workbook, so leave `sheet` out")
     elif signature == b"PAR1":
-        table = read_parquet(path)
+        table = read_parquet(content)
     elif path.suffix.lower() == ".toml":
         raise ValueError("is a job file, for `jaxruin run`; give the table itself, as CSV, TSV, xlsx or Parquet")
     else:
-        table = read_delimited(path, column=column, delimiter=delimiter, decimal=decimal, encoding=encoding)
+        limits.TEXT_BYTES.check(path.stat().st_size)
+        table = read_delimited(content, column=column, delimiter=delimiter, decimal=decimal, encoding=encoding)
     if last_row is None:
         return table
     return replace(table, rows=takewhile(lambda row: row.number <= last_row, table.rows), known_rows=0)

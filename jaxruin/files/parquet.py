@@ -2,21 +2,21 @@
 
 from collections.abc import Iterator
 from decimal import Decimal
-from pathlib import Path
 from typing import Any
 
 from jaxruin.files.numbers import Cell
 from jaxruin.files.table import Row, Table, clean
+from jaxruin.files.text import Content
 
 
-def read_parquet(path: Path) -> Table:
+def read_parquet(content: Content) -> Table:
     import pyarrow as pa
     import pyarrow.parquet as pq
 
     try:
-        file = pq.ParquetFile(path)
+        file = pq.ParquetFile(pa.BufferReader(content) if isinstance(content, bytes) else content)
     except (pa.ArrowException, OSError) as error:
-        raise ValueError(f"is not a readable Parquet file ({error})") from None
+        raise ValueError(f"is not a readable Parquet file ({error}); copy or save it again") from None
     names = [name for name in file.schema_arrow.names if not name.startswith("__index_level_")]
     return Table(_rows(file, names), names=names, known_rows=file.metadata.num_rows)
 
@@ -31,7 +31,7 @@ def _rows(file: Any, names: list[str]) -> Iterator[Row]:
             for number, record in enumerate(records, start=1):
                 yield Row(number, [_cell(value) for value in record])
     except (pa.ArrowException, OSError) as error:
-        raise ValueError(f"is a damaged Parquet file ({error})") from None
+        raise ValueError(f"is a damaged Parquet file ({error}); copy or save it again") from None
 
 
 def _cell(value: object) -> Cell:

@@ -11,8 +11,9 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from jaxruin.advice import shown
 from jaxruin.files.claims import read_claims
-from jaxruin.files.dates import Dates, parse_dates, readings
+from jaxruin.files.dates import Dates, looks_like_date, parse_dates
 from jaxruin.files.layout import find_layout
 from jaxruin.files.numbers import AmountColumn, Cell, locate, parse_amount
 from jaxruin.files.opening import open_table
@@ -24,6 +25,12 @@ _EVENT = r"accident|loss|claim|occurrence|event|calendar|underwriting|policy|rep
 _DATE_NAME = re.compile(
     rf"(({_EVENT}) ?)?(year|yr|date)( of ({_EVENT}))?|occurred|ay|uwy|"
     r"a[nñ]o|ann[eé]e|anno|(schaden)?(jahr|datum)|jaar|år|fecha"
+)
+# How R, pandas, SAS, databases and people write that there is none. "Unknown" and 0 are not among them.
+_NO_LIMIT = re.compile(
+    r"|\"\"|[-–—]+|\.|\\n|[#<]?n[./ ]?a[.>]?|#nv|nan|\(?(null|none|nil)\)?|\+?(inf(inity|inite)?|∞)|no|"
+    r"(no|without)[- ]?(limit|cap)|not (limited|applicable)|un(limited|ltd\.?|capped)|"
+    r"unbegrenzt|unlimitiert|kein limit|illimit[eé]e?|sans limite|ilimitad[oa]|sin l[ií]mite"
 )
 
 
@@ -104,7 +111,7 @@ class _Columns:
 
     def index(self, column: Column, option: str) -> int:
         if isinstance(column, bool) or not isinstance(column, str | int) or (isinstance(column, int) and column < 1):
-            raise ValueError(f"{option} = {column!r:.80} must be a column's name, or its position from 1")
+            raise ValueError(f"{option} = {shown(column)} must be a column's name, or its position from 1")
         try:
             return find_layout(self._table, self._head, column)[1]
         except ValueError as error:
@@ -115,7 +122,7 @@ class _Columns:
 
         def holds_dates(index: int) -> bool:
             cells = [row.cell(index) for row in self._body]
-            return 2 * sum(bool(not parse_amount(cell) and readings(cell)) for cell in cells) > len(cells)
+            return 2 * sum(not parse_amount(cell) and looks_like_date(cell) for cell in cells) > len(cells)
 
         return [
             index
@@ -143,15 +150,19 @@ def _cells_of_claims(
     for row in body:
         if not (skip_totals and is_labelled_total(row)):
             for role, index in used.items():
-                cells[role].append((row.number, row.cell(index)))
+                cells[role].append((row.number, row.value(index)))
     # A total without a label is the first row or the last.
     start = int(amounts[0] not in (parse_amount(cells["claims"][0][1]) or ()))
     return {role: column[start : start + amounts.size] for role, column in cells.items()}
 
 
+def means_no_limit(cell: Cell) -> bool:
+    return _NO_LIMIT.fullmatch(name_key(cell)) is not None
+
+
 def _limits(cells: list[tuple[int, Cell]], decimal: str | None) -> NDArray[np.float64]:
-    """An empty cell is a policy without a limit."""
-    limited = np.array([cell not in ("", "null") for _, cell in cells])
+    """A policy without a limit has an infinite one."""
+    limited = np.array([not means_no_limit(cell) for _, cell in cells])
     column = AmountColumn(decimal)
     for (row, cell), has_limit in zip(cells, limited, strict=True):
         if has_limit:

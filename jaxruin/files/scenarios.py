@@ -9,13 +9,13 @@ from pathlib import Path
 import numpy as np
 from numpy.typing import NDArray
 
+from jaxruin import limits
 from jaxruin.files.layout import Layout, find_table_layout, refuse_extra_cells
 from jaxruin.files.numbers import AmountColumn, Cell, locate, parse_amount
 from jaxruin.files.opening import check_options, open_table
 from jaxruin.files.table import HEAD_ROWS, Row, as_text
 from jaxruin.files.totals import is_labelled_total, mentions_total, sums_the_others
 
-MAX_SCENARIOS = 1_000_000
 _TOTALS_ADVICE = "set skip_totals = true to leave totals out, or skip_totals = false if it is a scenario"
 
 
@@ -57,7 +57,7 @@ class ScenarioTable:
             raise ValueError(
                 f"{locate(row.number, row.text)} has nothing under {self.names[column]!r}; fill it in{advice}"
             )
-        return row.cell(column)
+        return row.value(column)
 
 
 def read_scenarios(
@@ -75,8 +75,8 @@ def read_scenarios(
     """The table below the row in which `is_key` knows a name. `columns` names the columns in place of a header."""
     check_options(columns=columns, skip_totals=skip_totals)
     table = open_table(path, len(columns) if columns else 2, decimal, delimiter, encoding, sheet, last_row)
-    if table.known_rows > MAX_SCENARIOS + HEAD_ROWS:
-        raise _over_limit()
+    if table.known_rows > limits.SCENARIOS.most + HEAD_ROWS:
+        raise limits.SCENARIOS.refusal()
     head = list(islice(table.rows, HEAD_ROWS))
     layout = find_table_layout(table, head, is_key)
     names = list(columns or layout.names)
@@ -105,8 +105,8 @@ def _collect(body: Iterable[Row], layout: Layout, keys: set[int], skip_totals: b
             continue
         refuse_extra_cells(row, layout, keys)
         rows.append(row)
-        if len(rows) > MAX_SCENARIOS:
-            raise _over_limit()
+        if len(rows) > limits.SCENARIOS.most:
+            raise limits.SCENARIOS.refusal()
     if not rows:
         raise ValueError("holds no scenarios")
     return rows
@@ -126,7 +126,3 @@ def _without_sum(table: ScenarioTable, keys: set[int], skip_totals: bool | None)
 def _refuse_total(row: Row, skip_totals: bool | None) -> None:
     if not skip_totals:
         raise ValueError(f"{locate(row.number, row.text)} looks like a totals row: {_TOTALS_ADVICE}")
-
-
-def _over_limit() -> ValueError:
-    return ValueError(f"is over the limit of {MAX_SCENARIOS:,} scenarios; use axes for what varies regularly")

@@ -5,11 +5,15 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import NamedTuple
 
-from jaxruin.files.numbers import Cell
+from jaxruin.files.numbers import Cell, locate
 
 # Titles, the header and the kind of each column are judged on this many rows.
 HEAD_ROWS = 200
 _FULL_WIDTH = str.maketrans("０１２３４５６７８９．，－＄￥", "0123456789.,-$¥")
+
+
+class Uncalculated(str):
+    """A workbook's formula whose result is not stored. It stands for a value, and is refused where one is needed."""
 
 
 class Row(NamedTuple):
@@ -20,6 +24,16 @@ class Row(NamedTuple):
 
     def cell(self, index: int) -> Cell:
         return self.cells[index] if index < len(self.cells) else ""
+
+    def value(self, index: int) -> Cell:
+        """A cell that is about to be used."""
+        cell = self.cell(index)
+        if isinstance(cell, Uncalculated):
+            raise ValueError(
+                f"{locate(self.number, cell)} is a formula that was never calculated; open the workbook in Excel and "
+                "save it (in LibreOffice, press Ctrl+Shift+F9 first), or write numbers in place of the formulas"
+            )
+        return cell
 
     @property
     def width(self) -> int:

@@ -1,7 +1,12 @@
 """Bytes to text, whichever editor saved them."""
 
 import codecs
+import io
 from pathlib import Path
+from typing import IO
+
+Content = Path | bytes
+"""A file, or what came out of a compressed one."""
 
 # UTF-32's little-endian mark starts with UTF-16's, so it goes first.
 _BYTE_ORDER_MARKS = (
@@ -14,22 +19,36 @@ _BYTE_ORDER_MARKS = (
 _DOS_END_OF_FILE = "\x1a"
 
 
-def read_bytes(path: Path, count: int = -1) -> bytes:
+def open_content(content: Content) -> IO[bytes]:
+    return io.BytesIO(content) if isinstance(content, bytes) else content.open("rb")
+
+
+def refuse_stream(path: Path) -> None:
+    """A table is read more than once, and a pipe would have lost its first rows by the second time."""
+    if path.is_fifo() or path.is_char_device() or path.is_block_device():
+        raise ValueError("is a pipe or a device; save the table to a file and give that")
+
+
+def read_bytes(content: Content, count: int = -1) -> bytes:
     try:
-        with path.open("rb") as file:
+        with open_content(content) as file:
             return file.read(count)
     except OSError as error:
         raise ValueError(f"cannot be read: {error.strerror or error}") from None
 
 
-def read_text(path: Path, encoding: str | None = None) -> str:
+def read_text(content: Content, encoding: str | None = None) -> str:
     """The file's text, with "\\n" for every kind of line end and no byte-order mark."""
-    text = _decode(read_bytes(path), encoding)
-    if "\0" in text:
-        raise ValueError("is not a text file, or needs `encoding` to name its encoding")
+    text = _decode(read_bytes(content), encoding)
     # Two carriage returns come from writing "\r\n" to a Windows file that is open in text mode.
     for line_end in ("\r\r\n", "\r\n", "\r"):
         text = text.replace(line_end, "\n")
+    if (place := text.find("\0")) >= 0:
+        row = text.count("\n", 0, place) + 1
+        raise ValueError(
+            f"is not plain text: row {row} has a zero byte. If it is text, remove that or set `encoding`; "
+            "otherwise save the table as CSV, xlsx or Parquet"
+        )
     return text.lstrip("\ufeff").rstrip(_DOS_END_OF_FILE)
 
 

@@ -6,7 +6,7 @@ from functools import lru_cache
 import numpy as np
 from numpy.typing import NDArray
 
-from jaxruin.files.table import Row
+from jaxruin.files.table import Row, Uncalculated
 
 _WORD = (
     r"(grand |sub-? ?)?(totals?|totale[sn]?|totaal|totalt|totaux|sum|suma|summa|soma|somme|(gesamt|zwischen)?summe|"
@@ -22,7 +22,7 @@ def is_labelled_total(row: Row) -> bool:
     for cell in row.cells:
         # A cell with a digit at each end is a number or a date, and need not crowd the cache.
         if isinstance(cell, str) and not (cell[:1].isdigit() and cell[-1].isdigit()) and _is_label(cell):
-            return True
+            return not isinstance(cell, Uncalculated)
     return False
 
 

@@ -8,21 +8,24 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from jaxruin.advice import refuse_unknown_keywords, shown
+from jaxruin.files import CLAIMS_OPTIONS
 from jaxruin.files.dates import parse_dates
-from jaxruin.files.records import Records, read_records
+from jaxruin.files.records import Records, means_no_limit, read_records
 from jaxruin.fitting import text
 from jaxruin.fitting.likelihood import FitStatus
 from jaxruin.fitting.period import Period
 from jaxruin.fitting.sample import Sample
 from jaxruin.fitting.single import Fit, fit_law
 from jaxruin.laws import Pareto
-from jaxruin.parameters import POSITIVE, FieldInfo, convert, require_float64
+from jaxruin.parameters import POSITIVE, FieldInfo, convert, require_float64, size_of
 from jaxruin.result import ResultWarning
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 DEFAULT_LAWS = ("exponential", "gamma", "weibull", "halfnormal", "lognormal", "lomax", "pareto")
+_OPTIONS = ("laws", "threshold", "limit", "dates", "date_order", "years", "ground_up")
 # Where a law expects this many claims, chance leaves none once in a thousand times.
 _MISSED_CLAIMS = 7
 
@@ -89,7 +92,8 @@ def fit(
         claims: the amounts, or the path of a file of them.
         laws: one law or several, each a name, a class, or an example to start from.
         threshold: smaller claims were not reported. It has not been deducted from the amounts.
-        limit: a claim that reaches it is known only to be at least so large. One number, or one for each claim.
+        limit: a claim that reaches it is known only to be at least so large. One number, or one for each claim,
+            with None, NaN or infinity for a claim that has none.
         dates: the claims' dates or years, which give the claim rate. For a file, their column if it is not found.
         date_order: "dmy", "mdy" or "ymd", for dates that could be read in several ways.
         years: how long the claims were observed, in place of dates.
@@ -97,6 +101,14 @@ def fit(
         file_options: `column`, `limit_column`, and the other options of a claims file.
     """
     require_float64()
+    refuse_unknown_keywords("fit", file_options, (*_OPTIONS, *CLAIMS_OPTIONS, "limit_column"))
+    if not isinstance(ground_up, bool | np.bool_) and ground_up not in (0, 1):
+        raise ValueError(f"ground_up must be True or False, got {shown(ground_up)}")
+    if size_of(years) > 1:
+        raise ValueError("`years` is how long the claims were observed; give each claim's year as `dates`")
+    is_file = isinstance(claims, str | os.PathLike)
+    if is_file and isinstance(limit, str) and not means_no_limit(limit):
+        raise ValueError(f'`limit` is an amount; for a column of limits, set limit_column = "{limit}"')
     if years is not None and dates is not None:
         raise ValueError("set `dates` or `years`, not both")
     if limit is not None and file_options.get("limit_column") is not None:
@@ -106,7 +118,7 @@ def fit(
     if not wanted:
         raise ValueError("laws must name at least one law")
 
-    if isinstance(claims, str | os.PathLike):
+    if is_file:
         records = read_records(claims, dates=dates, date_order=date_order, wants_dates=years is None, **file_options)
     else:
         records = _given_records(claims, dates, date_order, file_options)
@@ -127,11 +139,15 @@ def fit(
 
 def _given_records(claims: Any, dates: Any, date_order: str | None, file_options: dict[str, Any]) -> Records:
     if file_options:
-        raise TypeError(f"fit takes no {min(file_options)} with claims that are not a file")
+        raise TypeError(
+            f"fit takes no {min(file_options)} with claims that are not a file; give the numbers themselves, as in "
+            "fit(table['Loss'], limit=table['Limit'])"
+        )
     if dates is None:
         return Records(claims)
     if np.shape(dates) != np.shape(claims) or np.ndim(dates) != 1:
-        raise ValueError(f"dates must hold one date for each of {np.size(claims)} claims, got {np.size(dates)}")
+        got = f"the name {dates!r}, which serves only for a file" if isinstance(dates, str) else np.size(dates)
+        raise ValueError(f"dates must hold one date for each of {np.size(claims)} claims, got {got}")
     return Records(claims, parse_dates(enumerate(map(str, np.asarray(dates)), start=1), date_order))
 
 

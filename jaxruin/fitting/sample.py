@@ -6,6 +6,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from jaxruin.files.records import means_no_limit
 from jaxruin.parameters import NON_NEGATIVE, FieldInfo, as_floats, convert
 
 BLOCK = 2**16
@@ -27,6 +28,19 @@ class Evidence(NamedTuple):
     threshold: Any
 
 
+def _limits(limit: Any) -> np.ndarray:
+    """Infinite where there is none, which None, NaN, pandas' NA, a mask and words such as "unlimited" all say."""
+    given = limit if isinstance(limit, np.ndarray) else np.array(limit, dtype=object)
+    if np.ma.isMaskedArray(given) or given.dtype.kind in "OU":
+        items = [
+            np.inf if not isinstance(item, float) and means_no_limit(str(item)) else item
+            for item in given.ravel().tolist()
+        ]
+        given = np.reshape(as_floats("limit", items if given.ndim else items[0]), given.shape)
+    limits = as_floats("limit", given)
+    return np.where(np.isnan(limits), np.inf, limits)
+
+
 @dataclass(frozen=True, eq=False)
 class Sample:
     """The claims that are fitted. `kept` marks them among those given, and `notes` says what became of the rest."""
@@ -43,7 +57,7 @@ class Sample:
     def of(cls, claims: Any, threshold: Any, limit: Any) -> "Sample":
         amounts = np.asarray(convert("claims", FieldInfo(NON_NEGATIVE, ndim=1), claims))
         threshold = float(convert("threshold", FieldInfo(NON_NEGATIVE), threshold))
-        limits = np.asarray(as_floats("limit", np.inf if limit is None else limit))
+        limits = _limits(limit)
         if limits.shape not in ((), amounts.shape):
             raise ValueError(f"limit must be one number or one for each of {amounts.size} claims, got {limits.size}")
         kept = (amounts >= threshold) & (amounts > 0)
@@ -62,6 +76,8 @@ class Sample:
             notes.append(f"Claims {which} are left out of the fit and of the claim rate: {dropped:,} of {kept.size:,}.")
         if above := int(np.sum(amounts[kept] > limits)):
             notes.append(f"Claims above their limit are taken as capped at it: {above:,} of {limits.size:,}.")
+        if 0 < (unlimited := int(np.sum(limits == np.inf))) < limits.size:
+            notes.append(f"Claims without a limit: {unlimited:,} of {limits.size:,}.")
         common = float(limits[0]) if limits.min() == limits.max() < np.inf else None
         return cls(np.minimum(amounts[kept], limits), is_capped, threshold, common, kept, tuple(notes))
 

@@ -8,6 +8,7 @@ from typing import Any
 import jax
 import numpy as np
 
+from jaxruin.advice import nearest, shown
 from jaxruin.fitting.coordinates import leaves_of, origin
 from jaxruin.fitting.families import family_of
 from jaxruin.fitting.likelihood import log_likelihood
@@ -33,14 +34,15 @@ def starting_law(wanted: Any, sample: Sample) -> ClaimLaw:
     if isinstance(wanted, str):
         if wanted.strip().lower() not in VOCABULARY["law"] and wanted not in VOCABULARY["law"]:
             names = sorted(name for name, cls in VOCABULARY["law"].items() if family_of(cls).start)
-            raise ValueError(f"unknown law {wanted!r:.80}; the choices are {', '.join(names)}")
+            guess = nearest(wanted, names) or " A file's column is named with `column`."
+            raise ValueError(f"unknown law {shown(wanted)}; the choices are {', '.join(names)}.{guess}")
         wanted = VOCABULARY["law"].get(wanted) or VOCABULARY["law"][wanted.strip().lower()]
     if isinstance(wanted, type) and issubclass(wanted, ClaimLaw):
         _refuse_unfit(wanted)
         start = family_of(wanted).start
         wanted = wanted(**start(sample)) if start else _best_guess(wanted, sample)
     if not isinstance(wanted, ClaimLaw):
-        raise ValueError(f"laws must be names, classes or examples of claim laws, got {wanted!r:.80}")
+        raise ValueError(f"laws must be names, classes or examples of claim laws, got {shown(wanted)}")
     for part in wanted.components if isinstance(wanted, Mixture) else [wanted]:
         _refuse_unfit(type(part))
     title = name_of(type(wanted))

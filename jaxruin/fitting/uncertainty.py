@@ -1,6 +1,7 @@
 """The uncertainty of a fit, carried into any quantity by the delta method or by a bootstrap."""
 
 import enum
+import inspect
 import math
 import warnings
 from collections.abc import Callable
@@ -12,11 +13,14 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
+from jaxruin import limits
+from jaxruin.advice import shown
 from jaxruin.fitting.basis import Basis
 from jaxruin.fitting.likelihood import FitStatus, maximise
 from jaxruin.fitting.sample import Evidence, Sample, Tally
 from jaxruin.laws import ClaimLaw
-from jaxruin.parameters import COUNT, Domain, FieldInfo, convert
+from jaxruin.parameters import Domain, FieldInfo, convert, count_within
+from jaxruin.quantities import QUANTITIES
 from jaxruin.result import Result, ResultWarning, Status
 
 Quantity = Callable[[ClaimLaw, Any], Any]
@@ -69,6 +73,7 @@ class Interval:
 
 def delta(estimation: Estimation, quantity: Quantity, level: float, log: bool) -> Interval:
     level, count = _checked_level(level), estimation.sample.amounts.size
+    quantity = _checked_quantity(quantity)
 
     def perturbed(errors: jax.Array) -> tuple[jax.Array, Result]:
         # The number of claims is Poisson, and independent of their sizes.
@@ -91,16 +96,18 @@ def delta(estimation: Estimation, quantity: Quantity, level: float, log: bool) -
 def bootstrap(
     estimation: Estimation, quantity: Quantity, level: float, replicates: int, seed: int, chunk: int
 ) -> Interval:
-    level = _checked_level(level)
+    level, quantity = _checked_level(level), _checked_quantity(quantity)
     least = math.ceil(round(2 / (1 - level), 6))
-    replicates = _whole("replicates", Domain(least, includes_low=True, whole=True), replicates)
-    chunk, seed = _whole("chunk", COUNT, chunk), _whole("seed", Domain(0, includes_low=True, whole=True), seed)
+    replicates = _whole("replicates", count_within(limits.REPLICATES, least), replicates)
+    chunk = _whole("chunk", count_within(limits.REPLICATES_AT_ONCE), chunk)
+    seed = _whole("seed", Domain(0, includes_low=True, whole=True), seed)
 
     def solve(place: Any, count: Any) -> Result:
         result = _as_result(quantity(*estimation.basis.at(place, estimation.rate(count))))
         return Result(result.value, result.error, result.status)
 
     central = jax.device_get(solve(estimation.place, float(estimation.sample.amounts.size)))
+    limits.BOOTSTRAP_VALUES.check(replicates * central.value.size, "the bootstrap")
     places, fit_statuses, counts = _refits(estimation, replicates, seed)
     solve_chunk = jax.jit(jax.vmap(solve))
     results = _in_chunks(lambda rows: solve_chunk(places[rows], counts[rows]), replicates, chunk)
@@ -163,6 +170,31 @@ def _status(central: Result, sound: np.ndarray, reason: str) -> np.ndarray:
     if spoilt.any():
         warnings.warn(f"the interval is inaccurate: {reason}", ResultWarning, stacklevel=4)
     return np.where(spoilt, Status.INACCURATE, central.status).astype(np.int8)[()]
+
+
+def _checked_quantity(quantity: Any) -> Quantity:
+    try:
+        inspect.signature(quantity).bind("claims", "claim_rate")
+        fits = quantity not in QUANTITIES.values()
+    except TypeError:
+        fits = False
+    except ValueError:  # a compiled function may hide its signature
+        fits = True
+    if not fits:
+        raise TypeError(
+            f"an interval needs a function of the claim law and the claim rate, got {shown(quantity)}; for example, "
+            "lambda claims, rate: ruin_probability(Model(claims=claims, claim_rate=rate, premium=100), 50)"
+        )
+
+    def checked(claims: ClaimLaw, rate: Any) -> Any:
+        try:
+            return quantity(claims, rate)
+        except (TypeError, ValueError) as error:
+            if rate is None and ("claim_rate" in str(error) or "NoneType" in str(error)):
+                raise ValueError("this fit has no claim rate; give `years` or `dates` to fit") from error
+            raise
+
+    return checked
 
 
 def _checked_level(level: Any) -> float:

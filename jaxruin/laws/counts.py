@@ -10,7 +10,8 @@ from jax import Array
 from jax.scipy.special import gammaln, xlog1py, xlogy
 from jax.typing import ArrayLike
 
-from jaxruin.parameters import COUNT, NON_NEGATIVE, POSITIVE, Domain, Parameters, parameter
+from jaxruin import limits
+from jaxruin.parameters import NON_NEGATIVE, POSITIVE, Domain, Parameters, count_within, parameter
 from jaxruin.solvers.special import log1p_ratio
 
 PROBABILITY = Domain(0, 1, includes_low=True, includes_high=True)
@@ -75,7 +76,7 @@ class Binomial(CountLaw):
     """The successes in `size` trials, each with probability `prob`. The size is a static whole number."""
 
     job_name: ClassVar[str] = "binomial"
-    size: int = parameter(COUNT)
+    size: int = parameter(count_within(limits.TRIALS))
     prob: Array = parameter(PROBABILITY)
 
     @property  # type: ignore[misc]

@@ -11,8 +11,9 @@ from jax import Array
 from jax.scipy.special import gammaln, ndtri
 from jax.typing import ArrayLike
 
+from jaxruin import limits
 from jaxruin.laws.base import ClaimLaw, on_support, stop_loss_from_partial_moments
-from jaxruin.parameters import COUNT, NON_NEGATIVE, POSITIVE, parameter
+from jaxruin.parameters import NON_NEGATIVE, POSITIVE, count_within, parameter
 from jaxruin.solvers.estimate import Estimate
 from jaxruin.solvers.logarithm import log
 from jaxruin.solvers.special import expm1_ratio, gamma_tail, log1p_ratio, normal_tail
@@ -98,7 +99,7 @@ class Erlang(GammaFamily):
     """The sum of `shape` exponentials. The shape is a static whole number."""
 
     job_name: ClassVar[str] = "erlang"
-    shape: int = parameter(COUNT)
+    shape: int = parameter(count_within(limits.ERLANG_SHAPE))
 
 
 class Gamma(GammaFamily):
@@ -160,7 +161,8 @@ class HalfNormal(ClaimLaw):
         return -self.scale * ndtri(jnp.divide(probability, 2))
 
     def moment(self, order: int) -> Array:
-        return jnp.asarray((math.sqrt(2) * self.scale) ** order * math.gamma((order + 1) / 2) / math.sqrt(math.pi))
+        first = math.sqrt(2 / math.pi) * self.scale if order % 2 else 1.0
+        return jnp.asarray(math.prod((k * self.scale**2 for k in range(order - 1, 0, -2)), start=first))
 
     def stop_loss(self, retention: ArrayLike, order: int = 1) -> Array:
         z = jnp.divide(retention, self.scale)

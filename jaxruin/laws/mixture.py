@@ -2,7 +2,7 @@
 
 import functools
 import operator
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterator
 from typing import Any, ClassVar
 
 import equinox as eqx
@@ -13,22 +13,27 @@ from jax import Array
 from jax.scipy.linalg import block_diag
 from jax.typing import ArrayLike
 
+from jaxruin import limits
 from jaxruin.laws.base import ClaimLaw, sums_to_one
 from jaxruin.parameters import NON_NEGATIVE, parameter
 from jaxruin.solvers.estimate import Estimate
 from jaxruin.solvers.quadrature import Band
+
+_MOST_UNROLLED = 3
+"""More components of one form than this are compiled once and looped over."""
 
 
 class Mixture(ClaimLaw):
     """With probability weights[i], a claim from components[i]."""
 
     job_name: ClassVar[str] = "mixture"
-    weights: Array = parameter(NON_NEGATIVE, ndim=1)
-    components: tuple[ClaimLaw, ...] = parameter(holds=ClaimLaw, ndim=1)
+    weights: Array = parameter(NON_NEGATIVE, ndim=1, limit=limits.COMPONENTS)
+    components: tuple[ClaimLaw, ...] = parameter(holds=ClaimLaw, ndim=1, limit=limits.COMPONENTS)
 
     def check_structure(self) -> None:
         if self.weights.size != len(self.components):
             raise ValueError(f"Mixture has {self.weights.size} weights for {len(self.components)} components")
+        limits.COMPONENTS.check(_count_laws(self), "Mixture, with the mixtures inside it,")
 
     def rules(self) -> Iterator[tuple[Any, str]]:
         yield sums_to_one(self.weights), "weights must sum to 1"
@@ -38,13 +43,40 @@ class Mixture(ClaimLaw):
         """The weights over their sum, which as typed may miss 1 a little."""
         return jnp.asarray(self.weights / self.weights.sum())
 
-    def _blend(self, parts: Iterable[Array]) -> Array:
-        """The weighted sum, in which an infinite part of weight zero counts as nothing."""
-        terms = []
-        for share, part in zip(self.shares, parts, strict=True):
-            infinite = jnp.isinf(part)
-            terms.append(jnp.where(infinite & (share > 0), jnp.inf, share * jnp.where(infinite, 0.0, part)))
-        return functools.reduce(operator.add, terms)
+    def _groups(self) -> list[list[int]]:
+        """The places of the components: together where many have one form, and otherwise each alone."""
+        alike: dict[Any, list[int]] = {}
+        for place, law in enumerate(self.components):
+            leaves, structure = jax.tree.flatten(law)
+            alike.setdefault((structure, tuple(map(jnp.shape, leaves))), []).append(place)
+        many = [places for places in alike.values() if len(places) > _MOST_UNROLLED]
+        return sorted(
+            many + [[place] for places in alike.values() if len(places) <= _MOST_UNROLLED for place in places]
+        )
+
+    def _stacked(self, places: list[int]) -> ClaimLaw:
+        return jax.tree.map(lambda *leaves: jnp.stack(leaves), *(self.components[place] for place in places))
+
+    def _sum(self, term: Callable[[ClaimLaw, Any], Any]) -> Any:
+        """The sum of `term(component, place)`, leaf by leaf."""
+
+        def add(left: Any, right: Any) -> Any:
+            return jax.tree.map(operator.add, left, right)
+
+        def over(places: list[int]) -> Any:
+            first = functools.partial(term, self.components[places[0]], places[0])
+            if len(places) == 1:
+                return first()
+            zeros = jax.tree.map(jnp.zeros_like, jax.eval_shape(first))
+            rows = self._stacked(places), jnp.array(places)
+            return jax.lax.scan(lambda total, row: (add(total, term(*row)), None), zeros, rows)[0]
+
+        return functools.reduce(add, map(over, self._groups()))
+
+    def _blend(self, function: Callable[[ClaimLaw], Any]) -> Any:
+        """The weighted sum of a function of each component."""
+        shares = self.shares
+        return self._sum(lambda law, place: _weighted(shares[place], function(law)))
 
     def _least(self, bounds: list[Any]) -> Any:
         """The smallest bound among the components that occur, in NumPy if all is concrete."""
@@ -94,7 +126,8 @@ class Mixture(ClaimLaw):
 
     def phases(self) -> tuple[Array, Array] | None:
         parts = [part for law in self.components if (part := law.phases()) is not None]
-        if len(parts) < len(self.components):
+        # With more phases the matrices outgrow what the solvers for any law need.
+        if len(parts) < len(self.components) or sum(initial.size for initial, _ in parts) > limits.PHASES.most:
             return None
         return self._scaled([initial for initial, _ in parts]), block_diag(*(generator for _, generator in parts))
 
@@ -105,35 +138,59 @@ class Mixture(ClaimLaw):
         return eqx.tree_at(lambda law: law.components, self, tuple(law.prepared() for law in self.components))
 
     def tail(self, x: ArrayLike) -> Array:
-        return self._blend(law.tail(x) for law in self.components)
+        return self._blend(lambda law: law.tail(x))
 
     def moment(self, order: int) -> Array:
-        return self._blend(law.moment(order) for law in self.components)
+        return self._blend(lambda law: law.moment(order))
 
     def stop_loss(self, retention: ArrayLike, order: int = 1) -> Array:
-        return self._blend(law.stop_loss(retention, order) for law in self.components)
+        return self._blend(lambda law: law.stop_loss(retention, order))
 
     def tail_transform(self, s: ArrayLike) -> Estimate:
-        return self._blend_estimates([law.tail_transform(s) for law in self.components])
+        return self._blend(lambda law: law.tail_transform(s))
 
     def expect_above(self, level: Array, function: Callable[[Array, Array], Array]) -> Estimate:
-        return self._blend_estimates([law.expect_above(level, function) for law in self.components])
-
-    def _blend_estimates(self, parts: list[Estimate]) -> Estimate:
-        return Estimate(self._blend(part.value for part in parts), self._blend(part.error for part in parts))
+        return self._blend(lambda law: law.expect_above(level, function))
 
     def discounted_tail(self, rate: Array | float, band: Band | None = None) -> Callable[[Array], Array]:
-        parts = [law.discounted_tail(rate, band) for law in self.components]
-        return lambda x: self._blend(part(x) for part in parts)
+        # A component that stands alone prepares its table once. One in a loop has to at each call.
+        alone = [places[0] for places in self._groups() if len(places) == 1]
+        ready, shares = {place: self.components[place].discounted_tail(rate, band) for place in alone}, self.shares
+
+        def term(x: Array, law: ClaimLaw, place: Any) -> Array:
+            function = ready[place] if isinstance(place, int) and place in ready else law.discounted_tail(rate, band)
+            return _weighted(shares[place], function(x))
+
+        return lambda x: self._sum(functools.partial(term, x))
 
     def tail_cell_moments(self, step: Array, cells: int, tilt: Array) -> Array:
-        return self._blend(law.tail_cell_moments(step, cells, tilt) for law in self.components)
+        return self._blend(lambda law: law.tail_cell_moments(step, cells, tilt))
 
     def landmarks(self) -> Array:
-        return jnp.sort(jnp.concatenate([law.landmarks() for law in self.components]))
+        def of(places: list[int]) -> Array:
+            if len(places) == 1:
+                return self.components[places[0]].landmarks()
+            return jax.lax.map(lambda law: law.landmarks(), self._stacked(places)).ravel()
+
+        return jnp.sort(jnp.concatenate([of(places) for places in self._groups()]))
 
     def sample(self, key: Array, shape: tuple[int, ...] = ()) -> Array:
-        choice_key, *keys = jax.random.split(key, len(self.components) + 1)
-        draws = jnp.stack([law.sample(key, shape) for law, key in zip(self.components, keys, strict=True)])
-        chosen = jax.random.choice(choice_key, len(self.components), shape, p=self.shares)
-        return jnp.take_along_axis(draws, chosen[None], axis=0)[0]
+        keys = jax.random.split(key, len(self.components) + 1)
+        chosen = jax.random.choice(keys[0], len(self.components), shape, p=self.shares)
+        return self._sum(lambda law, place: jnp.where(chosen == place, law.sample(keys[place + 1], shape), 0.0))
+
+
+def _weighted(share: Array, parts: Any) -> Any:
+    """An infinite part of weight zero counts as nothing."""
+
+    def weigh(part: Array) -> Array:
+        infinite = jnp.isinf(part)
+        return jnp.where(infinite & (share > 0), jnp.inf, share * jnp.where(infinite, 0.0, part))
+
+    return jax.tree.map(weigh, parts)
+
+
+def _count_laws(law: Any) -> int:
+    if isinstance(law, Mixture):
+        return sum(map(_count_laws, law.components))
+    return _count_laws(law.claims) if isinstance(getattr(law, "claims", None), ClaimLaw) else 1

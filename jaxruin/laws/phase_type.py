@@ -10,6 +10,7 @@ import numpy as np
 from jax import Array
 from jax.typing import ArrayLike
 
+from jaxruin import limits
 from jaxruin.laws.base import ClaimLaw, sums_to_one
 from jaxruin.parameters import NON_NEGATIVE, POSITIVE, REAL, parameter
 from jaxruin.solvers.estimate import Estimate, select
@@ -29,8 +30,8 @@ class HyperExponential(ClaimLaw):
 
     job_name: ClassVar[str] = "hyperexponential"
     has_complex_transform: ClassVar[bool] = True
-    weights: Array = parameter(NON_NEGATIVE, ndim=1)
-    rates: Array = parameter(POSITIVE, ndim=1)
+    weights: Array = parameter(NON_NEGATIVE, ndim=1, limit=limits.PHASES)
+    rates: Array = parameter(POSITIVE, ndim=1, limit=limits.PHASES)
 
     def check_structure(self) -> None:
         if self.weights.shape != self.rates.shape:
@@ -55,7 +56,7 @@ class HyperExponential(ClaimLaw):
 
     def stop_loss(self, retention: ArrayLike, order: int = 1) -> Array:
         tails = jnp.exp(-self.rates * jnp.asarray(retention)[..., None])
-        return math.factorial(order) * jnp.sum(self._shares / self.rates**order * tails, axis=-1)
+        return math.prod(map(float, range(1, order + 1))) * jnp.sum(self._shares / self.rates**order * tails, axis=-1)
 
     def tail_transform(self, s: ArrayLike) -> Estimate:
         rates = self.rates + jnp.asarray(s)[..., None]
@@ -73,8 +74,8 @@ class PhaseType(ClaimLaw):
 
     job_name: ClassVar[str] = "phase_type"
     has_complex_transform: ClassVar[bool] = True
-    initial: Array = parameter(NON_NEGATIVE, ndim=1)
-    generator: Array = parameter(REAL, ndim=2)
+    initial: Array = parameter(NON_NEGATIVE, ndim=1, limit=limits.PHASES)
+    generator: Array = parameter(REAL, ndim=2, limit=limits.PHASES)
 
     def check_structure(self) -> None:
         order = self.initial.size

@@ -7,15 +7,17 @@ from typing import Any
 import jax
 import numpy as np
 
+from jaxruin import limits
+from jaxruin.advice import shown
 from jaxruin.parameters import (
     BELOW_ONE,
-    COUNT,
     NON_NEGATIVE,
     REAL,
     Domain,
     FieldInfo,
     as_floats,
     convert,
+    count_within,
 )
 from jaxruin.quantities.penalty import NAMED_PENALTIES
 
@@ -39,7 +41,7 @@ class Argument:
     def convert(self, name: str, value: Any) -> Any:
         if not self.array:
             return convert(name, FieldInfo(self.domain, static=self.static), value)
-        array = as_floats(name, value)
+        array = as_floats(name, value, limits.POINTS)
         self.check(name, array)
         return array
 
@@ -60,7 +62,7 @@ class Choice:
     def check(self, name: str, value: Any) -> None:
         if not (self.takes_function and callable(value)) and not (isinstance(value, str) and value in self.names):
             allowed = ", ".join(map(repr, self.names)) + " or a function" * self.takes_function
-            raise ValueError(f"{name} must be one of {allowed}, got {value!r:.80}")
+            raise ValueError(f"{name} must be one of {allowed}, got {shown(value)}")
 
     def convert(self, name: str, value: Any) -> Any:
         self.check(name, value)
@@ -75,7 +77,7 @@ class Flag:
 
     def check(self, name: str, value: Any) -> None:
         if not isinstance(value, bool | np.bool_):
-            raise ValueError(f"{name} must be true or false, got {value!r:.80}")
+            raise ValueError(f"{name} must be true or false, got {shown(value)}")
 
     def convert(self, name: str, value: Any) -> bool:
         self.check(name, value)
@@ -91,7 +93,7 @@ ARGUMENTS: dict[str, Any] = {
     "surplus": Argument(NON_NEGATIVE, array=True),
     "deficit": Argument(NON_NEGATIVE, array=True),
     "horizon": Argument(NON_NEGATIVE),
-    "order": Argument(COUNT),
+    "order": Argument(count_within(limits.ORDER)),
     "penalty": Choice(NAMED_PENALTIES, takes_function=True),
     "cause": Choice(("claim", "diffusion")),
     "until_ruin": Flag(),

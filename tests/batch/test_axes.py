@@ -34,7 +34,7 @@ def test_a_range_gives_the_numbers_that_one_would_type(written, expected):
     [
         ([], "empty"),
         ([1, "2"], "'2' in the list"),
-        ([1, True], "True in the list"),
+        ([1, True], "true in the list"),
         ({"start": 0, "stop": 1}, "a range is"),
         ({"start": 0, "stop": 1, "num": 3, "step": 0.5}, "a range is"),
         ({"start": 0, "stop": 1, "nums": 3}, "Did you mean 'num'"),

@@ -4,9 +4,9 @@ import pandas as pd
 import pytest
 
 import jaxruin
+from jaxruin import limits
 from jaxruin.batch import JobError
 from jaxruin.batch.job import read_job
-from jaxruin.files import scenarios
 
 CLEAN = "scenario,loading,capital\nbase,0.25,1234.5\nsévère,0.011,20\nmild,1,0\n"
 COLUMNS = {"scenario": ["base", "sévère", "mild"], "model.loading": [0.25, 0.011, 1], "capital": [1234.5, 20, 0]}
@@ -139,7 +139,7 @@ def test_a_column_must_mean_one_key_that_is_not_an_axis(job_with, make_job):
 
 
 def test_the_limit(read, monkeypatch):
-    monkeypatch.setattr(scenarios, "MAX_SCENARIOS", 2)
+    monkeypatch.setattr(limits, "SCENARIOS", limits.Limit(2, "scenarios", "use fewer"))
     with pytest.raises(JobError, match="limit"):
         read(CLEAN)
 

@@ -1,5 +1,6 @@
 import codecs
 import datetime
+from dataclasses import replace
 
 import numpy as np
 import openpyxl
@@ -9,7 +10,8 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from jaxruin.files import claims, read_claims
+from jaxruin import limits
+from jaxruin.files import read_claims
 from jaxruin.files.numbers import parse_amount
 
 CLAIMS = [1234.5, 20.25, 0.0, 1250000.0]
@@ -118,6 +120,7 @@ def test_a_doubtful_file_names_the_option_that_settles_it(read, content, message
         ('loss\n5\n""\n7\n', "row 3"),
         ("loss\n5\nNaN\n7\n", "row 3"),
         ("loss\n5\n1e999\n7\n", "row 3"),
+        ("id,loss\na,5\nb\0,7\n", "row 3 has a zero byte"),
         ("loss\n5\n12%\n7\n", "row 3"),
         ("loss\n5\n-7\n", r"row 3 \('-7'\) is negative"),
         ("loss\n5\n($7.00)\n", "row 3.*negative"),
@@ -174,7 +177,7 @@ def test_a_missing_file_is_named(tmp_path):
 
 @pytest.mark.parametrize("rows", [6, 500])
 def test_the_limit(read, monkeypatch, rows):
-    monkeypatch.setattr(claims, "MAX_CLAIMS", 5)
+    monkeypatch.setattr(limits, "CLAIMS", replace(limits.CLAIMS, most=5))
     assert read("7\n" * 5) == [7] * 5
     with pytest.raises(ValueError, match="limit"):
         read("7\n" * rows)

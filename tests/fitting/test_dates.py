@@ -9,6 +9,7 @@ from hypothesis import strategies as st
 from jaxruin.files.dates import parse_dates
 from jaxruin.files.records import read_records
 from jaxruin.fitting.period import Period
+from jaxruin.fitting.sample import Sample
 
 MARCH_14 = 2021 + 72 / 365
 
@@ -116,3 +117,56 @@ def test_the_period_is_whole_years_only_where_the_claims_fill_them():
     steady, growing = (np.repeat([2001.0, 2002, 2003], counts) for counts in ([95, 110, 100], [50, 100, 150]))
     assert not list(Period(2001, 2004).doubts(steady))
     assert "from 50 in 2001 to 150 in 2003" in next(Period(2001, 2004).doubts(growing))
+
+
+@pytest.mark.parametrize(
+    "cells",
+    [
+        ["1900", "1901", "1903", "1909"],
+        ["1900", "1926", "1992", "2005"],
+        ["1851-06-25", "1852-08-19", "1900-01-01", "1900-09-08"],
+        ["1666", "1755", "1906", "1923"],
+        ["1850", "1851", "1852", "1853", "1890"],
+    ],
+)
+def test_old_years_are_read(cells):
+    assert np.floor(dates(*cells).starts).tolist() == [int(cell[:4]) for cell in cells]
+
+
+@pytest.mark.parametrize("missing", ["1900", "1900-01-01", "1899-12-30", "1753-01-01", "1021-03-14"])
+@pytest.mark.parametrize("times", [1, 9])
+def test_a_stand_in_for_a_missing_date_does_not_stretch_the_period(missing, times):
+    with pytest.raises(ValueError, match=r"row 2 .* stand-in"):
+        dates("2015-02-01", *[missing] * times, "2017-03-01", "2020-04-01")
+
+
+def test_claim_numbers_are_not_taken_for_old_months(read):
+    assert read("Number,Loss\n1204-07,5\n1204-08,7\n", "Loss").dates is None
+
+
+@pytest.mark.parametrize(
+    "none",
+    ["", "NA", "N/A", "#N/A", "<NA>", "NaN", "NULL", "None", "\\N", ".", "-", "Inf", "∞", "Unlimited", "no limit"],
+)
+def test_a_policy_without_a_limit(read, none):
+    assert read(f"Loss,Limit\n5,{none}\n7,10\n", limit_column="Limit").limits.tolist() == [np.inf, 10]
+
+
+@pytest.mark.parametrize("cell", ["unknown", "#REF!", "0", "-Inf"])
+def test_a_doubtful_limit_is_not_taken_for_none(read, cell):
+    with pytest.raises(ValueError, match=r"row 3 .* not a policy limit"):
+        read(f"Loss,Limit\n7,10\n5,{cell}\n", "Loss", limit_column="Limit")
+
+
+@pytest.mark.parametrize(
+    "limit",
+    [
+        *([500, none, 500, 500] for none in (None, np.nan, np.inf, pd.NA, "unlimited")),
+        pd.Series([500, None, 500, 500], dtype="Int64"),
+        np.ma.array([500, 1, 500, 500], mask=[0, 1, 0, 0]),
+    ],
+)
+def test_no_limit_from_python(limit):
+    sample = Sample.of([10, 900, 40, 500], 0, limit)
+    assert (sample.amounts.tolist(), sample.is_capped.tolist()) == ([10, 900, 40, 500], [False, False, False, True])
+    assert sample.notes == ("Claims without a limit: 1 of 4.",)

@@ -80,7 +80,7 @@ def test_lattices_of_observed_claims():
         (lambda: jr.Compound(counts=CLAIMS, claims=CLAIMS), "counts must be a CountLaw"),
         (lambda: jr.Portfolio(probabilities=[0.1, 0.2, 0.3], claims=[CLAIMS] * 2), "2 claim laws for 3 policies"),
         (lambda: jr.Portfolio(probabilities=[0.1, 1.2], claims=CLAIMS), "got 1.2 at position 1"),
-        (lambda: jr.DiscreteModel(premium=1, claims=3), "claims must be a LawOrCompound"),
+        (lambda: jr.DiscreteModel(premium=1, claims=3), "claims must be a claim law, .* a Compound"),
         (lambda: jr.aggregate_cdf(jr.DiscreteModel(premium=1, claims=CLAIMS), 1), "compound or portfolio"),
     ],
 )

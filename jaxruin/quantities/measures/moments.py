@@ -1,6 +1,7 @@
 """Higher moments of the dividends under a constant barrier, and dividends that go on after ruin."""
 
 import math
+from typing import Any
 
 import jax
 import jax.numpy as jnp
@@ -21,12 +22,18 @@ def _moment(means: Estimate, paid_at_once: Array) -> Estimate:
     The k-th moment of what is paid later is k! times the k-th mean times all earlier means from the barrier.
     """
     order = len(means.value)
-    total, product = Estimate.rounded(paid_at_once**order, order), Estimate.of(1.0)
-    for k in range(1, order + 1):
-        product = product * float(k)
-        total = total + means[k - 1, :-1] * product * (float(math.comb(order, k)) * paid_at_once ** (order - k))
-        product = product * means[k - 1, -1]
-    return total
+    if order == 1:
+        return Estimate.rounded(paid_at_once, 1) + means[0, :-1]
+
+    # Horner's rule in what is paid at once, as a loop, so that the order does not lengthen the compilation.
+    def add(state: tuple[Estimate, Estimate], row: tuple[Estimate, Any, Any]) -> tuple[Any, None]:
+        (total, product), (mean, k, ways) = state, row
+        product = product * k
+        return (total * paid_at_once + mean[:-1] * product * ways, product * mean[-1]), None
+
+    ways = np.array([float(math.comb(order, k)) for k in range(1, order + 1)])
+    start = Estimate.of(jnp.ones_like(paid_at_once)), Estimate.of(1.0)
+    return jax.lax.scan(add, start, (means, np.arange(1.0, order + 1), ways))[0][0]
 
 
 @solves(dividends, "classical", "interest", policy=Barrier)
