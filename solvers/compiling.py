@@ -1,6 +1,5 @@
 """For work that runs so briefly that its time is that of compiling."""
 
-from collections.abc import Callable
 from typing import Any
 
 import jax
@@ -16,8 +15,3 @@ runs_briefly = jax.make_user_context(default_value=False)
 
 is_final = jax.make_user_context(default_value=False)
 """Within `with is_final(True)`, nobody will differentiate a search's result, so its derivative need not be traced."""
-
-
-def quickly_compiled(function: Callable[..., Any]) -> Any:
-    """`jit` in a third of the time. It cannot be called under `jit`."""
-    return jax.jit(function, compiler_options=UNOPTIMISED)

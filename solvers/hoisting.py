@@ -9,6 +9,8 @@ from jax.extend.core import ClosedJaxpr, Literal, jaxpr_as_fun
 
 Rest = Callable[..., list[Any]]
 _WORTH_ENTERING = 100
+# XLA folds these into whatever reads them, which is quicker than reading their result.
+_FREE = ("broadcast_in_dim", "iota")
 
 
 def hoisted(traced: ClosedJaxpr, inputs: Sequence[Any], keeps_derivatives: bool = True) -> Rest:
@@ -16,6 +18,7 @@ def hoisted(traced: ClosedJaxpr, inputs: Sequence[Any], keeps_derivatives: bool 
     jaxpr = traced.jaxpr
     fixed = dict(zip(jaxpr.constvars, traced.consts, strict=True))
     fixed |= {variable: value for variable, value in zip(jaxpr.invars, inputs, strict=True) if value is not None}
+    open_inputs = [variable for variable in jaxpr.invars if variable not in fixed]
 
     def read(values: dict[Any, Any], variable: Any) -> Any:
         return variable.val if isinstance(variable, Literal) else values.get(variable)
@@ -32,6 +35,8 @@ def hoisted(traced: ClosedJaxpr, inputs: Sequence[Any], keeps_derivatives: bool 
         known, name = [read(fixed, variable) for variable in equation.invars], equation.primitive.name
         if all(value is not None for value in known):
             fixed.update(zip(equation.outvars, bound(equation)(*known), strict=True))
+            if keeps_derivatives and name in _FREE:
+                moving.append((bound(equation), equation.invars, equation.outvars))
         elif keeps_derivatives and is_large_call(equation):
             unknown = [variable for variable, value in zip(equation.invars, known, strict=True) if value is None]
             moving.append((hoisted(equation.params["jaxpr"], known), unknown, equation.outvars))
@@ -41,9 +46,7 @@ def hoisted(traced: ClosedJaxpr, inputs: Sequence[Any], keeps_derivatives: bool 
             moving.append((bound(equation), equation.invars, equation.outvars))
 
     def rest(*others: Any) -> list[Any]:
-        values = fixed | dict(
-            zip((variable for variable in jaxpr.invars if variable not in fixed), others, strict=True)
-        )
+        values = fixed | dict(zip(open_inputs, others, strict=True))
         for run, operands, results in moving:
             values.update(zip(results, run(*(read(values, variable) for variable in operands)), strict=True))
         return [read(values, variable) for variable in jaxpr.outvars]

@@ -79,7 +79,7 @@ class Windows:
         return jnp.fft.fft(damped * np.exp(-0.5j * np.pi * place / self.cells)) * (ratio * np.exp(3j * angles))
 
     def missed(self, pole: Array) -> Array:
-        """The share of a real pole's term that `invert` leaves out: all of it if the pole lies far right of the line."""
+        """The share of a real pole's term that `invert` leaves out: all, for a pole far right of the line."""
         return jax.nn.sigmoid((pole - self.line) * self.periods)
 
     def invert(self, transform: Array, noise: Array) -> "WindowTable":

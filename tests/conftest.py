@@ -17,5 +17,10 @@ gc.set_threshold(200_000, 30, 30)
 
 from hypothesis import settings  # noqa: E402
 
+from jaxruin.quantities import slopes  # noqa: E402
+
+# An eager gradient in a few numbers goes forwards. The tests check the reverse rules, which `jit` needs.
+slopes.MOST_DIRECTIONS = 0
+
 settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=40, database=None)
 settings.load_profile("seeded")

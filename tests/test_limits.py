@@ -12,7 +12,6 @@ from scipy import stats
 import jaxruin as jr
 from jaxruin import limits
 from jaxruin.batch.job import read_job
-from jaxruin.quantities.calls import check_call
 
 UNIT = jr.Exponential(rate=1)
 MODEL = jr.Model(claims=UNIT, claim_rate=1, loading=0.2)
@@ -66,8 +65,11 @@ def test_the_limit_is_taken_and_one_more_is_not(name):
         lambda: jr.ruin_time_moment(MODEL, 1, 500),
         lambda: jr.dividends(MODEL, 1, jr.Barrier(level=2), 0.1, order=500),
         lambda: jr.aggregate_moment(jr.Compound(counts=jr.Poisson(mean=1), claims=UNIT), 500),
-        lambda: check_call("ruin_time_density", MODEL, {"capital": huge(10**5, 1), "time": huge(10**5)}),
-        lambda: check_call("gerber_shiu", MODEL, {"capital": huge(10**6), "method": jr.SuccessiveApproximation()}),
+        lambda: jr.ruin_time_density(MODEL, huge(10**5, 1), huge(10**5)),
+        lambda: jr.aggregate_moment(jr.Compound(counts=jr.Poisson(mean=1), claims=UNIT), 17),
+        lambda: jr.ruin_probability(jr.DiscreteModel(premium=2, claims=UNIT), 1, horizon=16_385),
+        lambda: jr.simulate(MODEL, 1, 1, paths=10**6, steps=10**4),
+        lambda: jr.gerber_shiu(MODEL, huge(10**6), 0.1, method=jr.SuccessiveApproximation()),
     ],
 )
 def test_a_call_over_a_limit_is_refused_before_anything_is_allocated(call):

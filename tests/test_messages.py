@@ -8,7 +8,6 @@ import pytest
 
 import jaxruin as jr
 from jaxruin.batch.job import read_job
-from jaxruin.quantities.calls import check_call
 
 UNIT = jr.Exponential(rate=1)
 MODEL = jr.Model(claims=UNIT, claim_rate=1, loading=0.2)
@@ -47,8 +46,8 @@ def model(claims):
         (lambda: jr.Empirical.from_file(TABLE), "use Empirical(values=...)"),
         (lambda: jr.ruin_probability(MODEL, 1, horizon=np.inf), "leave it out"),
         (lambda: jr.required_capital(MODEL, 99.5), "0.005 is 0.5%"),
-        (lambda: check_call("dividends", MODEL, {"policy": 10}), "such as Barrier(level=10)"),
-        (lambda: check_call("ruin_time_density", MODEL, {"capital": [1, 2, 3], "time": [1, 2]}), "one length"),
+        (lambda: jr.dividends(MODEL, 5, 10, 0.03), "such as Barrier(level=10)"),
+        (lambda: jr.ruin_time_density(MODEL, [1, 2, 3], [1, 2]), "one length"),
         (lambda: jr.fit("claims.csv", col="Loss"), "Did you mean 'column'"),
         (lambda: jr.fit("claims.csv", limit="Limit"), 'limit_column = "Limit"'),
         (lambda: jr.fit(TABLE.Loss, years=TABLE.Year), "as `dates`"),

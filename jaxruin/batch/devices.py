@@ -1,13 +1,10 @@
-"""JAX's settings for a job: its devices and its compilation cache."""
+"""JAX's settings for a job's devices."""
 
 import os
-from collections.abc import Iterator
-from contextlib import contextmanager, suppress
-from pathlib import Path
+from contextlib import suppress
 from typing import Any
 
 import jax
-import platformdirs
 
 from jaxruin.batch.errors import JobError, unknown
 from jaxruin.batch.granted import available_cores as available_cores
@@ -68,33 +65,3 @@ def use_every_core() -> None:
         return
     with suppress(RuntimeError):  # JAX has started, and the count is fixed
         jax.config.update("jax_num_cpu_devices", available_cores())
-
-
-@contextmanager
-def compilation_cache() -> Iterator[None]:
-    """Keep compiled functions on disk for the length of a job, and leave JAX's settings as they were."""
-    from jax.experimental.compilation_cache.compilation_cache import reset_cache
-
-    folder = jax.config.values["jax_compilation_cache_dir"] or _own_cache_folder()
-    settings = {"jax_compilation_cache_dir": folder, "jax_persistent_cache_min_compile_time_secs": 0}
-    before = {name: jax.config.values[name] for name in settings}
-
-    def apply(values: dict[str, object]) -> None:
-        for name, value in values.items():
-            jax.config.update(name, value)
-        reset_cache()  # JAX decides at its first compilation whether it has a cache
-
-    apply(dict(settings))
-    try:
-        yield
-    finally:
-        apply(before)
-
-
-def _own_cache_folder() -> str | None:
-    folder = Path(os.environ.get("JAXRUIN_CACHE_DIR") or platformdirs.user_cache_dir("jaxruin"))
-    try:
-        folder.mkdir(mode=0o700, parents=True, exist_ok=True)
-    except OSError:
-        return None  # a read-only home costs a compilation, not the job
-    return str(folder) if os.access(folder, os.W_OK) else None

@@ -4,23 +4,24 @@ import json
 import re
 import warnings
 from collections.abc import Callable, Sequence
-from concurrent.futures import Executor
+from concurrent.futures import Executor, Future
 from functools import cached_property
 from typing import Any, NamedTuple
 
 import jax
 import numpy as np
-from jax.extend.core import ClosedJaxpr
+from jax.extend.core import ClosedJaxpr, Jaxpr, jaxpr_as_fun
 from jax.sharding import Mesh, NamedSharding, PartitionSpec
+from jax.stages import Traced
 from numpy.typing import NDArray
 
-from jaxruin.batch.sizing import compiler_options, may_be_brief, share_of_device
+from jaxruin.batch.sizing import compiler_options, is_worth_preparing, may_be_brief, share_of_device
 from jaxruin.compilation import store
 from jaxruin.compilation.cost import Cost, estimate_cost, live
 from jaxruin.compilation.eager import without_collection
 from jaxruin.compilation.executables import compile_and_keep, load
 from jaxruin.compilation.keys import key_of, shapes_of
-from jaxruin.solvers.compiling import is_final, runs_briefly
+from jaxruin.solvers.compiling import UNOPTIMISED, is_final, runs_briefly
 from jaxruin.solvers.hoisting import hoisted
 
 Lanes = dict[str, NDArray[np.float64]]  # for each axis, its value in each solve
@@ -70,6 +71,7 @@ class Kernel:
         share = share_of_device(cost, devices[0], -(-most // self._mesh.size))
         self.width = share.solves * self._mesh.size
         self._options = compiler_options(cost, devices[0], total)
+        self._prepared = self._prepare() if is_worth_preparing(cost, total) else None
         self._compile(share.at_once)
 
     @cached_property
@@ -77,6 +79,35 @@ class Kernel:
         """Traced once: the same jaxpr is measured and then mapped."""
         with runs_briefly(self._is_brief), is_final(self._is_final), without_collection():
             return live(jax.make_jaxpr(self._solve)(*self._example))
+
+    @cached_property
+    def _parts(self) -> tuple[Traced, Jaxpr]:
+        """The work that all solves share, such as sorting the claims, and a solve that starts from its results."""
+        found: list[Jaxpr] = []
+
+        def prepare(shared: list[Any]) -> list[Any]:
+            lane = jax.tree.leaves(self._example[1])
+            rest = live(jax.make_jaxpr(hoisted(self._jaxpr, [*shared, *[None] * len(lane)]))(*lane))
+            found.append(rest.jaxpr)
+            return list(rest.consts)
+
+        with without_collection():
+            return jax.jit(prepare).trace(jax.tree.leaves(self._example[0])), found[0]
+
+    def _prepare(self) -> "Future[Any]":
+        key, first = self._key and key_of(self._devices, self._key, "prepare"), self._devices[:1]
+        loaded = load(key, first)
+        lowered = None if loaded else self._parts[0].lower()
+
+        def run() -> Any:
+            options = UNOPTIMISED if first[0].platform == "cpu" else {}
+            program = loaded if lowered is None else compile_and_keep(lowered, options, key, first)
+            assert program is not None
+            return jax.device_put(
+                program(jax.tree.leaves(self._example[0])), NamedSharding(self._mesh, PartitionSpec())
+            )
+
+        return self._compiler.submit(run)
 
     def _cost(self) -> Cost:
         if (stored := store.read(self._key)) is not None:
@@ -106,7 +137,8 @@ class Kernel:
         return wait
 
     def _launch(self, lanes: Lanes) -> list[jax.Array]:
-        return self._compiled.result()(jax.tree.leaves(self._shared), lanes)
+        shared = jax.tree.leaves(self._shared) if self._prepared is None else self._prepared.result()
+        return self._compiled.result()(shared, lanes)
 
     def _shrink(self, error: BaseException, at_once: int) -> None:
         """Halve the solves that run side by side, if that many ran out of memory. A call then takes more rounds."""
@@ -127,10 +159,10 @@ class Kernel:
         solves = self.width // mesh.size
 
         def solve_share(shared: list[Any], lanes: Any) -> Any:
-            rest = hoisted(self._jaxpr, [*shared, *[None] * len(lanes)])
-
             def solve(lane: Any) -> Any:
-                return rest(*jax.tree.leaves(lane))
+                if self._prepared is None:
+                    return jaxpr_as_fun(self._jaxpr)(*shared, *jax.tree.leaves(lane))
+                return jax.core.eval_jaxpr(self._parts[1], shared, *jax.tree.leaves(lane))
 
             # Under vmap both sides of every branch are computed, which a single solve can be spared.
             if solves == 1:
@@ -144,7 +176,6 @@ class Kernel:
             name: jax.ShapeDtypeStruct((self.width, *value.shape), value.dtype)
             for name, value in self._example[1].items()
         }
-        arguments = (jax.tree.leaves(self._shared), lanes)
         shardings = (NamedSharding(mesh, whole), NamedSharding(mesh, split))
 
         self._at_once = at_once
@@ -152,6 +183,7 @@ class Kernel:
         if (found := load(key, self._devices)) is not None:
             self._compiled = self._compiler.submit(lambda: found)
             return
+        arguments = (jax.tree.leaves(self._shared) if self._prepared is None else self._parts[0].out_info, lanes)
         with without_collection():
             lowered = jax.jit(spread if mesh.size > 1 else solve_share, in_shardings=shardings).lower(*arguments)
         # XLA releases the interpreter, so the next quantity is traced while this one compiles.

@@ -40,16 +40,19 @@ def share_of_device(cost: Cost, device: Any, most: int) -> Share:
         total = (device.memory_stats() or {}).get("bytes_limit", _UNKNOWN_GPU_MEMORY)
         memory, work, widest = total // _SHARE_OF_GPU_MEMORY, _GPU_WORK, _GPU_WIDEST
     widest = min(widest, _power_of_two_within(_MOST_OUTPUT_BYTES // max(cost.outputs, 1)), 1 << (most - 1).bit_length())
-    # What depends on the claims alone is done once a call, so a call holds enough solves to make that a small part.
-    enough = _power_of_two_within(8 * cost.shared // max(cost.work, 1))
-    solves = min(max(_power_of_two_within(work // max(cost.work, 1)), enough), widest)
+    solves = min(_power_of_two_within(work // max(cost.work, 1)), widest)
     at_once = min(_power_of_two_within(memory // max(_ARRAYS_ALIVE * cost.largest_array, 1)), solves)
-    return Share(min(solves, max(at_once * _MOST_ROUNDS, enough)), at_once)
+    return Share(min(solves, at_once * _MOST_ROUNDS), at_once)
 
 
 def may_be_brief(device: Any, solves: int | None) -> bool:
     """Whether a job is a few questions rather than a sweep. `solves` is None for work that a trace does not show."""
     return device.platform == "cpu" and solves is not None and solves <= _MOST_BRIEF_SOLVES
+
+
+def is_worth_preparing(cost: Cost, solves: int | None) -> bool:
+    """Whether what the solves share is worth a program of its own, which runs once for the whole job."""
+    return cost.shared > _CPU_BYTES and solves is not None and solves > 1
 
 
 def compiler_options(cost: Cost, device: Any, solves: int | None) -> dict[str, Any]:

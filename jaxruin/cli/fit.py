@@ -54,11 +54,12 @@ def _with_flags(message: str) -> str:
 def fit(claims: Path, laws: tuple[str, ...], loading: float, plot: Path | None, **options: Any) -> None:
     """Fit claim laws to a file, and print the best as a job's [model] table. The whole output is valid TOML."""
     from jaxruin import ResultWarning, fitting
-    from jaxruin.batch.devices import compilation_cache
+    from jaxruin.batch.devices import set_up_process
     from jaxruin.fitting.text import as_comments
 
     try:
-        with compilation_cache(), warnings.catch_warnings():
+        set_up_process("auto")
+        with warnings.catch_warnings():
             warnings.simplefilter("ignore", ResultWarning)  # the report repeats them
             fits = fitting.fit(claims, laws or None, **options)
             is_fitted = fits[0].status == fitting.FitStatus.OK

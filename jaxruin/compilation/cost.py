@@ -37,6 +37,11 @@ def estimate_cost(jaxpr: Jaxpr, varies: Sequence[bool] | None = None) -> Cost:
         flags = [not isinstance(variable, Literal) and variable in moving for variable in equation.invars]
         within = flags if any(flags) and is_large_call(equation) else None
         inner = [estimate_cost(body, within) for body in _bodies(tuple(equation.params.values()))]
+        if platforms := equation.params.get("branches_platforms"):
+            here = [
+                cost for cost, names in zip(inner, platforms, strict=True) if jax.default_backend() in (names or ())
+            ]
+            inner = here or inner[-1:]
         name = equation.primitive.name
         turns = equation.params["length"] if name == "scan" else _TURNS_OF_A_WHILE_LOOP if name == "while" else 1
         own = turns * sum(cost.work for cost in inner) if inner else sum(sizes)
@@ -53,7 +58,10 @@ def estimate_cost(jaxpr: Jaxpr, varies: Sequence[bool] | None = None) -> Cost:
 def live(traced: ClosedJaxpr) -> ClosedJaxpr:
     """Without what no result depends on."""
     jaxpr, _ = dce_jaxpr(traced.jaxpr, [True] * len(traced.jaxpr.outvars), instantiate=True)
-    return ClosedJaxpr(jaxpr, traced.consts)
+    operands = [*jaxpr.outvars, *(variable for equation in jaxpr.eqns for variable in equation.invars)]
+    read = {variable for variable in operands if not isinstance(variable, Literal)}
+    kept = {variable: value for variable, value in zip(jaxpr.constvars, traced.consts, strict=True) if variable in read}
+    return ClosedJaxpr(jaxpr.replace(constvars=list(kept)), list(kept.values()))
 
 
 def _bytes(aval: object) -> int:

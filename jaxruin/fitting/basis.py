@@ -7,11 +7,11 @@ import jax
 import jax.numpy as jnp
 from jax import Array
 
+from jaxruin.compilation.eager import Program
 from jaxruin.fitting.coordinates import fitted_numbers, law_at
 from jaxruin.fitting.likelihood import log_tails
 from jaxruin.laws import ClaimLaw
 from jaxruin.laws.truncated import LeftTruncated
-from jaxruin.solvers.compiling import quickly_compiled
 
 
 class Basis(eqx.Module):
@@ -34,8 +34,10 @@ class Basis(eqx.Module):
             return whole, reported_rate / whole.tail(self.threshold)
         return self.claims(whole), reported_rate
 
-    @quickly_compiled
     def describe(self, place: Array, amounts: Array) -> tuple[ClaimLaw, Array, Array, Array]:
+        return _DESCRIBE(self, place, amounts)
+
+    def _describe(self, place: Array, amounts: Array) -> tuple[ClaimLaw, Array, Array, Array]:
         """The law from the ground up, the mean claim, the log-tail at `amounts`, and the slopes in the coordinates.
 
         The slopes are those of the fitted numbers, and then of the log-tails.
@@ -48,3 +50,6 @@ class Basis(eqx.Module):
 
         slopes, (whole, tails) = jax.jacfwd(numbers, has_aux=True)(place)
         return whole, self.claims(whole).mean, tails, slopes
+
+
+_DESCRIBE = Program(Basis._describe)

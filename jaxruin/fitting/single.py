@@ -8,6 +8,7 @@ from typing import Any
 import jax
 import numpy as np
 
+from jaxruin.compilation.eager import Program
 from jaxruin.fitting import text, uncertainty
 from jaxruin.fitting.basis import Basis
 from jaxruin.fitting.coordinates import fitted_numbers, origin
@@ -18,9 +19,8 @@ from jaxruin.fitting.uncertainty import Estimation, Interval, Quantity
 from jaxruin.laws import ClaimLaw, Pareto
 from jaxruin.models import Model
 from jaxruin.result import ResultWarning
-from jaxruin.solvers.compiling import quickly_compiled
 
-_maximise_over_few = quickly_compiled(maximise)
+_maximise_over_few = Program(maximise.__wrapped__)
 
 
 @dataclass(frozen=True, eq=False, repr=False)

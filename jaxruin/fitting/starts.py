@@ -9,13 +9,13 @@ import jax
 import numpy as np
 
 from jaxruin.advice import nearest, shown
+from jaxruin.compilation.eager import Program
 from jaxruin.fitting.coordinates import leaves_of, origin
 from jaxruin.fitting.families import family_of
 from jaxruin.fitting.likelihood import log_likelihood
 from jaxruin.fitting.sample import Evidence, Sample
 from jaxruin.laws import ClaimLaw, Empirical, Mixture, PhaseType, Uniform
 from jaxruin.parameters import REAL, VOCABULARY, Domain
-from jaxruin.solvers.compiling import quickly_compiled
 
 _MOST_GUESSES = 1500
 _REFUSED: dict[type, str] = {
@@ -89,6 +89,6 @@ def _best_guess(law_class: type[ClaimLaw], sample: Sample) -> ClaimLaw:
     return candidates[0]
 
 
-@quickly_compiled
+@Program
 def _heights(candidates: ClaimLaw, evidence: Evidence) -> jax.Array:
     return jax.lax.map(lambda law: log_likelihood(law, evidence)[0], candidates)

@@ -5,13 +5,13 @@ from collections.abc import Sequence
 import numpy as np
 from matplotlib.figure import Figure
 
+from jaxruin.compilation.eager import Program
 from jaxruin.fitting.likelihood import FitStatus, log_tails
 from jaxruin.fitting.sample import Sample
 from jaxruin.fitting.single import Fit
-from jaxruin.solvers.compiling import quickly_compiled
 
 _MOST_POINTS = 3000
-_log_tails = quickly_compiled(log_tails)
+_log_tails = Program(log_tails)
 
 
 def tail_plot(sample: Sample, fits: Sequence[Fit]) -> Figure:

@@ -17,6 +17,7 @@ from jaxruin.methods import MonteCarlo
 from jaxruin.models import Barrier, Model, Tax
 from jaxruin.parameters import FieldInfo, Parameters, concrete, convert, require_float64
 from jaxruin.quantities.arguments import ARGUMENTS, REFINEMENT, fingerprints, static_tolerance
+from jaxruin.quantities.calls import check_call
 from jaxruin.quantities.refinement import refine
 from jaxruin.quantities.routes import UNITS, Route, find_route
 from jaxruin.quantities.slopes import Moving, along
@@ -86,6 +87,7 @@ def evaluate(name: str, model: Any, tolerance: float | None, refinement: int, **
     require_float64()
     given = {key: value for key, value in given.items() if value is not None}
     given = {key: ARGUMENTS[key].convert(key, value) if key in ARGUMENTS else value for key, value in given.items()}
+    check_call(name, model, given)
     route = find_route(name, model, given)
     tolerance = route.tolerance if tolerance is None else static_tolerance(tolerance)
     refinement = convert("refinement", FieldInfo(REFINEMENT, static=True), refinement)

@@ -6,8 +6,6 @@ from jax.typing import ArrayLike
 
 from jaxruin.methods import Method
 from jaxruin.models import Barrier, Model, Policy
-from jaxruin.quantities.arguments import ARGUMENTS
-from jaxruin.quantities.calls import check_call
 from jaxruin.quantities.evaluate import evaluate
 from jaxruin.quantities.routes import Answer, delegate, quantity, solves
 from jaxruin.result import Result
@@ -47,8 +45,6 @@ def ruin_time_moment(
 
     With net profit and no barrier it exists only if E X^(order + 1) does, and at a net profit of zero it never does.
     """
-    order = ARGUMENTS["order"].convert("order", order)
-    check_call("ruin_time_moment", model, {"order": order, "policy": policy, "method": method})
     return evaluate(
         "ruin_time_moment", model, tolerance, refinement, capital=capital, order=order, policy=policy, method=method
     )

@@ -9,7 +9,7 @@ from jax import Array
 from jaxruin.models import Model
 from jaxruin.quantities.outlook import Scale
 from jaxruin.scale.observed import ObservedSolver
-from jaxruin.solvers.compiling import runs_briefly
+from jaxruin.solvers.compiling import is_final, runs_briefly
 from jaxruin.solvers.estimate import Estimate, select
 from jaxruin.solvers.minimise import Candidates, Probe, choose, dips, lowest, neighbours, polish
 from jaxruin.solvers.quadrature import geometric_edges, graded_edges
@@ -89,7 +89,9 @@ def locate(
 
     # Each probe of a discrete law passes over all its claims, so there the search stops at what the tolerance needs.
     digits = 12 if model.claims.atoms is None else resolution.digits - 1
-    return polish(probe, points, drops, chosen, digits, None if breaks is None else nearest_kink)
+    # The kink gives an optimum its gradient, and digits past the tolerance. A job's sweep needs neither.
+    snaps = breaks is not None and (runs_briefly.value or not is_final.value)
+    return polish(probe, points, drops, chosen, digits, nearest_kink if snaps else None)
 
 
 def global_minimum(

@@ -40,7 +40,7 @@ class Moving:
         return {place: np.stack([row[place] for row in rows]) for place in self.places}
 
     def attach(self, value: Any, slopes: Any, exact: Callable[..., Array]) -> Array:
-        """`value` as a function of the moving leaves. Higher derivatives come from `exact`, a function of the inputs."""
+        """`value` as a function of the moving leaves. Higher derivatives come from `exact(*inputs)`."""
 
         @jax.custom_jvp
         def known(*moved: Array) -> Array:

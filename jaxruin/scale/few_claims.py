@@ -1,7 +1,7 @@
 """The terms of a few claims, which hold the jumps and kinks of a discrete law's scale function.
 
-They depend on the claims alone. Those of one and two claims are summed exactly. Those of three to five are tabulated on a
-grid far finer than one parameter set could afford.
+They depend on the claims alone. Those of one and two claims are summed exactly. Those of three to five are tabulated
+on a grid far finer than one parameter set could afford.
 """
 
 from collections.abc import Callable

@@ -1,11 +1,11 @@
 """The scale function of a discrete claim law, at a cost that does not depend on the number of claims.
 
 With g(s) = (q + λ·s·T̂(s))/c for the tail T, the transform of c·W and of the regular parts of its derivatives is
-gᵏ/(s − g). All are inverted on one line, just right of −R, and the term of the pole at Φ is added in closed form. So the
-part that decays keeps its relative accuracy.
+gᵏ/(s − g). All are inverted on one line, just right of −R, and the term of the pole at Φ is added in closed form. So
+the part that decays keeps its relative accuracy.
 
-W′ jumps at each claim and has a kink at each sum of two. Those terms are taken out of the transforms and summed exactly,
-which leaves only the far fainter marks of three claims.
+W′ jumps at each claim and has a kink at each sum of two. Those terms are taken out of the transforms and summed
+exactly, which leaves only the far fainter marks of three claims.
 """
 
 from collections.abc import Callable
@@ -130,7 +130,7 @@ class ObservedSolver(ScaleSolver):
         return at
 
     def _inverse_with_series(self, factor: Any, rough: Terms, order: int) -> Callable[[_Point], Estimate]:
-        """The same, with the terms of three to five claims taken out on the windows that are coarser than their table."""
+        """The same, with the terms of three to five claims taken out where their table is finer than the window."""
         convolutions, windows = self._convolutions, self._windows
         takes = (2 * convolutions.step < windows.steps) & (jax.lax.stop_gradient(self._alpha) * windows.steps < 2)
         weight = self._beta * takes

@@ -69,7 +69,10 @@ def simulate(
     start, end = convert("capital", FieldInfo(NON_NEGATIVE), capital), convert("horizon", FieldInfo(POSITIVE), horizon)
     run = functools.partial(_paths, *refuse_gradients((model, policy, start, end, MonteCarlo(seed=seed).seed)), paths)
     if steps is not None:
-        return run(convert("steps", FieldInfo(COUNT, static=True), steps))
+        steps = convert("steps", FieldInfo(COUNT, static=True), steps)
+        if 2 * steps * paths > MOST_POINTS:
+            raise ValueError(f"these paths are over the limit of {MOST_POINTS:,} points; ask for fewer paths or steps")
+        return run(steps)
     claims = concrete(end / model.units[1])
     if claims is None:
         raise ValueError("under jit and vmap, simulate needs a number of steps")

@@ -10,7 +10,6 @@ import sys
 import time
 from collections import Counter, defaultdict
 
-import conftest  # noqa: F401  (the tests' quick compilation, set before JAX starts)
 import jax
 
 import trust
