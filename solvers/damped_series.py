@@ -58,6 +58,13 @@ def transform_of_cells(moments: Array, step: Array, s: Array) -> Array:
     return jnp.sum(jnp.fft.rfft(damped) * waves.exp(-gauss_rule(MOMENTS)[0][:, None] * (s * step)), axis=0)
 
 
+def transform_of_atoms(places: Array, masses: Array, s: Array) -> Array:
+    """Σⱼ masses[c, j]·e^(−s·places[j]) for each row c, on a `line` of k points, with 2√k exponentials a place."""
+    side = math.isqrt(s.size - 1) + 1
+    fine, coarse = waves.exp(-jnp.stack([s[:side], side * (s[:side] - s[0])])[..., None] * places)
+    return ((masses[:, None] * coarse) @ fine.T).reshape(masses.shape[0], -1)[:, : s.size]
+
+
 def sum_waves(coefficients: Array, turns: Array) -> Array:
     """Σₖ coefficients[c, k]·e^(2πi·k·turns) along a new last axis c, with 2√k exponentials for each point."""
     rows, count = coefficients.shape

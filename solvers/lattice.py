@@ -40,6 +40,31 @@ def common_step(values: Array, size: ArrayLike = 0.0, hint: ArrayLike = 0.0) -> 
     return jnp.where(fits.any(), largest / (count / divisor), 0.0)
 
 
+def grain_of(values: Array) -> Array:
+    """A step of which positive `values` are up to 2²³ multiples, by continued fractions; or 0. No gradient."""
+    values = jax.lax.stop_gradient(jnp.asarray(values))
+    top = values.max()
+    shares = values / top
+
+    def misses(count: Array) -> Array:
+        return jnp.abs(shares * count - jnp.round(shares * count)) > 8 * EPSILON * count
+
+    def convergent(state: tuple[Array, Array, Array]) -> tuple[Array, Array, Array]:
+        # The denominators of one value's fraction are tried in turn. When it fits, the next misfit starts from there.
+        index, earlier, count = state
+        is_next = ~misses(count)[index]
+        index = jnp.where(is_next, jnp.argmax(misses(count)), index)
+        earlier = jnp.where(is_next, 0.0, earlier)
+        gaps = shares[index] * jnp.stack([earlier, count])
+        gaps = jnp.abs(gaps - jnp.round(gaps))
+        times = jnp.floor(jnp.where(earlier > 0, gaps[0], 1.0) / gaps[1] + 1e-3)
+        return index, count, earlier + jnp.maximum(times, 1.0 + (earlier == 0)) * count
+
+    start = (jnp.argmax(shares), jnp.zeros(()), jnp.ones(()))
+    count = jax.lax.while_loop(lambda state: misses(state[2]).any() & (state[2] <= 2**23), convergent, start)[2]
+    return jnp.where(count <= 2**23, top / count, 0.0)
+
+
 def shared_step(first: Array, second: Array, hint: ArrayLike = 0.0) -> Array:
     """The step of the coarsest lattice that holds two others. Zero stands for no lattice."""
     return jnp.where((first > 0) & (second > 0), common_step(jnp.stack([first, second]), hint=hint), 0.0)

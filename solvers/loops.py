@@ -43,12 +43,17 @@ def repeat(step: Callable[[Array, Any], Any], state: Any, count: Array, most: in
 
 
 def zoom(
-    solve: Callable[[Array], tuple[Estimate, Array]], reaches: Array, levels: int, tolerance: float, unit: ArrayLike
+    solve: Callable[[Array], tuple[Estimate, Array]],
+    reaches: Array,
+    levels: int,
+    tolerance: float,
+    unit: ArrayLike,
+    shrink: float = 4.0,
 ) -> Estimate:
     """Answer points of very different sizes from grids of up to `levels` lengths.
 
     `solve(top)` answers the points whose `reaches` are at most `top`, and tells how far each really reaches. A point
-    goes on to a shorter grid while it misses the tolerance and needs less than a quarter of the last one.
+    goes on to a shorter grid while it misses the tolerance and needs one that is `shrink` times shorter.
     """
     reaches = jax.lax.stop_gradient(reaches)
     if levels == 1:
@@ -62,7 +67,7 @@ def zoom(
         best = select(pending & (found.error <= best.error), found, best)
         reaches = jnp.where(pending, jnp.fmin(reaches, jax.lax.stop_gradient(needed)), reaches)
         done = best.error <= tolerance * jnp.maximum(jnp.abs(best.value), unit)
-        return best, reaches, pending & ~done & (reaches < top / 4)
+        return best, reaches, pending & ~done & (reaches < top / shrink)
 
     unknown = Estimate(jnp.full(reaches.shape, jnp.nan, float), jnp.full(reaches.shape, jnp.inf, float))
     start = (unknown, reaches, jnp.ones(reaches.shape, bool))

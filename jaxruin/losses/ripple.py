@@ -13,8 +13,9 @@ import numpy as np
 from jax import Array
 
 from jaxruin.losses.spectrum import Split
-from jaxruin.models.risks import Risk
+from jaxruin.models.risks import Risk, is_stepped
 from jaxruin.solvers import waves
+from jaxruin.solvers.lattice import grain_of
 
 _SAMPLES = 512
 # The harmonics are the square of this many.
@@ -28,7 +29,7 @@ class Ripples:
 
     def __init__(self, split: Split, lattice: Array) -> None:
         risks, none, lattice = jax.lax.stop_gradient((split.risks, split.none, lattice))
-        side, in_phase = (_SIDE_FOR_ATOMS, _IN_PHASE_FOR_ATOMS) if risks.is_discrete else (_SIDE, _IN_PHASE)
+        side, in_phase = (_SIDE_FOR_ATOMS, _IN_PHASE_FOR_ATOMS) if is_stepped(risks.laws) else (_SIDE, _IN_PHASE)
 
         def sample(risk: Risk) -> Array:
             return risk.claims.inverse_tail(risk.positive * (np.arange(_SAMPLES) + 0.5) / _SAMPLES)
@@ -45,10 +46,15 @@ class Ripples:
             return risk.log_generating(risk.positive * shift).real
 
         # One law is sampled once; of many, no more than one sample is held at a time.
-        only = risks.fold(sample) if sum(stack.means.shape[0] for stack in risks.stacks) == 1 else None
+        only = risks.fold(sample) if risks.has_one_law else None
         period = risks.fold(lambda risk: commonest(sample(risk) if only is None else only), jnp.maximum)
         modulus = jnp.exp(risks.fold(lambda risk: log_modulus(risk, sample(risk) if only is None else only)))
         self._frequencies = 2 * math.pi * np.arange(1, side * side + 1) / period
+        if only is not None and risks.is_discrete:
+            # All claims are in phase on a lattice, though it be too fine to have been found or to show in harmonics.
+            grain = grain_of(only)
+            self._frequencies = jnp.append(self._frequencies, 2 * math.pi / jnp.where(grain > 0, grain, period))
+            modulus = jnp.append(modulus, 1.0 * (grain > 0))
         # The steps of a known lattice are accounted for.
         unknown = self._frequencies * lattice <= math.pi * (1 + 1e-9)
         self._moduli = jnp.where(unknown & (modulus > none * (1 + 1e-9)), modulus - none, 0.0)

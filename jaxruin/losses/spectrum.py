@@ -46,22 +46,22 @@ class Spectrum:
     """`rest`/s is the transform of P(S > x, several claims), at the points `s` of a `damped_series`.
 
     A claim beyond the grid counts as one at its end, which changes nothing on the grid. `rounding` is the size of the
-    numbers from which `rest` is formed.
+    numbers from which `rest` is formed. Under one law, `shift` is E e^(−sX) − 1.
     """
 
     def __init__(self, split: Split, damping: Array, step: Array, cells: int) -> None:
         self.s = s = damped_series.line(damping, step, cells)
 
-        def of_risk(risk: Risk) -> tuple[Array, Array, Array]:
+        def of_risk(risk: Risk) -> tuple[Array, ...]:
             law = risk.claims
             if law.has_complex_transform:
                 transform = law.tail_transform(s).value
             else:
                 transform = damped_series.transform_of_cells(law.tail_cell_moments(step, cells, jnp.zeros(())), step, s)
             shift = -s * transform
-            return risk.log_generating(shift), split.weight(risk) * shift, risk.frequency * transform[0].real
+            return risk.log_generating(shift), split.weight(risk) * shift, risk.frequency * transform[0].real, shift
 
-        log_whole, lone, self._first = split.risks.fold(of_risk)
+        log_whole, lone, self._first, self.shift = split.risks.fold(of_risk)
         some = -waves.expm1(log_whole)
         self.rest, self._risks = some + lone, split.risks
         # The lone claim cancels most of what the rounding of its transform does.

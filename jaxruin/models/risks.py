@@ -3,7 +3,7 @@
 import functools
 import math
 import operator
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from typing import Any, NamedTuple
 
 import jax
@@ -12,12 +12,34 @@ import numpy as np
 from jax import Array
 from jax.typing import ArrayLike
 
-from jaxruin.laws import ClaimLaw
+from jaxruin.laws import ClaimLaw, Erlang, Gamma
 from jaxruin.laws.counts import LEAST_CHANCE, log_generating
-from jaxruin.laws.empirical import lattice_of
+from jaxruin.laws.empirical import Empirical, lattice_of
 from jaxruin.solvers import series
 from jaxruin.solvers.estimate import Estimate, select
 from jaxruin.solvers.lattice import shared_step
+
+FEW_ATOMS = 4
+"""Up to so many atoms in a law that is otherwise continuous, its losses keep the accuracy of continuous ones."""
+
+
+def _parts(law: ClaimLaw) -> list[ClaimLaw]:
+    """The laws from which a law is built, or itself."""
+    fields = jax.tree.leaves(law, is_leaf=lambda node: node is not law and isinstance(node, ClaimLaw))
+    return [part for field in fields if isinstance(field, ClaimLaw) for part in _parts(field)] or [law]
+
+
+def is_stepped(laws: Iterable[ClaimLaw]) -> bool:
+    """Whether claims of these laws are all discrete, or have more than a few atoms. Their structure alone tells."""
+
+    def count(part: ClaimLaw) -> int:
+        if isinstance(part, Empirical):
+            return np.shape(part.values)[-1]
+        atoms = None if type(part).atoms is ClaimLaw.atoms else jax.eval_shape(lambda part: part.atoms, part)
+        return 0 if atoms is None else atoms[0].size
+
+    counts = [list(map(count, _parts(law))) for law in laws]
+    return all(map(all, counts)) or any(sum(own) > FEW_ATOMS for own in counts)
 
 
 class Risk(NamedTuple):
@@ -111,6 +133,26 @@ class Risks(NamedTuple):
     @property
     def has_atoms(self) -> bool:
         return any(law.has_atoms for law in self.laws)
+
+    @property
+    def may_jump(self) -> bool:
+        """Whether a claim may have atoms. A user's law need not say which of its breaks are jumps."""
+        parts = (part for law in self.laws for part in _parts(law))
+        return self.has_atoms or any(not (part._is_built_in or part.is_smooth) for part in parts)
+
+    @property
+    def tail_roundings(self) -> Array:
+        """What a narrow gamma law's tail loses beyond the usual, since it is formed from logarithms that large."""
+
+        def of_risk(risk: Risk) -> Array:
+            shapes = [part.stages for part in _parts(risk.claims) if isinstance(part, Gamma | Erlang)]
+            return sum((2 * shape * jnp.log1p(1.0 * shape) for shape in shapes), jnp.zeros(()))
+
+        return jax.lax.stop_gradient(self.fold(of_risk, jnp.maximum))
+
+    @property
+    def has_one_law(self) -> bool:
+        return sum(stack.means.shape[0] for stack in self.stacks) == 1
 
     def lattice(self, hint: ArrayLike = 0.0) -> Array:
         """The largest step of which every claim is a multiple, or 0."""

@@ -2,13 +2,16 @@
 
 import functools
 
+import jax.numpy as jnp
 import numpy as np
 from loss_formulas import GammaSum
 from oracle import gauss
 from random_laws import log_uniform
 from scipy import optimize, special, stats
+from stepped_losses import AtomsAndExponentials, Listed
 
 import jaxruin
+from jaxruin.parameters import POSITIVE, parameter
 from trust.discrete import awkward_step, multiples
 from trust.harness import Audit, Truth
 from trust.solvable_laws import any_unit, hyperexponential, lomax, now_and_then
@@ -240,6 +243,90 @@ def two_points(rng, count_family):
     return build(law), Steps(counts, sizes, chance, step)
 
 
+class OwnLimit(jaxruin.ClaimLaw):
+    """A user's law with an atom of which it tells only the place."""
+
+    unit: float = parameter(POSITIVE)
+    limit: float = parameter(POSITIVE)
+
+    def tail(self, x):
+        return jnp.where(x < self.limit, jnp.exp(-jnp.maximum(x, 0) / self.unit), 0.0)
+
+    @property
+    def breaks(self):
+        return jnp.array([self.limit])
+
+
+def own_limit(rng, count_family):
+    model, twin = capped(rng, count_family)
+    law = OwnLimit(unit=twin.unit, limit=twin.cap)
+    return jaxruin.Portfolio(probabilities=model.probabilities, claims=law), twin
+
+
+def narrow(rng, count_family):
+    (build, counts), shape, unit = count_family(rng, 100), log_uniform(rng, 100, 1e7), any_unit(rng)
+    return build(jaxruin.Gamma(shape=shape, scale=unit / shape)), Gammas(counts, shape, unit)
+
+
+class Mixed(Continuous):
+    def __init__(self, counts, values, shares, unit):
+        total = AtomsAndExponentials(counts.masses, values, shares, unit)
+        self.counts, self.values, self.claim = counts, values, shares @ np.append(values, unit)
+        self.tail, self.stop_loss = total.tail, total.stop_loss
+
+    def amounts(self, rng):
+        return np.append(super().amounts(rng), [self.values[0], self.values[:2].sum()])
+
+
+def mixed(atoms, rng, count_family):
+    (build, counts), unit, shares = count_family(rng, 10), any_unit(rng), rng.dirichlet(np.ones(atoms + 1))
+    values, weights = unit * rng.lognormal(0, 1, atoms), [1 - shares[-1], shares[-1]]
+    parts = [jaxruin.Empirical(values=values, weights=shares[:-1]), jaxruin.Exponential(scale=unit)]
+    return build(jaxruin.Mixture(weights=weights, components=parts)), Mixed(counts, values, shares, unit)
+
+
+class Tabulated(Continuous):
+    rounding = 3e-11
+
+    def __init__(self, total, claim, sums):
+        self.tail, self.stop_loss, self.quantile = total.tail, total.stop_loss, total.quantile
+        self.claim, self.sums = claim, sums
+
+    def amounts(self, rng):
+        """Some are on atoms."""
+        sizes = self.quantile(np.array([rng.uniform(), rng.uniform(0.9, 0.998), 0.995]))
+        return np.append(sizes * [rng.uniform(0.9, 1), rng.uniform(0.9, 1), 1], self.sums)
+
+    def probabilities(self, rng):
+        return np.array([rng.uniform(0.01, 0.9), 0.995, 1 - log_uniform(rng, 1e-3, 0.1)])
+
+
+def three_values(rng, count_family):
+    """On no lattice."""
+    (build, counts), shares = count_family(rng, 40), rng.dirichlet(np.ones(3))
+    values = any_unit(rng) * rng.lognormal(0, log_uniform(rng, 0.01, 2), 3)
+    twin = Tabulated(Listed.of_few(counts.masses, values, shares), values @ shares, values.sum())
+    return build(jaxruin.Empirical(values=values, weights=shares)), twin
+
+
+def observed(size, skew, rng, count_family):
+    """Whole numbers so large that the solver's grids cannot hold them, with weights of that `skew` if it is not 0."""
+    mean, values = log_uniform(rng, 0.2, 300), rng.lognormal(0, log_uniform(rng, 0.02, 2.5), size)
+    shares = rng.lognormal(0, skew, size)
+    shares /= shares.sum()
+
+    def total(step, points):
+        steps = np.round(values / step).astype(int)
+        return steps * step, Listed.of_lattice(lambda z: np.exp(mean * (z - 1)), mean, steps, shares, step, points)
+
+    top = mean * (values @ shares) + 32 * np.sqrt(mean * (values**2 @ shares))
+    top = 1.1 * total(top / 2**18, 2**18)[1].quantile([0.9991])[0]
+    values, listed = total(top / 2**22, 2**22)
+    law = jaxruin.Empirical(values=values, weights=shares if skew else None)
+    twin = Tabulated(listed, values @ shares, min(values[:2].sum(), top / 2))
+    return jaxruin.Compound(counts=count_family(mean=mean), claims=law), twin
+
+
 def draw(family, count_family, rng):
     model, twin = family(rng, count_family)
     return {"model": model, "amount": twin.amounts(rng), "probability": twin.probabilities(rng)}, twin
@@ -290,11 +377,19 @@ FAMILIES = {
     "uniform": uniform,
     "capped": capped,
     "two_points": two_points,
+    "own_limit": own_limit,
+    "narrow": narrow,
+    "two atoms and exponentials": functools.partial(mixed, 2),
+    "five atoms and exponentials": functools.partial(mixed, 5),
+    "three_values": three_values,
+    "200 observed": functools.partial(observed, 200, 0),
+    "20,000 observed": functools.partial(observed, 20_000, 0),
+    "20 events": functools.partial(observed, 20, 2),
 }
 ARGUMENTS = {quantile: ["probability"], tvar: ["probability"], skewness: []}
 
 
-def audit(truth, family, count_family, models=40, **fixed):
+def audit(truth, family, count_family, models=40, row="", **fixed):
     name = f"aggregate_{truth.__name__}"
 
     def solve(case, refinement):
@@ -302,12 +397,12 @@ def audit(truth, family, count_family, models=40, **fixed):
         return getattr(jaxruin, name)(case["model"], *given, **fixed, refinement=refinement)
 
     drawn = functools.partial(draw, FAMILIES[family], count_family)
-    return Audit(name, f"{count_family.__name__} sum of {family}", drawn, solve, truth, models, batch=1)
+    return Audit(name + row, f"{count_family.__name__} sum of {family}", drawn, solve, truth, models, batch=1)
 
 
 AUDITS = [
     audit(cdf, "lomax", negative_binomial),
-    audit(cdf, "two_points", poisson, 80),
+    audit(cdf, "two_points", poisson, 80, tolerance=1e-8),
     audit(cdf, "uniform", portfolio),
     audit(cdf, "capped", portfolio),
     audit(quantile, "capped", portfolio),
@@ -316,9 +411,23 @@ AUDITS = [
     audit(mass, "two_points", binomial, 80),
     audit(pdf, "gamma", poisson),
     audit(stop_loss, "hyperexponential", binomial),
-    audit(stop_loss, "two_points", portfolio, 80),
+    audit(stop_loss, "two_points", portfolio, 80, tolerance=1e-8),
     audit(quantile, "gamma", geometric),
-    audit(quantile, "two_points", negative_binomial, 80),
+    audit(quantile, "two_points", negative_binomial, 80, tolerance=1e-8),
     audit(tvar, "lomax", poisson),
     audit(skewness, "gamma", negative_binomial),
+]
+AUDITS += [
+    audit(truth, family, count_family, models, " with atoms or narrow claims")
+    for family, count_family, models, truths in [
+        ("own_limit", portfolio, 20, [quantile, mass]),
+        ("narrow", poisson, 8, [quantile, tvar]),
+        ("two atoms and exponentials", portfolio, 12, [cdf, tvar]),
+        ("five atoms and exponentials", portfolio, 4, [quantile, stop_loss]),
+        ("three_values", poisson, 12, [cdf, quantile]),
+        ("200 observed", jaxruin.Poisson, 8, [quantile, tvar]),
+        ("20,000 observed", jaxruin.Poisson, 6, [quantile]),
+        ("20 events", jaxruin.Poisson, 8, [cdf, quantile]),
+    ]
+    for truth in truths
 ]
