@@ -8,7 +8,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from jaxruin.solvers.estimate import Estimate
+from jaxruin.solvers.estimate import Estimate, select
 
 COARSENESS: Any = 2 ** (np.arange(4) / 2)
 """The steps of the four grids that `extrapolate` takes, as multiples of the finest."""
@@ -39,13 +39,19 @@ def local_change(values: Array, position: Array, last: Array | int, order: int) 
     return jnp.abs(values[first[..., None] + np.arange(10)] @ differences).max(-1)
 
 
-def extrapolate(found: Estimate, steps: Array) -> Estimate:
+def extrapolate(found: Estimate, steps: Array, further: bool = False) -> Estimate:
     """Richardson's limit of four rows of order 2, the finest first, which is of order 4.
 
-    Three limits are compared, since two can agree by chance where the error is not regular.
+    Three limits are compared, since two can agree by chance where the error is not regular. With `further`, limits that
+    do converge with order 4 are extrapolated once more, and that last correction counts as the error.
     """
     squares = jax.lax.stop_gradient(steps**2)[:, None]
     values = found.value
     limits = values[:-1] + (values[:-1] - values[1:]) * squares[:-1] / (squares[1:] - squares[:-1])
-    changes = jnp.abs(jnp.diff(limits, axis=0))
-    return Estimate(limits[0], jnp.maximum(3 * changes[0], changes[1]) + 2 * found.error[0])
+    changes = jnp.diff(limits, axis=0)
+    limit = Estimate(limits[0], jnp.maximum(3 * jnp.abs(changes[0]), jnp.abs(changes[1])))
+    if further:
+        fourths = squares[:-1] / squares[0] * (squares[1:] / squares[1])
+        near, far = changes / jnp.diff(fourths, axis=0)
+        limit = select(jnp.abs(far - near) < 0.2 * jnp.abs(near), Estimate(limits[0] - near, jnp.abs(near)), limit)
+    return limit.widened(2 * found.error[0])

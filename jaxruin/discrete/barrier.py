@@ -12,6 +12,7 @@ import numpy as np
 from jax import Array
 
 from jaxruin.discrete.cells import levels_to, premium_steps, tail_rounding, window, window_fits
+from jaxruin.discrete.one_period import after_a_period, first_dividend, has_kinks, sharper_half, side_by_side
 from jaxruin.discrete.reading import is_resolved, limit_of, read, roughness
 from jaxruin.discrete.walk import Walk
 from jaxruin.solvers.estimate import EPSILON, Estimate, select
@@ -74,6 +75,10 @@ def barrier_dividends(walk: Walk, resolution: Resolution, capital: Array, barrie
         top = system.at_barrier(state)
         values, zero = state.solutions[0] + state.solutions[1] * top, jnp.zeros(())
         found = read(walk, values, jnp.where(exact, 0.0, (barrier - capital) / step), level, step, exact, zero)
+        if has_kinks(walk):
+            rising = values[jnp.maximum(level - jnp.arange(size), 0)]
+            later = after_a_period(walk, rising, level, step, capital, 0.0, top)
+            found = side_by_side(found, (later + first_dividend(walk, barrier - capital)) * jnp.exp(-discount))
         # What the grid hides at the barrier is met again at every return to it.
         hidden = roughness(walk, values, zero, level, step, zero) / system.ending(state)
         hidden += walk.blur(step) * jnp.abs(top - one_lower) / step
@@ -83,6 +88,7 @@ def barrier_dividends(walk: Walk, resolution: Resolution, capital: Array, barrie
 
     found, solutions, tops, staying = jax.vmap(on_grid)(steps, levels, COARSENESS)
     limit = limit_of(found, steps, exact, staying)
+    limit = sharper_half(limit) if has_kinks(walk) else limit
 
     step, own = steps[0], steps_in(capital, steps[0])
     # The whole steps that the capital can rise without passing the barrier.

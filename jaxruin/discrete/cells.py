@@ -25,7 +25,7 @@ Means = Callable[[Array, Array], Array]
 """From the starts of adjoining cells, less the premium, and their width to the mean over each."""
 
 
-def _cell_means(tail: Callable[[Array], Array], edges: Array, start: Array, step: Array, count: int) -> Array:
+def cell_means(tail: Callable[[Array], Array], edges: Array, start: Array, step: Array, count: int) -> Array:
     """Of a function that is smooth between the `edges`, and counts as zero below zero."""
 
     def in_cells(position: Array) -> Array:
@@ -73,7 +73,7 @@ def tail_means(walk: Walk, table: Table, tilt: Array) -> Means:
         start, count = starts[0], starts.size
 
         def of_law(law: ClaimLaw) -> Array:
-            found = _cell_means(law.tail, law.landmarks(), start, step, count)
+            found = cell_means(law.tail, law.landmarks(), start, step, count)
             if not walk.risks.is_discrete:
                 return found
             # On the lattice, the rounding of the cells' ends would leak mass between them.
@@ -85,7 +85,7 @@ def tail_means(walk: Walk, table: Table, tilt: Array) -> Means:
         below_zero += jax.lax.stop_gradient(jnp.where(whole, jnp.round(below_zero) - below_zero, 0.0))
         if walk.law is not None:
             return (below_zero + of_law(walk.law)) * factor
-        known = below_zero + split.lone(of_law) + jump * _cell_means(erlang, jnp.zeros(1), start, step, count)
+        known = below_zero + split.lone(of_law) + jump * cell_means(erlang, jnp.zeros(1), start, step, count)
         # A cell of the lattice holds one value, which is not the mean of a smooth series through it.
         width = sinh_ratio(s * step)
         samples = jnp.fft.irfft(terms * jnp.where(table.exact, 1 / width, width), 2 * table.cells) * 2 / table.step

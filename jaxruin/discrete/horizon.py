@@ -5,6 +5,7 @@ import jax.numpy as jnp
 from jax import Array
 
 from jaxruin.discrete.cells import levels_to, premium_steps, tail_rounding, window, window_fits
+from jaxruin.discrete.one_period import after_a_period, has_kinks, sharper_half, side_by_side
 from jaxruin.discrete.reading import limit_of, read, roughness
 from jaxruin.discrete.walk import Walk
 from jaxruin.solvers.estimate import Estimate
@@ -32,16 +33,27 @@ def finite_ruin(walk: Walk, resolution: Resolution, capital: Array, periods: Arr
             later = jnp.fft.irfft(kernel * jnp.fft.rfft(ruin, 2 * size))[:size] + returning * ruin[last]
             return jnp.where(levels <= last, tails[size:] + later, 0.0)
 
-        ruin = repeat(period, jnp.zeros(size), periods, MOST_PERIODS)
+        if has_kinks(walk):
+            earlier = repeat(period, jnp.zeros(size), periods - 1, MOST_PERIODS)
+            ruin = period(periods, earlier)
+        else:
+            ruin = repeat(period, jnp.zeros(size), periods, MOST_PERIODS)
         position = jnp.where(exact, steps_in(capital, step), capital / step - 0.5)
         noise = tail_rounding(walk) * (4 + periods) * jnp.exp(-tilt * step * position)
         if barrier is not None:
             noise += jnp.where(exact, 0.0, periods * roughness(walk, ruin, last * 1.0, last, step, tilt))
-        return read(walk, ruin, position, last, step, exact, -tilt).widened(noise), masses[size]
+        found = read(walk, ruin, position, last, step, exact, -tilt).widened(noise)
+        if has_kinks(walk):
+            earlier *= jnp.exp(-tilt * step * levels)
+            above = 0.0 if barrier is None else earlier[last]
+            found = side_by_side(found, after_a_period(walk, earlier, last, step, capital, 1.0, above).widened(noise))
+        return found, masses[size]
 
     def on_grids(capital: Array, steps: Array, lasts: Array, exact: Array) -> Estimate:
         found, staying = jax.vmap(on_grid, (None, 0, 0, 0, None))(capital, steps, lasts, COARSENESS, exact)
-        return limit_of(found, steps, exact, staying, capital if barrier is None else 0.0)
+        clearance = jnp.tile(capital, 1 + has_kinks(walk)) if barrier is None else 0.0
+        limit = limit_of(found, steps, exact, staying, clearance)
+        return sharper_half(limit) if has_kinks(walk) else limit
 
     if barrier is not None:
         found = on_grids(capital, *levels_to(walk, barrier, size))

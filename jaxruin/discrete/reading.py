@@ -35,5 +35,5 @@ def limit_of(found: Estimate, steps: Array, exact: Array, staying: Array, cleara
     which the points are `clearance` away.
     """
     coarse = jnp.where(clearance > 64 * steps[-1], 4 * jnp.abs(found.value - found.value[0]).max(0), jnp.inf)
-    limit = extrapolate(found, jnp.where(exact, COARSENESS, steps))
+    limit = extrapolate(found, jnp.where(exact, COARSENESS, steps), further=True)
     return select(exact, found[0], limit.widened(jnp.where(is_resolved(staying), 0.0, coarse)))

@@ -45,7 +45,10 @@ def test_ruin_within_a_horizon_converges_with_order_four():
     solve = jax.jit(jr.ruin_probability, static_argnames="refinement")
     coarse, fine = (solve(exponential(1.2), 2.0, horizon=100.0, refinement=level) for level in (0, 1))
     assert_covers(coarse, expected, 1e-5)
-    assert 10 < (coarse.value - expected) / (fine.value - expected) < 24
+    assert_covers(fine, expected, 1e-5)
+    # The error is that of the limit of order 4, on which the value improves.
+    assert 10 < coarse.error / fine.error < 24
+    assert abs(coarse.value - expected) < coarse.error / 4
 
 
 @pytest.mark.slow
@@ -120,3 +123,20 @@ def test_a_heavy_tail_against_spitzers_identity():
     expected = -np.expm1(-sum(above(float(n)) / n for n in range(1, 120)))
     found = jax.jit(lambda model: jr.ruin_probability(model, 0.0, refinement=3))(model)
     assert abs(found.value - expected) < found.error + 1e-10 < 1e-6
+
+
+@pytest.mark.slow
+def test_a_capital_on_a_kink():
+    """Claims are uniform on (0, 3), and the premium is 2. From a capital of 1, ruin needs two periods.
+
+    It comes with the chance ∫₀¹ (1 − y)/3 dy/3, and from a capital of u ≥ 1 with (2 − u)²/18.
+    """
+
+    def ruin(capital):
+        model = jr.DiscreteModel(premium=2, claims=jr.Uniform(low=0, high=3))
+        found = jr.ruin_probability(model, capital, horizon=2)
+        return found.value, found
+
+    solve = jax.jit(jax.grad(ruin, has_aux=True))
+    assert_covers(solve(1.0)[1], 1 / 18, 1e-5)
+    assert solve(1.3)[0] == pytest.approx(-0.7 / 9, rel=1e-3)
