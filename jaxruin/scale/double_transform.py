@@ -131,16 +131,23 @@ class DoubleTransform:
             def step(state: tuple[Array, Array, Array, int]) -> tuple[Array, Array, Array, int]:
                 z, _, _, count = state
                 value, slope = with_slope(fixed, z)
-                move = (jax.lax.stop_gradient(discount) - z * (premium + value)) / (premium + value + z * slope)
+                move = (discount - z * (premium + value)) / (premium + value + z * slope)
                 moved = jax.lax.complex(jnp.maximum((z + move).real, self.least), (z + move).imag)
                 # Newton's method has order 2, so after a step this small both z and m(z) are right to rounding.
                 return moved, value + slope * move, jnp.any(jnp.abs(move) > 1e-8 * jnp.abs(z)), count + 1
 
             initial = (start, start, jnp.asarray(True), 0)
             _, value, active, _ = jax.lax.while_loop(lambda s: s[2] & (s[3] < _NEWTON_STEPS), step, initial)
-            return implicit(lambda value: value - m(discount / (self.premium + value)), value), ~active
+            return value, ~active
 
-        values, solved = map_in_batches(root, _PAIRS_AT_ONCE // terms, self.line.discounts)
+        def residual(values: Array) -> Array:
+            roots = self.line.discounts[:, None] / (self.premium + values)
+            return values - map_in_batches(lambda row: m(roots[row]), batch, jnp.arange(len(roots)))
+
+        batch = _PAIRS_AT_ONCE // terms
+        values, solved = map_in_batches(root, batch, jax.lax.stop_gradient(self.line.discounts))
+        # Inside the map, reverse mode would drop the rule that a second derivative needs.
+        values = implicit(residual, values)
         return jnp.broadcast_to(values.T, (2, values.shape[0])), jnp.where(
             solved.all(), self.model.claim_rate * doubt, jnp.inf
         )

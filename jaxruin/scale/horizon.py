@@ -21,7 +21,7 @@ from jaxruin.solvers.batching import map_in_batches
 from jaxruin.solvers.estimate import Estimate, sharper
 from jaxruin.solvers.quadrature import Band
 from jaxruin.solvers.resolution import Resolution
-from jaxruin.solvers.roots import complex_root, with_slope
+from jaxruin.solvers.roots import complex_root, implicit, with_slope
 from jaxruin.solvers.waves import exp
 
 
@@ -42,7 +42,9 @@ class TimeLaw:
         in_capital = Resolution(resolution.digits, min(resolution.refinement, MOST_REFINEMENT_IN_CAPITAL))
         self.solver = inversion_solver(exponent, in_capital, *capitals, margin=margin, anywhere=anywhere)
         self.band = Band(jax.lax.stop_gradient(exponent.growth.value), math.ceil(20 * line.stretch))
-        self.growths, self.means, self.at_roots, self.solved = map_in_batches(self._root, 64, self.discounts)
+        self.growths, self.solved = self._roots()
+        self.means, slopes = map_in_batches(lambda s: with_slope(self._mean, s), 64, self.growths)
+        self.at_roots = -slopes
         self.drifts = self.discounts / self.growths
         self.largest = jax.lax.stop_gradient(jnp.abs(self.growths).max())
 
@@ -52,19 +54,23 @@ class TimeLaw:
             return claims.discounted_tail(growth, self.band)
         return lambda _: claims.tail_transform(growth).value
 
-    def _root(self, discount: Array) -> tuple[Array, Array, Array, Array]:
-        """Φ(q), the one root right of the imaginary axis; the tail's transform there and minus its derivative."""
+    def _mean(self, s: Array) -> Array:
+        """The tail's transform."""
+        return self._excess(s)(jnp.zeros(()))
+
+    def _roots(self) -> tuple[Array, Array]:
+        """Φ(q) at each discount, the one root right of the imaginary axis, and whether it was found."""
         model, premium = self.model, self.solver.exponent.premium
 
-        def mean(s: Array) -> Array:
-            return self._excess(s)(jnp.zeros(()))
+        def kappa(s: Array) -> Array:
+            return s * (premium + model.half_variance * s - model.claim_rate * self._mean(s))
 
-        def excess(s: Array) -> Array:
-            return s * (premium + model.half_variance * s - model.claim_rate * mean(s)) - discount
+        def root(discount: Array) -> tuple[Array, Array]:
+            return complex_root(lambda s: kappa(s) - discount, self.band.least_rate)
 
-        growth, solved = complex_root(excess, self.band.least_rate)
-        value, slope = with_slope(mean, growth)
-        return growth, value, -slope, solved
+        growths, solved = map_in_batches(root, 64, self.discounts)
+        # Inside the map, reverse mode would drop the rule that a second derivative needs.
+        return implicit(lambda s: map_in_batches(kappa, 64, s) - self.discounts, growths), solved
 
     def _both_signs(self, formula: Callable[..., Array], growth: Array, *numbers: Array) -> Callable[[Line], Array]:
         """`formula(line, factor, *numbers)` at a root and at its conjugate, stacked."""

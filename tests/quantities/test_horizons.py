@@ -146,3 +146,21 @@ def test_a_narrow_law_over_a_long_horizon_reaches_the_ultimate_probability():
         within, ever = solve(shape)
         assert np.all(np.abs(within.value - ever.value) <= within.error + ever.error)
         assert shape > 6 or np.all(within.status == jr.Status.OK)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(
+    ("law", "policy"),
+    [
+        (lambda p: jr.Lomax(shape=3.0, scale=2 * p), None),
+        (lambda p: jr.Gamma(shape=1.5, rate=1.5 * p), None),
+        (lambda p: jr.Exponential(rate=p), jr.Barrier(level=4.0)),
+    ],
+    ids=["lomax", "gamma", "barrier"],
+)
+def test_second_derivatives_match_differences_of_gradients(law, policy):
+    def ruin(p):
+        return jr.ruin_probability(jr.Model(claims=law(p), claim_rate=1, premium=1.3 * p), 2.0, policy, 15.0).value
+
+    slopes = jax.jit(lambda p: jax.jvp(jax.grad(ruin), (p,), (1.0,)))
+    np.testing.assert_allclose(slopes(1.0)[1], (slopes(1.001)[0] - slopes(0.999)[0]) / 2e-3, atol=1e-4)
