@@ -34,6 +34,7 @@ capital = [0, 1, 5]
 @pytest.fixture(autouse=True)
 def isolated(tmp_path, tmp_path_factory, monkeypatch):
     monkeypatch.setenv("JAXRUIN_CACHE_DIR", str(tmp_path_factory.getbasetemp() / "compiled"))
+    monkeypatch.delenv("JAXRUIN_NO_CACHE")
     monkeypatch.setattr(devices, "use_every_core", lambda: None)  # it would outlast the test
     monkeypatch.chdir(tmp_path)
     Path("job.toml").write_text(JOB)

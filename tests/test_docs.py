@@ -111,6 +111,7 @@ def shell(folder, monkeypatch):
         (programs / name).write_text(f"#!/bin/sh\n{script}\n")
         (programs / name).chmod(0o755)
     monkeypatch.setenv("JAXRUIN_CACHE_DIR", str(folder / "compiled"))
+    monkeypatch.delenv("JAXRUIN_NO_CACHE")
     monkeypatch.setenv("PYTHONPATH", str(ROOT), prepend=os.pathsep)
     # With one device a command shares its compiled code with the jobs that run in this process.
     environment = os.environ | {"PATH": str(programs), "JAX_NUM_CPU_DEVICES": "1"}

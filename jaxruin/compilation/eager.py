@@ -11,7 +11,7 @@ from jax.stages import Compiled
 
 from jaxruin.compilation.cost import estimate_cost, live
 from jaxruin.compilation.executables import compile_and_keep, load
-from jaxruin.compilation.keys import key_of, shapes_of
+from jaxruin.compilation.keys import key_of, settings, shapes_of
 from jaxruin.solvers import compiling
 
 # Each program takes up memory maps, of which a process has only so many.
@@ -56,16 +56,15 @@ class Program:
 
     def __call__(self, *arguments: Any) -> Any:
         leaves, structure = jax.tree.flatten(arguments[self._static :])
-        settings = jax.config.values
-        is_debugged = settings["jax_disable_jit"] or settings["jax_debug_nans"]
+        is_debugged = jax.config.jax_disable_jit or jax.config.jax_debug_nans  # type: ignore[attr-defined]
         if is_debugged or any(isinstance(leaf, jax.core.Tracer) for leaf in leaves) or is_staging():
             return self.jitted(*arguments)
         types = tuple(jax.ShapeDtypeStruct((kind := jax.typeof(leaf)).shape, kind.dtype) for leaf in leaves)
         device = _device_of(leaves)
-        compiled = self._loaded(arguments[: self._static], structure, types, device, repr(settings))
+        compiled = self._loaded(arguments[: self._static], structure, types, device, settings())
         return compiled(*jax.device_put(leaves, device))
 
-    def _load(self, static: tuple[Hashable, ...], structure: Any, types: Any, device: Any, settings: str) -> Compiled:
+    def _load(self, static: tuple[Hashable, ...], structure: Any, types: Any, device: Any, _: str) -> Compiled:
         with without_collection():
             key = key_of([device], self._function, static, shapes_of(jax.tree.unflatten(structure, types)))
             if (found := load(key, [device])) is not None:

@@ -73,12 +73,17 @@ def _processor() -> str:
     return platform.processor() + platform.node()
 
 
+def settings() -> str:
+    """Those of JAX's that can change a program."""
+    values = jax.config.values
+    return repr([(name, values[name]) for name in sorted(values) if "cache" not in name and "_log" not in name])
+
+
 def _target(devices: list[Any]) -> str:
     """What XLA's output depends on besides the program."""
     kinds = [(device.id, device.device_kind, getattr(device, "compute_capability", "")) for device in devices]
     versions = (sys.version, jax.__version__, version("jaxlib"), devices[0].client.platform_version)
-    settings = sorted((name, repr(value)) for name, value in jax.config.values.items() if "cache" not in name)
-    return repr((kinds, versions, settings, platform.machine(), _processor(), os.environ.get("XLA_FLAGS")))
+    return repr((kinds, versions, settings(), platform.machine(), _processor(), os.environ.get("XLA_FLAGS")))
 
 
 def key_of(devices: list[Any], *parts: Any) -> str | None:

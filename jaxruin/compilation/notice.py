@@ -5,7 +5,7 @@ import threading
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 
-PATIENCE_SECONDS = 2.0
+NOTICE_SECONDS = 2.0
 _waiting = threading.Lock()
 
 
@@ -30,7 +30,7 @@ def announced(activity: str) -> Iterator[None]:
             print(text, end="", file=stream, flush=True)
         shown.set()
 
-    timer = threading.Timer(PATIENCE_SECONDS, write, [line])
+    timer = threading.Timer(NOTICE_SECONDS, write, [line])
     timer.start()
     try:
         yield

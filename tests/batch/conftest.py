@@ -13,6 +13,7 @@ from jaxruin.quantities.routes import UNITS
 @pytest.fixture(autouse=True)
 def own_compilation_cache(tmp_path_factory, monkeypatch):
     monkeypatch.setenv("JAXRUIN_CACHE_DIR", str(tmp_path_factory.getbasetemp() / "compiled"))
+    monkeypatch.delenv("JAXRUIN_NO_CACHE")
 
 
 def result(value, error=0.0, status=Status.OK):

@@ -52,7 +52,6 @@ def start(tmp_path):
     def start(*options, devices=1, **environment):
         words = [sys.executable, "-c", COMMAND, "run", tmp_path / "job.toml", "--out", tmp_path / "out", *options]
         settings = os.environ | {"JAX_NUM_CPU_DEVICES": str(devices), "JAX_PLATFORMS": "cpu", **environment}
-        settings.pop("JAX_COMPILATION_CACHE_DIR", None)  # a kill must not leave half an entry in the user's own
         started.append(
             subprocess.Popen(words, env=settings, stdout=subprocess.PIPE, stderr=subprocess.STDOUT, text=True)
         )

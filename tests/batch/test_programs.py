@@ -1,19 +1,17 @@
-import time
-
 import jax
+import numpy as np
 import pytest
 
 import jaxruin
-from jaxruin.batch import programs, sweep
-from jaxruin.batch.sizing import Cost, compiler_options
+from jaxruin.batch import kernel, sweep
+from jaxruin.batch.sizing import compiler_options, share_of_device
+from jaxruin.compilation.cost import Cost
 
 
 @pytest.fixture
-def cache(tmp_path, request):
-    before = jax.config.values["jax_compilation_cache_dir"]
-    request.addfinalizer(lambda: jax.config.update("jax_compilation_cache_dir", before))
-    jax.config.update("jax_compilation_cache_dir", str(tmp_path))
-    return tmp_path / "jaxruin-traces"
+def cache(tmp_path, monkeypatch):
+    monkeypatch.setenv("JAXRUIN_CACHE_DIR", str(tmp_path))
+    return tmp_path / "programs"
 
 
 def test_a_job_is_traced_again_only_if_more_than_its_numbers_change(make_job, cache, monkeypatch):
@@ -35,31 +33,47 @@ def test_a_job_is_traced_again_only_if_more_than_its_numbers_change(make_job, ca
     assert mean_loss(poisson, shape=2, rate=4) == ([0.5, 1], 4)
 
 
-class OwnLaw(jaxruin.Exponential):
-    pass
-
-
-def test_a_user_s_code_has_no_key():
-    assert programs.key_of(jaxruin.Exponential(rate=1), jaxruin.ruin_probability)
-    for own in (OwnLaw(rate=1), OwnLaw, test_a_user_s_code_has_no_key, lambda: 1):
-        assert programs.key_of([own]) is None
-
-
-def test_the_key_follows_the_settings_and_the_source(monkeypatch, request):
-    key = programs.key_of(1)
-    with jax.default_matmul_precision("highest"):
-        assert programs.key_of(1) != key
-    request.addfinalizer(programs._code_digest.cache_clear)
-    programs._code_digest.cache_clear()
-    monkeypatch.setattr(jaxruin, "_IMPORTED_AT", time.time() - 1e9)
-    assert programs.key_of(1) is None
-
-
-def test_a_cache_that_cannot_be_written_costs_nothing(cache):
-    cache.write_text("a file in the folder's place")
-    assert programs.remembered("key", lambda: b"made") == b"made"
-
-
 def test_only_a_short_job_goes_without_optimised_code():
     cpu, cost = jax.devices("cpu")[0], Cost(10**4, 10**6)
     assert [bool(compiler_options(cost, cpu, solves)) for solves in (10, 10**6, None)] == [True, False, False]
+
+
+def test_a_sweep_prepares_its_claims_once_and_anew_for_other_claims(cache, monkeypatch):
+    prepared, prepare = [], kernel.Kernel._prepare
+    monkeypatch.setattr(kernel.Kernel, "_prepare", lambda self: prepared.append(1) or prepare(self))
+    loadings = np.linspace(0.1, 0.5, 40)
+    for runs, mean in enumerate((1, 2), 1):
+        values = np.random.default_rng(1).exponential(mean, 6000)
+        claims = {"law": "empirical", "values": values.tolist()}
+        model = {"claims": claims, "claim_rate": 1, "loading": loadings.tolist()}
+        compute = {"quantities": ["ruin_probability"], "capital": [0, 10], "tolerance": 1e-6}
+        found = jaxruin.run({"model": model, "compute": compute})["ruin_probability"].to_numpy().reshape(-1, 2)
+        assert len(prepared) == runs
+        np.testing.assert_allclose(found[:, 0], 1 / (1 + loadings), rtol=1e-12)
+        exponential = np.exp(-10 * loadings / (1 + loadings) / values.mean()) / (1 + loadings)
+        np.testing.assert_allclose(found[:, 1], exponential, rtol=0.1)
+
+
+class Gpu:
+    platform = "gpu"
+
+    def memory_stats(self):
+        return {"bytes_limit": 80 << 30}
+
+
+def test_a_call_s_answers_fit_on_the_host():
+    cost = Cost(largest_array=8 * 4096, work=10**5, outputs=17 * 4096)
+    assert 64 << 20 < share_of_device(cost, Gpu(), 10**9).solves * cost.outputs <= 128 << 20
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "RESOURCE_EXHAUSTED: Out of memory while trying to allocate 8589934592 bytes",
+        "INTERNAL: RET_CHECK failure: Failed to create cuFFT batched plan with scratch allocator",
+        "INTERNAL: CUFFT_ALLOC_FAILED",
+    ],
+)
+def test_a_gpu_s_failures_to_allocate_count_as_out_of_memory(text):
+    assert kernel._OUT_OF_MEMORY.search(text)
+    assert not kernel._OUT_OF_MEMORY.search("INTERNAL: an illegal memory access was encountered")

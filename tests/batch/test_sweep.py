@@ -10,7 +10,8 @@ import jaxruin
 from jaxruin.batch import kernel, sweep
 from jaxruin.batch.executor import local_executor
 from jaxruin.batch.job import read_job
-from jaxruin.batch.sizing import estimate_cost, share_of_device
+from jaxruin.batch.sizing import share_of_device
+from jaxruin.compilation.cost import estimate_cost
 from jaxruin.quantities import REFINEMENTS
 
 pytestmark = pytest.mark.usefixtures("probes")
@@ -94,11 +95,8 @@ def test_a_job_without_axes_has_one_row(make_job):
     assert jaxruin.run(make_job(["digits"], capital=3, discount=2))["digits"].tolist() == [1023]
 
 
-def test_other_numbers_and_claims_reuse_the_code_on_disk(make_job, tmp_path, monkeypatch, request):
+def test_other_numbers_and_claims_reuse_the_code_on_disk(make_job, tmp_path, monkeypatch):
     monkeypatch.setenv("JAXRUIN_CACHE_DIR", str(tmp_path))
-    users_folder = jax.config.values["jax_compilation_cache_dir"]
-    request.addfinalizer(lambda: jax.config.update("jax_compilation_cache_dir", users_folder))
-    jax.config.update("jax_compilation_cache_dir", None)
     before = dict(jax.config.values)
 
     def mean(values, loading):
@@ -106,10 +104,10 @@ def test_other_numbers_and_claims_reuse_the_code_on_disk(make_job, tmp_path, mon
         return jaxruin.run(make_job(["mean_claim"], {"claims": claims, "loading": loading}))["mean_claim"][0]
 
     assert mean([1, np.e, np.pi], [0.1, 0.2]) == pytest.approx((1 + np.e + np.pi) / 3)
-    entries = sorted(tmp_path.iterdir())
+    entries = sorted(tmp_path.glob("programs/*"))
     assert mean([2, np.e, np.pi], [0.3, 0.4]) == pytest.approx((2 + np.e + np.pi) / 3)
     assert entries
-    assert sorted(tmp_path.iterdir()) == entries
+    assert sorted(tmp_path.glob("programs/*")) == entries
     assert dict(jax.config.values) == before
 
 

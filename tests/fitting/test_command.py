@@ -17,6 +17,7 @@ CLAIMS = 1.5 * (1 + np.random.default_rng(6).pareto(2.5, 2000)) - 0.5
 @pytest.fixture(autouse=True)
 def claims_file(tmp_path, monkeypatch):
     monkeypatch.setenv("JAXRUIN_CACHE_DIR", str(tmp_path / "compiled"))
+    monkeypatch.delenv("JAXRUIN_NO_CACHE")
     monkeypatch.chdir(tmp_path)
     days = pd.date_range("2011-01-02", "2020-12-30", periods=CLAIMS.size).strftime("%d/%m/%Y")
     pd.DataFrame({"Day": days, "Paid": CLAIMS}).to_csv("claims.csv", sep=";", decimal=",", index=False)

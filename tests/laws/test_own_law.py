@@ -146,6 +146,7 @@ capital = 5
 @pytest.mark.parametrize("by_command", [False, True])
 def test_a_job(by_command, tmp_path, monkeypatch):
     monkeypatch.setenv("JAXRUIN_CACHE_DIR", str(tmp_path / "compiled"))
+    monkeypatch.delenv("JAXRUIN_NO_CACHE")
     monkeypatch.chdir(tmp_path)
     Path("job.toml").write_text(JOB)
     if by_command:
