@@ -18,7 +18,7 @@ _PIECE_NODES = 12
 _ATOMS_AT_ONCE = 2**16
 
 
-def tilt_factor(x: Array, tilt: Array | float) -> Array:
+def tilt_factor(x: Array | np.ndarray, tilt: Array | float) -> Array:
     """e^(−tilt·x), capped where whatever it multiplies has underflowed."""
     return jnp.exp(jnp.minimum(-tilt * x, 690.0))
 

@@ -12,6 +12,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
+from jaxruin.solvers.cell_moments import tilt_factor
 from jaxruin.solvers.estimate import EPSILON, Estimate
 from jaxruin.solvers.filters import taper
 from jaxruin.solvers.series import horner
@@ -69,7 +70,7 @@ class Windows:
     def transform(self, masses: Array) -> Array:
         """At `s`, of what `StepFunction.spread` gives."""
         place = np.arange(self.cells)
-        damped = masses * jnp.exp(self._real[:, None] * (3 - place))
+        damped = masses * tilt_factor(place - 3, self._real[:, None])
         # This undoes the B-spline as `unspread` does, in a tenth of the time.
         angles, real = _angles(self.cells), self._real[:, None]
         sinh = jax.lax.complex(2 * jnp.sinh(real / 2) * np.cos(angles / 2), 2 * jnp.cosh(real / 2) * np.sin(angles / 2))

@@ -69,7 +69,7 @@ def test_the_next_process_compiles_nothing_for_another_number_of_claims(cache):
 
 
 @pytest.mark.parametrize(
-    "damage", [lambda whole: whole[:-1], lambda whole: b"", lambda whole: whole[:40] + whole[:39:-1]]
+    "damage", [lambda whole: whole[:-1], lambda whole: b"", lambda whole: whole[::-1]]
 )
 def test_a_damaged_entry_is_compiled_again_and_mended(cache, compilations, damage):
     ruin(1)
@@ -168,9 +168,8 @@ def test_eager_derivatives_in_a_few_numbers_are_the_true_ones_of_every_order(mon
     monkeypatch.setattr(slopes, "MOST_DIRECTIONS", 12)
 
     def solved(loading, capital):
-        return jr.ruin_probability(
-            jr.Model(claims=jr.Exponential(rate=1), claim_rate=1, loading=loading), capital
-        ).value
+        model = jr.Model(claims=jr.Exponential(rate=1), claim_rate=1, loading=loading)
+        return jr.ruin_probability(model, capital).value
 
     def exact(loading, capital):
         return jnp.exp(-loading / (1 + loading) * capital) / (1 + loading)
