@@ -9,6 +9,7 @@ from scipy import stats
 from stepped_losses import AtomsAndExponentials, Listed
 
 import jaxruin as jr
+from jaxruin.quantities.routes import find_route
 from jaxruin.solvers.lattice import grain_of
 
 cdf, mass, quantile, tvar = map(
@@ -40,6 +41,16 @@ class OwnLimit(jr.ClaimLaw):
         return jnp.array([1.0])
 
 
+def test_only_claims_with_countless_steps_have_the_looser_default():
+    def default(name, claims):
+        return find_route(name, poisson(1, claims), {"probability": 0.5}).tolerance
+
+    few, many, smooth = jr.Empirical(values=VALUES), jr.Empirical(values=np.arange(9.0)), jr.Exponential(rate=1)
+    mixed = [jr.Mixture(weights=[0.5, 0.5], components=[atoms, smooth]) for atoms in (few, many)]
+    laws = [few, jr.Capped(claims=many, cap=3), mixed[1], mixed[0], jr.Capped(claims=smooth, cap=3), OwnLimit()]
+    assert [default("aggregate_quantile", law) for law in laws] == [1e-5] * 3 + [1e-8] * 3
+
+
 def test_the_grain_of_values_on_a_fine_lattice():
     steps = np.array([104_729, 1_299_709, 3_497_861, 15_485])
     assert grain_of(steps * np.pi) == pytest.approx(np.pi, rel=1e-12)
@@ -60,7 +71,7 @@ def test_a_few_storms_a_year_from_a_wide_record():
     steps = np.round(np.random.default_rng(1).lognormal(9.2, 2.0, 197)).astype(int)
     model, truth = poisson(1.7, jr.Empirical(values=steps)), on_whole_numbers(1.7, steps, 3_500_000)
     amounts = truth.quantile(LEVELS)
-    assert_covers(jr.aggregate_quantile(model, LEVELS, tolerance=1e-5), amounts, 1e-5)
+    assert_covers(quantile(model, LEVELS), amounts, 1e-5)
     found = tvar(model, LEVELS)
     np.testing.assert_allclose(found.value, amounts + truth.stop_loss(amounts) / (1 - LEVELS), rtol=1e-8)
     assert not found.status.any()

@@ -27,6 +27,10 @@ def _has_steps(model: Any) -> bool:
     return is_stepped(model.claims if isinstance(model.claims, tuple) else [model.claims])
 
 
+# To tell on which of countless steps a point lies is to count the solutions of a knapsack problem.
+_STEPPED: dict[str, Any] = {"tolerance": 1e-5, "only": ("observed or tabulated claims", _has_steps)}
+
+
 def _for_means(model: Losses, resolution: Resolution) -> Resolution:
     """A mean over steps nearly always reaches eight digits, so it aims at them though the default asks for fewer."""
     return Resolution(max(resolution.digits, 8), resolution.refinement) if _has_steps(model) else resolution
@@ -52,6 +56,7 @@ def _positive_part(amount: Array) -> Array:
 
 
 @solves(functions.aggregate_cdf, *KINDS)
+@solves(functions.aggregate_cdf, *KINDS, **_STEPPED)
 def _cdf(model: Losses, resolution: Resolution, amount: Array) -> Answer:
     aggregate = Aggregate(model.risks, resolution)
     tail = _at_amounts(aggregate, lambda grid, x: grid.tail(x), _positive_part(amount), 0, is_chance=True)
@@ -88,6 +93,7 @@ def _mass(model: Losses, resolution: Resolution, amount: Array) -> Answer:
 
 
 @solves(functions.aggregate_stop_loss, *KINDS)
+@solves(functions.aggregate_stop_loss, *KINDS, **_STEPPED)
 def _stop_loss(model: Losses, resolution: Resolution, retention: Array) -> Answer:
     aggregate = Aggregate(model.risks, _for_means(model, resolution))
     premium = _at_amounts(aggregate, lambda grid, x: grid.stop_loss(x), retention, 1)
@@ -119,6 +125,7 @@ def _with_spread(found: Estimate) -> Estimate:
 
 
 @solves(functions.aggregate_quantile, *KINDS)
+@solves(functions.aggregate_quantile, *KINDS, **_STEPPED)
 def _quantile(model: Losses, resolution: Resolution, probability: Array) -> Answer:
     def itself(grid: Grid, quantiles: Array, beyond: Array) -> Estimate:
         searched = (quantiles > 0) & ~grid.exact
@@ -128,6 +135,7 @@ def _quantile(model: Losses, resolution: Resolution, probability: Array) -> Answ
 
 
 @solves(functions.aggregate_tvar, *KINDS)
+@solves(functions.aggregate_tvar, *KINDS, **_STEPPED)
 def _tvar(model: Losses, resolution: Resolution, probability: Array) -> Answer:
     def shortfall(grid: Grid, quantiles: Array, beyond: Array) -> Estimate:
         if isinstance(grid, Staircase):
