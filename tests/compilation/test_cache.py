@@ -68,9 +68,7 @@ def test_the_next_process_compiles_nothing_for_another_number_of_claims(cache):
         assert (compiled > 0) == compiles
 
 
-@pytest.mark.parametrize(
-    "damage", [lambda whole: whole[:-1], lambda whole: b"", lambda whole: whole[::-1]]
-)
+@pytest.mark.parametrize("damage", [lambda whole: whole[:-1], lambda whole: b"", lambda whole: whole[::-1]])
 def test_a_damaged_entry_is_compiled_again_and_mended(cache, compilations, damage):
     ruin(1)
     (entry,) = cache.iterdir()
