@@ -122,7 +122,7 @@ def polish(
     unknown, far = jnp.full(count, jnp.nan), jnp.full(count, jnp.inf)
     start = _Search(first[:, 0], first[:, -1], unknown, unknown, -far, far)
     rounds = 1 + max(math.ceil(digits / math.log10(_SECTIONS)), 4)
-    (end, _), (searches, points, slopes, findings) = jax.lax.scan(step, (start, first), np.arange(rounds, -1, -1))
+    (end, _), (searches, points, slopes, findings) = jax.lax.scan(step, (start, first), jnp.arange(rounds, -1, -1))
 
     bracketed = is_dip & (searches.low_slope[0] < 0)
     rises = searches.high_slope - searches.low_slope

@@ -6,6 +6,7 @@ import equinox as eqx
 import jax
 import jax.numpy as jnp
 from jax import Array
+from jax.typing import ArrayLike
 
 from jaxruin.compilation.eager import Program
 from jaxruin.fitting.coordinates import fitted_numbers, law_at
@@ -34,7 +35,7 @@ class Basis(eqx.Module):
             return whole, reported_rate / whole.tail(self.threshold)
         return self.claims(whole), reported_rate
 
-    def describe(self, place: Array, amounts: Array) -> tuple[ClaimLaw, Array, Array, Array]:
+    def describe(self, place: ArrayLike, amounts: ArrayLike) -> tuple[ClaimLaw, Array, Array, Array]:
         return _DESCRIBE(self, place, amounts)
 
     def _describe(self, place: Array, amounts: Array) -> tuple[ClaimLaw, Array, Array, Array]:

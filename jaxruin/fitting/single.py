@@ -20,7 +20,7 @@ from jaxruin.laws import ClaimLaw, Pareto
 from jaxruin.models import Model
 from jaxruin.result import ResultWarning
 
-_maximise_over_few = Program(maximise.__wrapped__)
+_maximise_over_few = Program(maximise)
 
 
 @dataclass(frozen=True, eq=False, repr=False)

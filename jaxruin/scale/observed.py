@@ -86,9 +86,9 @@ class ObservedSolver(ScaleSolver):
         self._g = exponent.rate / self.premium + self._beta * (windows.s * self._transform)
         self._resolvent = reciprocal(windows.s - self._g)
 
-        # The rounding of a small net profit moves R, and the residue there, by this share.
-        slack = jnp.maximum(exponent.drift.value / self.premium, tail.area / windows.periods[0] / tail.total)
-        self._decay, self._drift = jax.lax.stop_gradient((exponent.decay.value, 4 * EPSILON / slack))
+        # Rounding moves R, and the residue there, by as much more as the net profit is a smaller share of the premium.
+        slack = jnp.maximum(exponent.drift.value / self.premium, EPSILON)
+        self._decay, self._slack = jax.lax.stop_gradient((exponent.decay.value, slack))
 
     def focused(self, low: Array, high: Array, cells: int) -> "ObservedSolver":
         """A solver with finer windows, one for each of two capitals, whose `derivatives` are as sharp as can be."""
@@ -124,8 +124,8 @@ class ObservedSolver(ScaleSolver):
             weights = jax.tree.map(lambda weight: weight[point.place.window] if weight.ndim else weight, rough)
             parts, found = weights.times(point.terms), table(point.place)
             value = found.value + sum(parts)
-            rounding = 16 * EPSILON * sum(map(jnp.abs, parts)) + self._drift * (1 + point.u * self._decay) * abs(value)
-            return Estimate(value, found.error + rounding)
+            moved = jnp.minimum((1 + point.u * self._decay) / self._slack, 1 + 2 * self._alpha * point.u)
+            return Estimate(value, found.error + EPSILON * (16 * sum(map(jnp.abs, parts)) + 4 * moved * abs(value)))
 
         return at
 
