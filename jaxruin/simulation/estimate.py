@@ -23,11 +23,13 @@ _CUT, _LIGHT_CUT = 256, 32
 _WITNESSES = 32
 _MOST_STEPS = 1 << 22
 _COARSE_STRIDE = 4
+_MANY_RUINS = 30
 _SLOWEST_DECAY = 0.93
 _PATHS_FOR_CONTROLS = (200, 200, 200, 1000, 1000)
 """With fewer paths, a control would be fitted to their noise."""
 
 _SCORE, _TALLY, _MIDDLE, _LATE, _AT_CUT, _FIRST_CONTROL = range(6)
+"""The tally is the probability of ruin, which for payments is discounted."""
 
 
 def estimate(
@@ -69,6 +71,8 @@ def estimate(
         def observe(walker: Walker) -> list[Array]:
             quarter, half = walker.earlier
             parts = [walker.score, walker.tally, half - quarter, walker.score - half, walk.weight_at_cut(walker)]
+            if isinstance(question, Payments):
+                parts[_TALLY] = walker.lost
             return [*parts, *walker.controls]
 
         moments = run_paths(
@@ -88,6 +92,7 @@ def estimate(
             is_rare = ~(moments.mean[_SCORE] > 4 * moments.standard_error({_SCORE: 1.0}))
             # Where hardly a path is ruined, one that is loses all that the others go on to collect.
             at_stake = 2 * (moments.mean[_SCORE] - walk.start(capital).score)
+            at_stake /= 1 + (method.paths * moments.mean[_TALLY] / _MANY_RUINS) ** 2
             unseen = jnp.maximum(jnp.maximum(unit, at_stake), jnp.where(is_rare, windfall**question.order, 0.0))
         found = _summary(question, moments, rest, unseen, jnp.exp(tilt.log_bound))
         return Estimate(jnp.where(moments.all_ended, found.value, jnp.nan), found.error)

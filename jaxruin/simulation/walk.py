@@ -58,6 +58,8 @@ class Walker(NamedTuple):
     """The score at a quarter and at half of the time at which paths are cut."""
     controls: tuple[Any, ...]
     """Sums of surprises, whose means are zero: in the money, the waits and the roulette, then two by height."""
+    lost: Any = None
+    """For payments, the discounted weight that ruin has taken."""
 
 
 def _height(spot: Spot) -> Array:
@@ -81,7 +83,7 @@ class Walk:
         if isinstance(self.question, Ruin):
             return Walker(spot, 1.0, log_ratio, 0.0, 0.0, (0.0, 0.0), ())
         score = first.amount**self.question.order
-        return Walker(spot, 1.0, log_ratio, score, first.amount, (score, score), (0.0,) * 5)
+        return Walker(spot, 1.0, log_ratio, score, first.amount, (score, score), (0.0,) * 5, 0.0)
 
     def step(self, walker: Walker, draws: Draws) -> tuple[Walker, Array]:
         question, motion, claims = self.question, self.tilt.process.motion, self.tilt.process.claims
@@ -101,7 +103,7 @@ class Walk:
         chance = jnp.where(size < _ROULETTE_BELOW, size / _ROULETTE_PRIZE, 1.0)
         share = jnp.where(draws.uniform(channels.ROULETTE) < chance, surviving / chance, 0.0)
 
-        log_ratio, controls = walker.log_ratio, walker.controls
+        log_ratio, controls, lost = walker.log_ratio, walker.controls, walker.lost
         if isinstance(question, Ruin):
             score, tally = self._ruin(question, walker, leg, strike, reaching)
             log_ratio += leg.log_ratio + jnp.where(leg.brings_claim, strike.log_ratio, 0.0)
@@ -112,6 +114,7 @@ class Walk:
             money = walker.share * before * leg.noise - jnp.where(
                 leg.brings_claim, reaching * after * strike.surprise, 0
             )
+            lost += (walker.share - surviving) * after
             # What a path is worth grows with its height, and an early claim costs most near zero.
             early, luck = walker.share * before * leg.surprise, beyond_rounding(share - surviving, walker.share) * after
             surprises = (money, early, luck, luck * _height(spot), early * (1 - _height(walker.spot)) ** 3)
@@ -119,7 +122,7 @@ class Walk:
         score += walker.score
         quarter, half = (jnp.where(spot.time < self.cut / n, score, old) for n, old in zip((4, 2), walker.earlier))  # noqa: B905
         goes_on = (share > 0) & (spot.time < jnp.minimum(horizon * (1 - 1e-14), self.cut))
-        return Walker(spot, share, log_ratio, score, tally, (quarter, half), controls), goes_on
+        return Walker(spot, share, log_ratio, score, tally, (quarter, half), controls, lost), goes_on
 
     def _ruin(self, question: Ruin, walker: Walker, leg: Leg, strike: Strike, reaching: Array) -> tuple[Array, Array]:
         """What the leg adds to the score, and the new probability of ruin."""

@@ -50,7 +50,7 @@ def test_gradients():
     gradient = jax.jit(jax.grad(value))
     direction = np.array([-1, 0.3, 0.8, -0.9, 0.6])
     difference = (solve(point + 0.005 * direction) - solve(point - 0.005 * direction)) / 0.01
-    assert gradient(point) @ direction == pytest.approx(difference, rel=5e-3)
+    assert float(gradient(point) @ direction) == pytest.approx(float(difference), rel=5e-3)
     assert np.isfinite(gradient(np.array([1.4, 1.5, 0, 0.9, 0]))).all()
 
 
