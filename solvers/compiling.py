@@ -5,10 +5,10 @@ from typing import Any
 import jax
 import jaxlib
 
-UNOPTIMISED: dict[str, Any] = {"xla_backend_optimization_level": 0}
+# An option that XLA does not know is an error.
+OLDER_EMITTERS: dict[str, Any] = {"xla_cpu_use_fusion_emitters": False} if jaxlib.__version__[:5] == "0.10." else {}
+UNOPTIMISED: dict[str, Any] = {"xla_backend_optimization_level": 0, **OLDER_EMITTERS}
 """XLA's options for leaving out the optimisers of machine code."""
-if jaxlib.__version__.startswith("0.10."):  # an option that XLA does not know is an error
-    UNOPTIMISED["xla_cpu_use_fusion_emitters"] = False
 
 runs_briefly = jax.make_user_context(default_value=False)
 """Within `with runs_briefly(True)`, solvers trace the smallest graph instead of the fastest. `jit` keeps both apart."""

@@ -18,6 +18,7 @@ _DEGREES = np.arange(MOMENTS)
 # The nested grids run from this many halvings below the one that just holds every step, to as many doublings above.
 _FINER, _COARSER = 24, 39
 _LEAST_BLOCK, _MOST_BLOCKS = 32, 64
+_BRANCHES, _FEW_POINTS = 16, 2048
 _E_FOLDS = 38.0
 
 FEW_STEPS = 4096
@@ -32,6 +33,20 @@ def _sorted(positions: Array) -> Array:
 
 
 _sorted.defjvps(lambda tangent, _, positions: tangent[jnp.argsort(positions)])
+
+
+def _count(table: Array, x: Array) -> Array:
+    """As `count_up_to`. For a few points, a binary search would spend its time on the turns of its loop."""
+    if table.size <= _BRANCHES or x.size > _FEW_POINTS:
+        return count_up_to(table, x)
+    ends, rows = [], jnp.append(table, jnp.inf)
+    while rows.size > 1:
+        ends.append(jnp.pad(rows, (0, -rows.size % _BRANCHES), constant_values=jnp.inf).reshape(-1, _BRANCHES))
+        rows = ends[-1][:, -1]
+    index = jnp.zeros(x.shape, np.int32)
+    for level in jax.lax.stop_gradient(ends[::-1]):
+        index = _BRANCHES * index + jnp.sum(level.at[index].get(mode="clip") <= x[..., None], axis=-1, dtype=np.int32)
+    return jnp.minimum(index, table.size)
 
 
 def _suffix_sums(terms: Array) -> Array:
@@ -70,7 +85,7 @@ class StepFunction:
 
     def __call__(self, x: Array) -> tuple[Array, Array, Array]:
         """T(x), its integral from x on, and the same integral of that."""
-        index = count_up_to(self.positions, x)
+        index = _count(self.positions, x)
         level, following = self._levels[index], jnp.minimum(index, self.positions.size - 1)
         gap, area = self.positions[following] - x, self._areas[following]
         return level, area + level * gap, self._volumes[following] + (area + level * gap / 2) * gap
@@ -80,7 +95,7 @@ class StepFunction:
 
         One of the two must exceed x/2, so only the steps between x/2 and x are gone through.
         """
-        (level, area, _), (half_level, half_area, _) = self(x), self(x / 2)
+        (level, half_level), (area, half_area), _ = self(jnp.stack([x, x / 2]))
         levels, areas = _partners(self.positions, self.heights, self._levels, self._areas, x)
         return (
             2 * (self.total * level + levels) - half_level**2,
@@ -173,7 +188,7 @@ def _partner_sums(table: tuple[Array, ...], x: Array, index: Array) -> Array:
     last = positions.size - 1
     own, x = positions[jnp.minimum(index, last)], x[..., None]
     weights = jnp.where((index <= last) & (own > x / 2) & (own <= x), heights[jnp.minimum(index, last)], 0.0)
-    partner = count_up_to(positions, x - own)
+    partner = _count(positions, x - own)
     level, following = levels[partner], jnp.minimum(partner, last)
     area = areas[following] + level * (positions[following] - (x - own))
     return jnp.stack([jnp.sum(weights * level, -1), jnp.sum(weights * area, -1)])
@@ -186,7 +201,7 @@ def _of_all(*arguments: Array) -> Array:
 def _of_blocks(*arguments: Array) -> Array:
     positions, x = arguments[0], arguments[-1]
     block = max(_LEAST_BLOCK, -(-positions.size // _MOST_BLOCKS))
-    first, past = count_up_to(positions, jnp.stack([x / 2, x]))
+    first, past = _count(positions, jnp.stack([x / 2, x]))
 
     def add(turn: Array, total: Array) -> Array:
         return total + _partner_sums(arguments[:-1], x, first[..., None] + turn * block + jnp.arange(block))

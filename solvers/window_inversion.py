@@ -98,7 +98,8 @@ class Windows:
         rounding = 6 * EPSILON / self.cells * jnp.sqrt(jnp.sum(noise * filters[0] ** 2, axis=-1, keepdims=True))
         errors = jnp.abs(band) + rounding * growth + 64 * np.exp(-DAMPING) * jnp.abs(values)
         # The largest nearby, because the band passes through zero where the error need not.
-        blocks = jax.lax.stop_gradient(errors).reshape(self.steps.size, -1, _BLOCK).max(-1)
+        columns = jax.lax.stop_gradient(errors).reshape(self.steps.size, -1, _BLOCK)
+        blocks = functools.reduce(jnp.maximum, (columns[..., j] for j in range(_BLOCK)))
         return WindowTable(values, jnp.maximum(blocks[:, 1:], blocks[:, :-1]))
 
     def locate(self, x: Array) -> "Place":

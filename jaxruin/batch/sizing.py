@@ -3,7 +3,7 @@
 from typing import Any, NamedTuple
 
 from jaxruin.compilation.cost import Cost
-from jaxruin.solvers.compiling import UNOPTIMISED
+from jaxruin.solvers.compiling import OLDER_EMITTERS, UNOPTIMISED
 
 # A CPU is fastest while a call's arrays stay near its cache. A GPU needs wide calls and has the memory for them.
 _CPU_BYTES = 16 << 20
@@ -36,6 +36,8 @@ def share_of_device(cost: Cost, device: Any, most: int) -> Share:
     """Powers of two, so that jobs of similar size share their entries in the compilation cache."""
     if device.platform == "cpu":
         memory, work, widest = _CPU_BYTES, _CPU_WORK, _CPU_WIDEST
+        # A call that takes hundreds of prepared arrays costs the host more.
+        work *= 4 if cost.shared > _CPU_BYTES else 1
     else:
         total = (device.memory_stats() or {}).get("bytes_limit", _UNKNOWN_GPU_MEMORY)
         memory, work, widest = total // _SHARE_OF_GPU_MEMORY, _GPU_WORK, _GPU_WIDEST
@@ -60,7 +62,8 @@ def compiler_options(cost: Cost, device: Any, solves: int | None) -> dict[str, A
     if device.platform != "cpu" or solves is None:
         return {}
     is_brief = cost.work * solves <= _CPU_WORK or (may_be_brief(device, solves) and cost.is_brief(solves))
-    return UNOPTIMISED if is_brief else {}
+    # The long graphs of observed claims run no faster for the newer emitters, which take twice as long over them.
+    return UNOPTIMISED if is_brief else OLDER_EMITTERS if is_worth_preparing(cost, solves) else {}
 
 
 def simulations_per_device(paths: int, device: Any) -> int:

@@ -13,7 +13,7 @@ from jaxruin.quantities.search import best_dips, focused, locate, points_of_clai
 from jaxruin.result import Result
 from jaxruin.scale.observed import ObservedSolver
 from jaxruin.solvers.estimate import EPSILON, Estimate, select
-from jaxruin.solvers.minimise import Candidates, choose, dips
+from jaxruin.solvers.minimise import choose, dips
 from jaxruin.solvers.resolution import Resolution
 
 
@@ -55,25 +55,20 @@ def _best_barrier(model: Model, resolution: Resolution, discount: Array, capital
         (scales, slopes), at_starts = (part[: points.size] for part in both), both[0][points.size :]
     scales, slopes, at_starts = jax.lax.stop_gradient((scales, slopes, at_starts * solver.grown(starts)))
 
-    def payments(level: Array, scale: Estimate, slope: Estimate) -> tuple[Estimate, Estimate]:
-        """1/W′, and with capitals a row of dividends for each."""
-        per_slope = solver.grown(-level) / slope
-        if capital is None:
-            return per_slope, per_slope
-        return per_slope, select(
-            level < starts[:, None], scale / slope + (starts[:, None] - level), per_slope * at_starts.value[:, None]
-        )
-
-    per_slope, scanned = jax.lax.stop_gradient(payments(points, scales, slopes))
-    within = (points <= last) & (per_slope.value > 0) & jnp.isfinite(scales.value)
-    heights = jnp.where(within, 1 / per_slope.value, jnp.inf)
-    paid = jnp.atleast_2d(jnp.where(within, scanned.value, 0.0))
-    most = paid.max(-1, keepdims=True)
-    regret = jnp.where(dips(points, heights) & within, 1 - (paid * (1 / most)).max(0), jnp.inf)
+    per_slope, worth = jax.lax.stop_gradient((solver.grown(-points).value / slopes.value, scales.value / slopes.value))
+    within = (points <= last) & (per_slope > 0) & jnp.isfinite(worth + per_slope)
     doubt = jnp.where(within, 10 * (slopes.error / slopes.value + scales.error / jnp.maximum(scales.value, 1e-300)), 0)
+    per_slope, worth = jnp.where(within, per_slope, 0.0), jnp.where(within, worth, 0.0)
+    sure = jnp.fmax(1 - doubt - 64 * EPSILON, 0)
+    if capital is None:
+        regret, surely_paid = 1 - per_slope / per_slope.max(), jnp.max(per_slope * sure)
+    else:
+        regret, surely_paid = _regret(points, per_slope, worth, sure, starts, at_starts.value)
+    heights = -jnp.log(per_slope)
+    regret = jnp.where(dips(points, heights) & within, regret, jnp.inf)
     chosen = best_dips(regret, resolution)
     if isinstance(solver, ObservedSolver):
-        solver, chosen = focused(solver, resolution, points, chosen, regret, jnp.log(heights), doubt)
+        solver, chosen = focused(solver, resolution, points, chosen, regret, heights, doubt)
     derivatives = solver.derivatives
 
     def probe(level: Array) -> tuple[Estimate, tuple[Array, Estimate, Estimate]]:
@@ -81,17 +76,32 @@ def _best_barrier(model: Model, resolution: Resolution, discount: Array, capital
         return curvature, (level, scale, slope)
 
     candidates = locate(model, resolution, probe, points, drops, chosen)
-    found = jax.lax.stop_gradient(payments(*candidates.findings)[1])
+    level, scale, slope = jax.lax.stop_gradient(candidates.findings)
+    paid = solver.grown(-level) / slope
     if capital is not None:
-        found = found.widened(
-            found.value * (at_starts.error / at_starts.value)[:, None] * _straddles(candidates, starts)
-        )
-    surely_paid = (paid * jnp.maximum(1 - doubt - 64 * EPSILON, 0)).max(-1)
-    best = choose(candidates, -found, -surely_paid.reshape(found.value.shape[:-1]))
+        is_above = level >= starts[:, None]
+        # The error of W at the capital cancels, unless a candidate below the capital does without it.
+        shared = jnp.where((candidates.eligible & ~is_above).any(-1), at_starts.error, 0.0)
+        from_below = paid * Estimate(at_starts.value, shared)[:, None]
+        paid = select(is_above, from_below, scale / slope + (starts[:, None] - level))
+    best = choose(candidates, jax.lax.stop_gradient(-paid), -surely_paid)
     return Answer(best, optimum_exists(outlook, best))
 
 
-def _straddles(candidates: Candidates, starts: Array) -> Array:
-    """Which candidates' dividends hold W at the capital, where others' do not. In all alike, its error would cancel."""
-    is_above = candidates.findings[0] >= starts[:, None]
-    return is_above & (candidates.eligible & ~is_above).any(-1, keepdims=True)
+def _regret(
+    levels: Array, per_slope: Array, worth: Array, sure: Array, starts: Array, at_starts: Array
+) -> tuple[Array, Array]:
+    """The least share of dividends that each level loses for any capital, and what each capital is sure to get.
+
+    A level b pays W(u)·`per_slope` from a capital u up to b, and `worth` + u − b from above. `sure` is the share of
+    either that is beyond doubt. Running maxima spare a table of every level against every capital.
+    """
+    first_above = jnp.minimum(jnp.searchsorted(levels, starts), levels.size - 1)
+    shares = jnp.stack([jnp.ones_like(sure), sure])
+    above = jax.lax.cummax(per_slope * shares, axis=1, reverse=True)[:, first_above]
+    below = jax.lax.cummax(worth * shares - levels, axis=1)[:, first_above - 1]
+    most, surely_paid = jnp.maximum(above * at_starts, below + starts)
+
+    leverage = jax.lax.cummax(jnp.zeros_like(levels).at[first_above].max(at_starts / most))
+    gain = jax.lax.cummin(jnp.full_like(levels, jnp.inf).at[first_above - 1].min(most - starts), reverse=True)
+    return jnp.fmin(1 - per_slope * leverage, (gain - (worth - levels)) / worth), surely_paid
