@@ -1,6 +1,6 @@
 import sys
 
-from benchmarks import batch, classical, economy, floors, losses, overheads, simulation
+from benchmarks import batch, classical, economy, first_answers, floors, losses, overheads, real_claims, simulation
 
 accurate = classical.main()
 economy.main()
@@ -9,4 +9,6 @@ accurate &= losses.main()
 overheads.main()
 floors.main()
 batch.main()
+accurate &= real_claims.main()
+first_answers.main()
 sys.exit(0 if accurate else "A solver missed the tolerance, so its time does not count.")

@@ -9,6 +9,7 @@ import jax
 import numpy as np
 
 import jaxruin
+from benchmarks.processes import measured
 from benchmarks.timing import CAPITALS, TOLERANCE, seconds_per_set_on_all_devices
 from jaxruin.batch.devices import use_every_core
 from jaxruin.batch.store import ResultFolder
@@ -32,14 +33,6 @@ quantities = ["ruin_probability"]
 capital = {capitals}
 tolerance = {tolerance}
 """
-# A child's peak memory starts from its parent's, so a small process stands between.
-MEASURE = """
-import resource, subprocess, sys, time
-start = time.perf_counter()
-subprocess.run(sys.argv[1:], check=True, stdout=subprocess.DEVNULL)
-peak = resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss * (1 if sys.platform == "darwin" else 1024)
-print(time.perf_counter() - start, peak)
-"""
 
 
 def python(*words):
@@ -54,7 +47,7 @@ def run_job(text):
     with tempfile.TemporaryDirectory() as folder:
         job, out = Path(folder, "job.toml"), ResultFolder(Path(folder, "out"))
         job.write_text(text)
-        seconds, peak = python("-c", MEASURE, sys.executable, "-m", "jaxruin", "run", job, "--out", out.path)
+        seconds, _, peak = measured("-m", "jaxruin", "run", job, "--out", out.path)
         counts = out.status_counts()["ruin_probability"]
         stored = sum(part.path.stat().st_size for part in out.parts())
         return counts.total(), counts.total() - counts["ok"], seconds, peak, stored

@@ -1,10 +1,6 @@
 """What comes on top of a warm solve: its gradient, a process's start, and a second plain call."""
 
-import os
-import subprocess
-import sys
 import tempfile
-import time
 from pathlib import Path
 
 import jax
@@ -13,6 +9,7 @@ import numpy as np
 
 import jaxruin
 from benchmarks.classical import model_of, parameter_sets
+from benchmarks.processes import measured
 from benchmarks.timing import CAPITALS, TOLERANCE, seconds_per_set
 
 DEMO = Path(__file__).parents[1] / "jobs" / "synthetic_claims.toml"
@@ -54,22 +51,13 @@ def gradient_cost(quantity, law, shape, count):
     return [seconds_per_set(lambda row, solve=solve: solve(*inputs(row)), sets)[0] for solve in (total, with_gradient)]
 
 
-def process_seconds(*words, cache=""):
-    settings = {name: value for name, value in os.environ.items() if name != "JAX_COMPILATION_CACHE_DIR"}
-    start = time.perf_counter()
-    subprocess.run(
-        [sys.executable, *words], env=settings | {"JAXRUIN_CACHE_DIR": cache}, check=True, capture_output=True
-    )
-    return time.perf_counter() - start
-
-
 def demo_seconds():
     """The best of three for importing JAX, and for the demo with an empty cache and a filled one."""
     rounds = []
     for _ in range(3):
         with tempfile.TemporaryDirectory() as cache:
             demo = ("-m", "jaxruin", "run", DEMO, "--out", Path(cache, "out"), "--overwrite")
-            rounds.append([process_seconds(*words, cache=cache) for words in (("-c", "import jax"), demo, demo)])
+            rounds.append([measured(*words, cache=cache).seconds for words in (("-c", "import jax"), demo, demo)])
     return np.min(rounds, axis=0)
 
 

@@ -1,16 +1,21 @@
 """Special functions that are fast when batched and differentiable to any order."""
 
+import functools
 import math
 
 import jax
 import jax.numpy as jnp
+import numpy as np
 from jax import Array
 from jax.scipy.special import erfc, gammaln
 from jax.typing import ArrayLike
 
+from jaxruin.solvers.compiling import runs_briefly
 from jaxruin.solvers.quadrature import gauss_rule
 from jaxruin.solvers.series import horner
 from jaxruin.solvers.waves import expm1
+
+_KNEE = 5.0
 
 
 def expm1_ratio(x: ArrayLike) -> Array:
@@ -33,7 +38,34 @@ def decayed_length(length: ArrayLike, rate: ArrayLike) -> Array:
 
 
 def normal_tail(z: ArrayLike) -> Array:
-    return 0.5 * erfc(jnp.multiply(z, math.sqrt(0.5)))
+    """P(Z > z) for a standard normal Z."""
+    return 0.5 * erfc(jnp.multiply(z, math.sqrt(0.5))) if runs_briefly.value else _normal_tail(jnp.asarray(z, float))
+
+
+@functools.cache
+def _mills_series() -> list[float]:
+    """P(Z > z)·e^(z²/2)·(z + k) is a smooth function of (z − k)/(z + k) for all z ≥ 0. These are its coefficients."""
+    from scipy.special import erfcx
+
+    def scaled(t: np.ndarray) -> np.ndarray:
+        z = _KNEE * (1 + t) / (1 - t)
+        return erfcx(z * math.sqrt(0.5)) * (z + _KNEE) / 2
+
+    nodes = np.cos(np.pi * (np.arange(400) + 0.5) / 400)
+    return np.polynomial.chebyshev.cheb2poly(np.polynomial.chebyshev.chebfit(nodes, scaled(nodes), 21)).tolist()
+
+
+@jax.custom_jvp
+def _normal_tail(z: Array) -> Array:
+    """One polynomial, where XLA's `erfc` works out three rational functions and chooses between them."""
+    size, terms = jnp.minimum(jnp.abs(z), 40.0), _mills_series()
+    inverse = 1 / (size + _KNEE)
+    t = (size - _KNEE) * inverse
+    far = (horner(terms[::2], t * t) + t * horner(terms[1::2], t * t)) * inverse * jnp.exp(-0.5 * size * size)
+    return jnp.where(z < 0, 1 - far, jnp.where(z == 0, 0.5, far))
+
+
+_normal_tail.defjvps(lambda tangent, _, z: tangent * (jnp.exp(-0.5 * z * z) * -math.sqrt(0.5 / math.pi)))
 
 
 def gamma_tail(shape: ArrayLike, x: ArrayLike) -> Array:

@@ -64,7 +64,7 @@ class Sweep:
         self._refinements: tuple[int, ...] = REFINEMENTS
         self._looks_ahead = optimum is None
         method = call.get("method")
-        self._is_simulated = (method.make if isinstance(method, Recipe) else type(method)) is MonteCarlo
+        self._is_simulated = issubclass(method.make if isinstance(method, Recipe) else type(method), MonteCarlo)
         if self._is_simulated:
             paths = fill(method, defaultdict(int, static_values)).paths
             room = 1  # each capital has paths of its own

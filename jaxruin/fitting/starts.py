@@ -15,6 +15,7 @@ from jaxruin.fitting.families import family_of
 from jaxruin.fitting.likelihood import log_likelihood
 from jaxruin.fitting.sample import Evidence, Sample
 from jaxruin.laws import ClaimLaw, Empirical, Mixture, PhaseType, Uniform
+from jaxruin.models.understood import require_understood
 from jaxruin.parameters import REAL, VOCABULARY, Domain
 
 _MOST_GUESSES = 1500
@@ -43,6 +44,7 @@ def starting_law(wanted: Any, sample: Sample) -> ClaimLaw:
         wanted = wanted(**start(sample)) if start else _best_guess(wanted, sample)
     if not isinstance(wanted, ClaimLaw):
         raise ValueError(f"laws must be names, classes or examples of claim laws, got {shown(wanted)}")
+    require_understood(wanted)
     for part in wanted.components if isinstance(wanted, Mixture) else [wanted]:
         _refuse_unfit(type(part))
     title = name_of(type(wanted))

@@ -1,10 +1,12 @@
 import jax
+import mpmath
 import numpy as np
 import pytest
 
 from jaxruin.solvers.logarithm import log, log1p
 from jaxruin.solvers.roots import implicit
 from jaxruin.solvers.series import expand
+from jaxruin.solvers.special import normal_tail
 from jaxruin.solvers.waves import cos_sin, reciprocal
 
 SPECIAL = [0.0, -0.0, 1.0, -1.0, -2.0, np.inf, -np.inf, np.nan, np.finfo(float).max]
@@ -41,3 +43,10 @@ def test_a_taylor_series_keeps_the_custom_derivatives_of_its_other_inputs():
 
     value, slope = jax.jit(jax.value_and_grad(square_term))(5.0)
     assert (value, slope) == pytest.approx(np.array([np.log(5), 1 / 5]) * ((2 + 1j) ** -3).real, rel=1e-13)
+
+
+def test_the_normal_tail_keeps_its_relative_accuracy_far_out():
+    z = np.append(np.linspace(-9, 9, 73), [20, 35])
+    np.testing.assert_allclose(normal_tail(z), [float(mpmath.ncdf(-mpmath.mpf(x))) for x in z], rtol=1e-14)
+    assert normal_tail(np.array([-np.inf, 0, np.inf])).tolist() == [1, 0.5, 0]
+    assert jax.grad(jax.grad(normal_tail))(1.0) == pytest.approx(float(mpmath.npdf(1)))
