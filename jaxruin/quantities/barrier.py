@@ -7,9 +7,12 @@ from jax.typing import ArrayLike
 from jaxruin.methods import Method
 from jaxruin.models import Barrier, Model, Policy
 from jaxruin.quantities.evaluate import evaluate
-from jaxruin.quantities.outlook import outlook_of
+from jaxruin.quantities.outlook import Scale, outlook_of
 from jaxruin.quantities.routes import Answer, quantity, solves
 from jaxruin.result import Result
+from jaxruin.scale import scale_solver
+from jaxruin.scale.observed import ObservedSolver
+from jaxruin.solvers.compiling import runs_briefly
 from jaxruin.solvers.estimate import Estimate, select
 from jaxruin.solvers.resolution import Resolution
 
@@ -82,7 +85,11 @@ def _reach(model: Model, resolution: Resolution, capital: Array, level: Array, d
 def mean_dividends(model: Model, resolution: Resolution, kept: Array, level: Array, discount: Array) -> Estimate:
     """W_q(u)/W_q′(b), for capitals up to the barrier."""
     solver = outlook_of(model, resolution, discount).solver(kept, level)
-    return solver.scale(kept) / solver.derivatives(level).slope * solver.grown(kept - level)
+    at_level: Scale = solver
+    if isinstance(solver, ObservedSolver) and not (runs_briefly.value and resolution.digits > 6):
+        # W′ is rougher than W, and is wanted at one point: one finer window costs less than all six.
+        at_level = scale_solver(solver.exponent, resolution, level, cells=4096)
+    return solver.scale(kept) / at_level.derivatives(level).slope * solver.grown(kept - level)
 
 
 @solves(dividends, "classical", "interest", policy=Barrier)

@@ -36,8 +36,9 @@ class Terms(NamedTuple):
         return [own * other for own, other in zip(self, others, strict=True) if own is not None]
 
     def less(self, others: "Terms", factor: Any) -> "Terms":
+        """A term that these lack stays out."""
         pairs = zip(self, others, strict=True)
-        return Terms(*(own if other is None else own - factor * other for own, other in pairs))
+        return Terms(*(own if own is None or other is None else own - factor * other for own, other in pairs))
 
     def squared(self) -> "Terms":
         return Terms(*(None if own is None else own**2 for own in self))

@@ -154,7 +154,7 @@ class ObservedSolver(ScaleSolver):
         if order == 1:
             return Terms(beta, -2 * alpha * beta, 3 * alpha**2 * beta, None, beta**2 if with_pairs else None)
         pairs = (-(beta**2), 3 * alpha * beta**2) if with_pairs else ()
-        return Terms(2 * alpha * beta, -3 * alpha**2 * beta, 4 * alpha**3 * beta, *pairs)
+        return Terms(2 * alpha * beta, -3 * alpha**2 * beta, None, *pairs)
 
     def _start(self, point: _Point, order: int, factor: Any, damping: Any) -> Estimate:
         """factor·e^((α − damping)·u), which but for the claims below u is a derivative of c·W of that order."""

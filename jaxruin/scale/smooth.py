@@ -1,5 +1,7 @@
 """The scale function of a smooth law, inverted capital by capital."""
 
+import functools
+
 import jax.numpy as jnp
 import numpy as np
 from jax import Array
@@ -8,7 +10,9 @@ from jaxruin.scale.base import Curve
 from jaxruin.scale.exponent import Exponent
 from jaxruin.scale.inversion import Factor, Factorise, Formula, Function, InversionSolver, Line
 from jaxruin.solvers.cell_moments import tilt_factor
+from jaxruin.solvers.compiling import is_final, runs_briefly
 from jaxruin.solvers.estimate import Estimate
+from jaxruin.solvers.forward_mode import differentiated_forwards
 from jaxruin.solvers.point_inversion import CUT, PointRule
 from jaxruin.solvers.waves import exp, expm1, reciprocal
 
@@ -69,4 +73,7 @@ class SmoothSolver(InversionSolver):
             point = jnp.where(usable, u, 1.0)
             return rule.invert(formula(line_at(point)), point).widened(jnp.where(usable, 0.0, jnp.inf))
 
+        # Without discount the curve reads only the law's few numbers, and no table that moves with them.
+        if self.exponent.discount is None and not (runs_briefly.value or is_final.value):
+            return functools.partial(differentiated_forwards, curve)
         return curve
