@@ -13,8 +13,9 @@ from jaxruin.solvers.streams import Draws
 
 State = TypeVar("State")
 
-# With many paths to a lane, all lanes finish at about the same time.
-_PATHS_PER_LANE = 64
+# With many paths to a lane, all lanes finish at about the same time. An accelerator would rather be full.
+_PATHS_PER_CPU_LANE = 64
+_PATHS_PER_LANE = 2
 _FEWEST_LANES = 128
 # A CPU's lanes must fit its cache, and an accelerator needs many to be busy.
 _MOST_CPU_LANES = 1024
@@ -52,8 +53,9 @@ class Moments(NamedTuple):
 
 
 def lanes_for(paths: int) -> int:
-    most = _MOST_CPU_LANES if jax.default_backend() == "cpu" else _MOST_LANES
-    return min(paths, max(_FEWEST_LANES, min(most, 1 << (paths // _PATHS_PER_LANE).bit_length() >> 1)))
+    is_cpu = jax.default_backend() == "cpu"
+    most, in_turn = (_MOST_CPU_LANES, _PATHS_PER_CPU_LANE) if is_cpu else (_MOST_LANES, _PATHS_PER_LANE)
+    return min(paths, max(_FEWEST_LANES, min(most, 1 << (paths // in_turn).bit_length() >> 1)))
 
 
 def spread_over(lanes: int, state: State) -> State:

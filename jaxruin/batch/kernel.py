@@ -15,7 +15,7 @@ from jax.sharding import Mesh, NamedSharding, PartitionSpec
 from jax.stages import Traced
 from numpy.typing import NDArray
 
-from jaxruin.batch.sizing import compiler_options, is_worth_preparing, may_be_brief, share_of_device
+from jaxruin.batch.sizing import compiler_options, fitting_at_once, is_worth_preparing, may_be_brief, share_of_device
 from jaxruin.compilation import store
 from jaxruin.compilation.cost import Cost, estimate_cost, live
 from jaxruin.compilation.eager import without_collection
@@ -72,6 +72,7 @@ class Kernel:
         self.width = share.solves * self._mesh.size
         self._options = compiler_options(cost, devices[0], total)
         self._prepared = self._prepare() if is_worth_preparing(cost, total) else None
+        self._is_checked = devices[0].platform == "cpu"
         self._compile(share.at_once)
 
     @cached_property
@@ -119,6 +120,11 @@ class Kernel:
 
     def start(self, lanes: Lanes) -> Running:
         """Set the devices to work on `width` solves, without waiting for them."""
+        if not self._is_checked:
+            self._is_checked = True
+            fitting = fitting_at_once(self._at_once, self._compiled.result().memory_analysis(), self._devices[0])
+            if fitting < self._at_once:
+                self._compile(fitting)
         at_once = self._at_once
         try:
             fields = self._launch(lanes)

@@ -13,6 +13,7 @@ from jaxruin.batch.source import JobSource
 from jaxruin.batch.store import ResultFolder, load
 from jaxruin.batch.tables import Columns, count_statuses, describe_counts, to_table
 from jaxruin.batch.writer import write_parts
+from jaxruin.compilation.notice import announced
 from jaxruin.result import ResultWarning
 
 if TYPE_CHECKING:
@@ -69,7 +70,8 @@ def run_into(
     with local_executor(job, device) as executor:
         manifest = Manifest.of(job, executor.devices)
         if points and (overwrite or not folder.path.exists()):
-            executor.prepare(points.start)  # a job that cannot be traced must leave the folder as it was
+            with announced("preparing the job"):
+                executor.prepare(points.start)  # a job that cannot be traced must leave the folder as it was
         with folder.claimed_for(manifest, overwrite, points):
             if manifest.own_code and folder.manifest().own_code is None:
                 warnings.warn(

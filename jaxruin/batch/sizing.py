@@ -1,4 +1,4 @@
-"""How many solves go into one call, judged from the traced function, so that no compilation is spent on it."""
+"""How many solves go into one call, judged from the traced function, and on a GPU checked once it is compiled."""
 
 from typing import Any, NamedTuple
 
@@ -39,12 +39,24 @@ def share_of_device(cost: Cost, device: Any, most: int) -> Share:
         # A call that takes hundreds of prepared arrays costs the host more.
         work *= 4 if cost.shared > _CPU_BYTES else 1
     else:
-        total = (device.memory_stats() or {}).get("bytes_limit", _UNKNOWN_GPU_MEMORY)
-        memory, work, widest = total // _SHARE_OF_GPU_MEMORY, _GPU_WORK, _GPU_WIDEST
+        memory, work, widest = _memory_of(device) // _SHARE_OF_GPU_MEMORY, _GPU_WORK, _GPU_WIDEST
     widest = min(widest, _power_of_two_within(_MOST_OUTPUT_BYTES // max(cost.outputs, 1)), 1 << (most - 1).bit_length())
     solves = min(_power_of_two_within(work // max(cost.work, 1)), widest)
     at_once = min(_power_of_two_within(memory // max(_ARRAYS_ALIVE * cost.largest_array, 1)), solves)
     return Share(min(solves, at_once * _MOST_ROUNDS), at_once)
+
+
+def _memory_of(gpu: Any) -> int:
+    return (gpu.memory_stats() or {}).get("bytes_limit", _UNKNOWN_GPU_MEMORY)
+
+
+def fitting_at_once(at_once: int, analysis: Any, device: Any) -> int:
+    """As many of these solves as fit into a GPU side by side, by the compiler's own analysis of its program."""
+    if device.platform == "cpu" or analysis is None:
+        return at_once
+    # Two calls can be under way, and FFTs need room that the analysis does not show.
+    room = _memory_of(device) // 4 - analysis.argument_size_in_bytes - analysis.output_size_in_bytes
+    return min(at_once, _power_of_two_within(at_once * room // max(analysis.temp_size_in_bytes, 1)))
 
 
 def may_be_brief(device: Any, solves: int | None) -> bool:

@@ -64,6 +64,9 @@ class Program:
         compiled = self._loaded(arguments[: self._static], structure, types, device, settings())
         return compiled(*jax.device_put(leaves, device))
 
+    def may_be_brief(self, *static: Hashable) -> bool:
+        return jax.default_backend() == "cpu" and not self._runs_long(*static)
+
     def _load(self, static: tuple[Hashable, ...], structure: Any, types: Any, device: Any, _: str) -> Compiled:
         with without_collection():
             key = key_of([device], self._function, static, shapes_of(jax.tree.unflatten(structure, types)))
@@ -73,7 +76,7 @@ class Program:
             def of_leaves(*leaves: Any) -> Any:
                 return self._function(*static, *jax.tree.unflatten(structure, leaves))
 
-            may_be_brief = device.platform == "cpu" and not self._runs_long(*static)
+            may_be_brief = self.may_be_brief(*static)
             placed = jax.sharding.SingleDeviceSharding(device)
             with compiling.runs_briefly(may_be_brief), compiling.is_final(self._is_final):
                 traced = jax.jit(of_leaves, in_shardings=placed, out_shardings=placed).trace(*types)

@@ -4,6 +4,7 @@ import sys
 import threading
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
+from typing import Any
 
 NOTICE_SECONDS = 2.0
 _waiting = threading.Lock()
@@ -14,13 +15,20 @@ def _in_notebook() -> bool:
     return hasattr(shell, "kernel")
 
 
+def _is_terminal(stream: Any) -> bool:
+    try:
+        return stream.isatty()
+    except (AttributeError, ValueError):  # there is none, or it is closed
+        return False
+
+
 @contextmanager
 def announced(activity: str) -> Iterator[None]:
     """On a terminal or in a notebook, show `activity` once the block has taken long, and wipe it at the end."""
     in_notebook = _in_notebook()
     stream = sys.stdout if in_notebook else sys.stderr
     # Of waits within waits, the outermost speaks.
-    if not (in_notebook or (stream is not None and stream.isatty())) or not _waiting.acquire(blocking=False):
+    if not (in_notebook or _is_terminal(stream)) or not _waiting.acquire(blocking=False):
         yield
         return
     line, shown = f"jaxruin: {activity} ...", threading.Event()

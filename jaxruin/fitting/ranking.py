@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from jaxruin.advice import refuse_unknown_keywords, shown
+from jaxruin.compilation.notice import announced
 from jaxruin.files import CLAIMS_OPTIONS
 from jaxruin.files.dates import parse_dates
 from jaxruin.files.records import Records, means_no_limit, read_records
@@ -129,7 +130,8 @@ def fit(
         years = period.end - period.start
         notes += period.doubts(records.dates.starts[sample.kept])
 
-    found = (fit_law(law, sample, years, bool(ground_up)) for law in wanted)
+    with announced("fitting the laws"):
+        found = [fit_law(law, sample, years, bool(ground_up)) for law in wanted]
     fits = tuple(sorted(found, key=lambda one: (one.status, one.aic)))
     alarms = list(_abrupt_start(sample, fits))
     for alarm in [*alarms, *(f"the {one.name} fit {one.problem}" for one in fits[:1] if one.problem)]:

@@ -15,6 +15,7 @@ import numpy as np
 
 from jaxruin import limits
 from jaxruin.advice import shown
+from jaxruin.compilation.notice import announced
 from jaxruin.fitting.basis import Basis
 from jaxruin.fitting.likelihood import FitStatus, maximise
 from jaxruin.fitting.sample import Evidence, Sample, Tally
@@ -152,7 +153,8 @@ def _in_chunks(function: Callable[[np.ndarray], Any], size: int, largest: int) -
     """Join the answers for the rows up to `size`. The chunks are of one length, so that they compile once."""
     chunks = -(-size // largest)
     rows = np.minimum(np.arange(size + -size % chunks), size - 1).reshape(chunks, -1)
-    parts = [jax.device_get(function(part)) for part in rows]
+    with announced("running the bootstrap"):
+        parts = [jax.device_get(function(part)) for part in rows]
     return jax.tree.map(lambda *arrays: np.concatenate(arrays)[:size], *parts)
 
 

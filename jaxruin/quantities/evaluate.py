@@ -22,6 +22,7 @@ from jaxruin.quantities.refinement import refine
 from jaxruin.quantities.routes import UNITS, Route, find_route
 from jaxruin.quantities.slopes import Moving, along
 from jaxruin.result import Result, ResultWarning, Status
+from jaxruin.solvers.compiling import runs_briefly
 from jaxruin.solvers.resolution import Resolution
 
 _SMALLEST_BATCH = 16
@@ -108,7 +109,9 @@ def evaluate(name: str, model: Any, tolerance: float | None, refinement: int, **
 
     def solve(level: int, model: Any, traced: dict[str, Any]) -> Result:
         run = _SOLVE if is_closed else _SOLVE.jitted
-        return points.unpack(run(plan(level), model, points.pack(traced), np.float64(tolerance)))
+        # A gradient's solve must have the grids with which its refinement was chosen.
+        with runs_briefly(runs_briefly.value or (is_eager and _SOLVE.may_be_brief(plan(level)))):
+            return points.unpack(run(plan(level), model, points.pack(traced), np.float64(tolerance)))
 
     if not is_eager:
         return solve(refinement, model, traced)

@@ -1,10 +1,12 @@
+from types import SimpleNamespace
+
 import jax
 import numpy as np
 import pytest
 
 import jaxruin
 from jaxruin.batch import kernel, sweep
-from jaxruin.batch.sizing import compiler_options, share_of_device
+from jaxruin.batch.sizing import compiler_options, fitting_at_once, share_of_device
 from jaxruin.compilation.cost import Cost
 
 
@@ -77,3 +79,9 @@ def test_a_call_s_answers_fit_on_the_host():
 def test_a_gpu_s_failures_to_allocate_count_as_out_of_memory(text):
     assert kernel._OUT_OF_MEMORY.search(text)
     assert not kernel._OUT_OF_MEMORY.search("INTERNAL: an illegal memory access was encountered")
+
+
+@pytest.mark.parametrize(("scratch_gib", "fitting"), [(1, 1024), (100, 128), (10**6, 1)])
+def test_a_gpu_s_rounds_are_narrowed_to_the_compiler_s_own_count(scratch_gib, fitting):
+    sizes = {"temp_size_in_bytes": scratch_gib << 30, "argument_size_in_bytes": 0, "output_size_in_bytes": 1 << 30}
+    assert fitting_at_once(1024, SimpleNamespace(**sizes), Gpu()) == fitting

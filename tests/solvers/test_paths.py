@@ -6,7 +6,7 @@ from scipy import stats
 
 import jaxruin  # noqa: F401
 from jaxruin.solvers.histogram import Histogram
-from jaxruin.solvers.paths import map_distinct, run_paths
+from jaxruin.solvers.paths import lanes_for, map_distinct, run_paths
 from jaxruin.solvers.streams import Draws
 
 
@@ -76,3 +76,9 @@ def test_an_atom_at_a_point_counts_as_below_it():
     np.testing.assert_allclose(tails, [1, 0.7, 0.7, 0.2, 0, 0])
     np.testing.assert_allclose(partial, [0, 0, 0, 0.5, 0.9, 0.9])
     np.testing.assert_array_equal(drawn, [0, 1, 2])
+
+
+def test_a_gpu_gets_enough_paths_at_once_to_fill_it(monkeypatch):
+    assert lanes_for(100_000) == 1024
+    monkeypatch.setattr(jax, "default_backend", lambda: "gpu")
+    assert [lanes_for(paths) for paths in (100, 100_000, 10**8)] == [100, 2**15, 2**18]
