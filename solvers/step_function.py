@@ -10,6 +10,7 @@ from jax import Array
 
 from jaxruin.solvers.batching import map_in_batches
 from jaxruin.solvers.cell_moments import MOMENTS
+from jaxruin.solvers.estimate import EPSILON, Estimate
 from jaxruin.solvers.grid_inversion import spline_pieces, unspread
 from jaxruin.solvers.polynomials import powers
 from jaxruin.solvers.quadrature import count_up_to
@@ -19,7 +20,7 @@ _DEGREES = np.arange(MOMENTS)
 _FINER, _COARSER = 24, 39
 _LEAST_BLOCK, _MOST_BLOCKS = 32, 64
 _BRANCHES, _FEW_POINTS = 16, 2048
-_E_FOLDS = 38.0
+_E_FOLDS, _CELLS_FOR_ROOTS = 38.0, 2048
 
 FEW_STEPS = 4096
 """Up to this many, a pass over the steps is quicker than a table of nested grids."""
@@ -121,16 +122,17 @@ class StepFunction:
             return steps, jax.lax.map(lambda step: self._masses(self._cell_sums(step, cells), step), steps)
         return self._nested(steps, cells)
 
-    def transform(self, s: Array) -> Array:
-        """∫ e^(−sx)·T(x) dx for real s, from the nested grids. It is good to about 14 digits."""
-        cells = 1024
+    def transform(self, s: Array) -> Estimate:
+        """∫ e^(−sx)·T(x) dx for real s, from the nested grids."""
+        cells = _CELLS_FOR_ROOTS
         reach = jnp.minimum(self.last, _E_FOLDS / jnp.maximum(jax.lax.stop_gradient(s), 1e-300))
         step, masses = self._nested(reach / (cells - 2 * MOMENTS), cells)
-        return transform_of_masses(masses, s * step)
+        # The second term is the B-splines' aliasing, which shows only where even the finest grid is too coarse for s.
+        return Estimate.rounded(transform_of_masses(masses, s * step), 64 + 4 * (s * step / (2 * np.pi)) ** 8 / EPSILON)
 
     def prepare(self) -> None:
         """Build what `transform` needs, which must happen outside any JAX loop that calls it."""
-        self._table(1024)
+        self._table(_CELLS_FOR_ROOTS)
 
     def _scattered(self, index: Array, offset: Array, count: int) -> Array:
         """For each cell, the sums of height·offset^m for m up to 8."""

@@ -6,6 +6,8 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from datetime import timedelta
 
+from jaxruin.compilation.notice import announced
+
 Advance = Callable[[int], None]
 
 _SECONDS_BETWEEN_LINES = 10.0
@@ -15,7 +17,8 @@ _SECONDS_BETWEEN_LINES = 10.0
 def show_progress(done: int, total: int, visible: bool) -> Iterator[Advance]:
     """Yields the function to call with each number of newly solved rows."""
     if not visible or done == total:
-        yield lambda rows: None
+        with announced("compiling and running the job"):
+            yield lambda rows: None
     elif sys.stderr.isatty():
         with _bar(done, total) as advance:
             yield advance

@@ -45,7 +45,7 @@ class Exponent:
     def tail_transform(self, s: Array) -> Estimate:
         """∫ e^(−sx) P(X > x) dx."""
         if self.steps is not None and self._is_tabulated:
-            return Estimate.rounded(self.steps.transform(jnp.asarray(s)), 64)
+            return self.steps.transform(jnp.asarray(s))
         return self.model.claims.tail_transform(s)
 
     def net(self, s: Array) -> Estimate:

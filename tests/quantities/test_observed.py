@@ -140,5 +140,5 @@ def test_sums_over_pairs_are_those_of_all_pairs(seed, x):
 def test_the_tabulated_transform_holds_for_claims_of_any_spread():
     values = np.random.default_rng(4).lognormal(0, 3, 5000)
     rates = np.array([-20, -1, 1e-3, 1, 100, 1e4, 1e7]) / values.max()
-    found = jax.jit(lambda values: StepFunction(values, None).transform(rates))(values)
+    found = jax.jit(lambda values: StepFunction(values, None).transform(rates).value)(values)
     np.testing.assert_allclose(found, np.mean(-np.expm1(-rates * values[:, None]), axis=0) / rates, rtol=5e-14)
