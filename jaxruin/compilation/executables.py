@@ -28,6 +28,20 @@ def load(key: str | None, devices: list[Any]) -> Compiled | None:
     return None
 
 
+def _compiled(lowered: Lowered, options: dict[str, Any]) -> tuple[Compiled, bool]:
+    """Also whether XLA compiled it now. One from JAX's own cache would be written out without its machine code."""
+    events: list[str] = []
+
+    def listen(event: str, **_: Any) -> None:
+        events.append(event)
+
+    jax.monitoring.register_event_listener(listen)
+    try:
+        return lowered.compile(options), "/jax/compilation_cache/cache_hits" not in events
+    finally:
+        jax.monitoring.unregister_event_listener(listen)
+
+
 def compile_and_keep(lowered: Lowered, options: dict[str, Any], key: str | None, devices: list[Any]) -> Compiled:
     """Without a `key`, the program is known by its text, so a user's own code is traced again but not compiled."""
     if not store.is_on():
@@ -37,7 +51,9 @@ def compile_and_keep(lowered: Lowered, options: dict[str, Any], key: str | None,
         key = key_of_text(devices, text, options, str(lowered.in_tree), str(lowered.out_tree))
         if (found := load(key, devices)) is not None:
             return found
-    compiled = lowered.compile(options)
+    compiled, is_fresh = _compiled(lowered, options)
+    if not is_fresh:
+        return compiled
     # This must come before the first run, after which XLA cannot write out a sort.
     with suppress(Exception):
         serialized, *trees = serialize_executable.serialize(compiled)

@@ -68,6 +68,15 @@ def test_the_next_process_compiles_nothing_for_another_number_of_claims(cache):
         assert (compiled > 0) == compiles
 
 
+def test_a_program_from_jax_s_own_cache_is_not_stored_without_its_code(cache, tmp_path):
+    own = {"JAX_COMPILATION_CACHE_DIR": str(tmp_path / "jax"), "JAX_PERSISTENT_CACHE_MIN_COMPILE_TIME_SECS": "0"}
+    model = "jr.Model(claims=jr.Exponential(rate=1), claim_rate=1, loading=1)"
+    command = [sys.executable, "-c", f"import jaxruin as jr; print(jr.ruin_probability({model}, 0).value)"]
+    for folder in ("first", "second", "second"):
+        settings = os.environ | own | {"JAXRUIN_CACHE_DIR": str(tmp_path / folder)}
+        assert float(subprocess.run(command, env=settings, capture_output=True, check=True).stdout) == 0.5
+
+
 @pytest.mark.parametrize("damage", [lambda whole: whole[:-1], lambda whole: b"", lambda whole: whole[::-1]])
 def test_a_damaged_entry_is_compiled_again_and_mended(cache, compilations, damage):
     ruin(1)
