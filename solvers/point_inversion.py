@@ -130,6 +130,11 @@ class PointRule:
         )
         return jnp.where(self.is_check, check[..., None], main[..., None])
 
+    def noise(self, errors: Array, point: Array) -> Array:
+        """What independent `errors` in the transform do to the function."""
+        weights = np.append(np.abs(self.main.factors * self.main.filters[0]), np.zeros(self.check.frequencies.size))
+        return jnp.sqrt(jnp.sum((errors * weights) ** 2, axis=-1)) / point
+
     def invert(self, transform: Array, point: Array) -> Estimate:
         """The function at `point`, from its transform at frequencies/point."""
         main, check = np.zeros_like(self.main.filters[0]), np.zeros_like(self.check.filters[0])

@@ -2,6 +2,7 @@
 
 import functools
 
+import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array
@@ -11,7 +12,7 @@ from jaxruin.scale.exponent import Exponent
 from jaxruin.scale.inversion import Factor, Factorise, Formula, Function, InversionSolver, Line
 from jaxruin.solvers.cell_moments import tilt_factor
 from jaxruin.solvers.compiling import is_final, runs_briefly
-from jaxruin.solvers.estimate import Estimate
+from jaxruin.solvers.estimate import EPSILON, Estimate
 from jaxruin.solvers.forward_mode import differentiated_forwards
 from jaxruin.solvers.point_inversion import CUT, PointRule
 from jaxruin.solvers.waves import exp, expm1, reciprocal
@@ -71,7 +72,14 @@ class SmoothSolver(InversionSolver):
             # This test leaves the model out, so that under vmap the nodes are shared.
             usable = u > 1e-100
             point = jnp.where(usable, u, 1.0)
-            return rule.invert(formula(line_at(point)), point).widened(jnp.where(usable, 0.0, jnp.inf))
+            line = line_at(point)
+            transform = formula(line)
+            found = rule.invert(transform, point).widened(jnp.where(usable, 0.0, jnp.inf))
+            if self.needs_excess:
+                return found
+            # A closed form's rounding cancels against the premium, and the two lines can agree on the result by chance.
+            cancelling = self.model.claim_rate * jnp.abs(line.tail * self.per_ladder(line))
+            return found.widened(rule.noise(jax.lax.stop_gradient(EPSILON * cancelling * jnp.abs(transform)), point))
 
         # Without discount the curve reads only the law's few numbers, and no table that moves with them.
         if self.exponent.discount is None and not (runs_briefly.value or is_final.value):
