@@ -15,8 +15,6 @@ from typing import Any
 
 import jax
 
-import jaxruin
-
 _TRACED_THROUGH = ("jax", "jaxlib", "numpy", "equinox", "diffrax", "optax")
 _TRUSTED_PACKAGES = ("jaxruin", "jax", "jaxlib", "numpy", "equinox", *sys.stdlib_module_names)
 
@@ -51,12 +49,14 @@ class _OwnCodeOnly(pickle.Pickler):
 def _code_digest() -> bytes | None:
     """Of all the code that a trace runs. None if a file has changed since jaxruin was imported."""
     digest = hashlib.sha256()
-    homes = [Path(module.__file__ or "").parent for module in (jaxruin, jaxruin.solvers)]
+    # Importing the package from within would tie all its modules into one cycle.
+    package, solvers = sys.modules["jaxruin"], sys.modules["jaxruin.solvers"]
+    homes = [Path(module.__file__ or "").parent for module in (package, solvers)]
     try:
         sources = sorted({source for home in homes for source in home.rglob("*.py")})
         for source in sources:
             digest.update(source.read_bytes())
-        is_current = bool(sources) and all(source.stat().st_ctime < jaxruin._IMPORTED_AT for source in sources)
+        is_current = bool(sources) and all(source.stat().st_ctime < package._IMPORTED_AT for source in sources)
         digest.update(repr([version(name) for name in _TRACED_THROUGH]).encode())
     except (OSError, ImportError):
         return None

@@ -6,13 +6,13 @@ from typing import Any
 import jax.numpy as jnp
 from jax import Array
 
-import jaxruin.quantities.losses.functions as functions
 from jaxruin.losses.distribution import Aggregate, Distribution
 from jaxruin.losses.grids import Grid, on_grids
 from jaxruin.losses.staircase import Staircase
 from jaxruin.losses.sums import BESIDE
 from jaxruin.models.losses import Losses
 from jaxruin.models.risks import is_stepped
+from jaxruin.quantities.losses import functions
 from jaxruin.quantities.routes import Answer, solves
 from jaxruin.solvers.estimate import Estimate, select, sharper
 from jaxruin.solvers.lattice import steps_in

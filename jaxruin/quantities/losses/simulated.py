@@ -7,10 +7,10 @@ from typing import Any
 import jax.numpy as jnp
 from jax import Array
 
-import jaxruin.quantities.losses.functions as functions
 from jaxruin.losses.sampled import ROUNDING, Statistic, average, order_statistic, share, simulate
 from jaxruin.methods import MonteCarlo
 from jaxruin.models.losses import Losses
+from jaxruin.quantities.losses import functions
 from jaxruin.quantities.losses.inverted import KINDS
 from jaxruin.quantities.routes import Answer, solves
 from jaxruin.simulation import refuse_gradients
