@@ -11,8 +11,8 @@ import numpy as np
 import jaxruin
 from benchmarks.processes import measured
 from benchmarks.timing import CAPITALS, TOLERANCE, seconds_per_set_on_all_devices
-from jaxruin.batch.devices import use_every_core
-from jaxruin.batch.store import ResultFolder
+from jaxruin.batch.hardware.devices import use_every_core
+from jaxruin.batch.store.folder import ResultFolder
 
 EXPONENTIAL = """
 [model]

@@ -11,9 +11,9 @@ import jaxruin
 from benchmarks import losses, simulation
 from benchmarks.classical import model_of, parameter_sets, time_jaxruin
 from benchmarks.timing import CAPITALS, TOLERANCE, seconds_per_set
-from jaxruin.scale import Exponent, scale_solver
+from jaxruin.engines.classical.scale import Exponent, scale_solver
 from jaxruin.solvers.resolution import Resolution
-from jaxruin.solvers.streams import Draws
+from jaxruin.solvers.sampling.streams import Draws
 
 DRAWS_PER_STEP = 3  # the wait, the claim and the roulette
 

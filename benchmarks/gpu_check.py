@@ -13,9 +13,9 @@ import jax
 import numpy as np
 from jax.experimental import topologies
 
-from jaxruin.batch.families import FAMILIES, Family
-from jaxruin.batch.job import read_job
-from jaxruin.batch.recipes import fill
+from jaxruin.batch.hardware.families import FAMILIES, Family
+from jaxruin.batch.spec.job import read_job
+from jaxruin.batch.spec.recipes import fill
 from jaxruin.quantities import QUANTITIES
 
 SETS = 256

@@ -11,7 +11,7 @@ import numpy as np
 
 import jaxruin
 from benchmarks.timing import seconds_per_set, seconds_per_set_on_all_devices
-from jaxruin.batch.devices import use_every_core
+from jaxruin.batch.hardware.devices import use_every_core
 
 PREMIUM, DISCOUNT, CAPITAL = 1.3, 0.03, 5.0
 MODEL = jaxruin.Model(claims=jaxruin.LogNormal(meanlog=-0.5, sdlog=1.0), claim_rate=1.0, premium=PREMIUM)

@@ -10,6 +10,9 @@ import jax
 if "JAX_ENABLE_X64" not in os.environ:
     jax.config.update("jax_enable_x64", True)
 
+from jaxruin import moved
+from jaxruin.engines.simulation import Paths as Paths
+from jaxruin.engines.simulation import simulate as simulate
 from jaxruin.fitting import *  # noqa: F403
 from jaxruin.laws import *  # noqa: F403
 from jaxruin.methods import FiniteDifferences as FiniteDifferences
@@ -22,10 +25,10 @@ from jaxruin.quantities import *  # noqa: F403
 from jaxruin.result import Result as Result
 from jaxruin.result import ResultWarning as ResultWarning
 from jaxruin.result import Status as Status
-from jaxruin.simulation import Paths as Paths
-from jaxruin.simulation import simulate as simulate
 
+__version__ = "0.1.0"
 _IMPORTED_AT = time.time()
+moved.keep_old_paths()
 
 if TYPE_CHECKING:
     from jaxruin.batch import JobError as JobError
@@ -39,4 +42,8 @@ def __getattr__(name: str) -> Any:
         return getattr(importlib.import_module("jaxruin.batch"), name)
     if name == "plot":
         return importlib.import_module("jaxruin.plot")
+    if f"jaxruin.{name}" in moved.MOVED:
+        return importlib.import_module(f"jaxruin.{name}")
+    if name in QUANTITIES:  # noqa: F405
+        return QUANTITIES[name]  # noqa: F405
     raise AttributeError(f"module {__name__!r} has no attribute {name!r}")

@@ -1,5 +1,6 @@
 """Numbers that carry an absolute error through arithmetic."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
 
@@ -105,6 +106,10 @@ class Estimate:
         inside = jnp.clip(value, low, high)
         moved = jax.lax.stop_gradient(inside) + (value - jax.lax.stop_gradient(value))
         return Estimate(jnp.where(jnp.isfinite(value), moved, inside), jnp.minimum(self.error, jnp.subtract(high, low)))
+
+
+Curve = Callable[[Array], Estimate]
+"""A function of any array of points, with its error."""
 
 
 def select(condition: ArrayLike, chosen: Estimate | ArrayLike, otherwise: Estimate | ArrayLike) -> Estimate:

@@ -10,10 +10,10 @@ from jax import Array
 from jax.scipy.special import erfc, gammaln
 from jax.typing import ArrayLike
 
-from jaxruin.solvers.compiling import runs_briefly
-from jaxruin.solvers.quadrature import gauss_rule
-from jaxruin.solvers.series import horner
-from jaxruin.solvers.waves import expm1
+from jaxruin.solvers.approximation.quadrature import gauss_rule
+from jaxruin.solvers.approximation.series import horner
+from jaxruin.solvers.approximation.waves import expm1
+from jaxruin.solvers.tracing.compiling import runs_briefly
 
 _KNEE = 5.0
 

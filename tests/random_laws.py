@@ -1,7 +1,7 @@
 """Random claim laws of every family, each as a jaxruin law and as its independent twin from SciPy."""
 
 import numpy as np
-from oracle import Claims
+from oracles.classical import Claims
 from scipy import special
 
 import jaxruin

@@ -12,10 +12,10 @@ import pytest
 from click.testing import CliRunner
 
 import jaxruin
-from jaxruin.batch import devices, known_answer
-from jaxruin.batch.executor import LocalExecutor
-from jaxruin.batch.job import read_job
-from jaxruin.batch.store import ResultFolder
+from jaxruin.batch.execution.executor import LocalExecutor
+from jaxruin.batch.hardware import devices, known_answer
+from jaxruin.batch.spec.job import read_job
+from jaxruin.batch.store.folder import ResultFolder
 from jaxruin.cli import main
 
 JOBS = Path(__file__).parents[1] / "jobs"

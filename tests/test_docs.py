@@ -20,7 +20,7 @@ import pytest
 from doc_pages import PAGES, ROOT, anchors_of, blocks_of, links_of, prose_of
 
 import jaxruin
-from jaxruin.batch.job import read_job
+from jaxruin.batch.spec.job import read_job
 from jaxruin.cli import main
 from jaxruin.parameters import VOCABULARY
 

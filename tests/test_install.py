@@ -18,10 +18,10 @@ START = """
 import site, sys
 site.addsitedir(sys.argv[1])
 sys.path += sys.argv[2:]
-import jaxruin.solvers.roots
+import jaxruin.solvers.special
 from jaxruin.cli import main
-print(jaxruin.solvers.roots.__file__)
-assert jaxruin.solvers.__file__ == jaxruin.solvers.roots.__file__.replace("roots.py", "__init__.py")
+print(jaxruin.solvers.special.__file__)
+assert jaxruin.solvers.__file__ == jaxruin.solvers.special.__file__.replace("special.py", "__init__.py")
 main(["examples", "synthetic_claims"], standalone_mode=False)
 main(["run", "synthetic_claims.toml", "--dry-run"])
 """

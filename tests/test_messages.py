@@ -7,7 +7,7 @@ import pandas as pd
 import pytest
 
 import jaxruin as jr
-from jaxruin.batch.job import read_job
+from jaxruin.batch.spec.job import read_job
 
 UNIT = jr.Exponential(rate=1)
 MODEL = jr.Model(claims=UNIT, claim_rate=1, loading=0.2)

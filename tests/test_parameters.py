@@ -1,6 +1,3 @@
-import ast
-from pathlib import Path
-
 import jax
 import numpy as np
 import pytest
@@ -46,31 +43,3 @@ def test_parameters_are_keyword_only_float_leaves():
     model = jr.Model(claims=jr.Erlang(shape=np.int64(2), scale=3), claim_rate=1, loading=1)
     assert [(leaf.dtype, float(leaf)) for leaf in jax.tree.leaves(model)] == [(np.float64, x) for x in (3, 1, 1)]
     assert repr(model) == "Model(claims=Erlang(scale=3.0, shape=2), claim_rate=1.0, loading=1.0)"
-
-
-def test_imports_point_downwards():
-    layers = [
-        {"limits", "advice"},
-        {"solvers", "files"},
-        {"parameters", "result", "compilation"},
-        {"laws", "methods"},
-        {"models"},
-        {"scale", "losses"},
-        {"invested", "moving", "discrete", "renewal"},
-        {"present_value", "simulation"},
-        {"quantities"},
-        {"optimisation", "fitting"},
-        {"batch"},
-        {"plot", "cluster"},
-        {"report"},
-        {"cli"},
-        {"__init__", "__main__"},
-    ]
-    height = {name: level for level, names in enumerate(layers) for name in names}
-    package = Path(jr.__file__).parent
-    for path in {*package.rglob("*.py"), *(package / "solvers").glob("*.py")}:
-        own = path.relative_to(package).parts[0].removesuffix(".py")
-        for node in ast.walk(ast.parse(path.read_text(encoding="utf-8"))):
-            if isinstance(node, ast.ImportFrom) and node.module.startswith("jaxruin."):
-                other = node.module.split(".")[1]
-                assert other == own or height[other] < height[own], f"{path} imports {node.module}"

@@ -25,9 +25,9 @@ _SETTINGS = ("XLA_FLAGS", "XLA_PYTHON_CLIENT_PREALLOCATE", "XLA_CLIENT_MEM_FRACT
 @click.option("--sets", metavar="N", type=click.IntRange(2, 100_000), help="The sets of parameters in each job.")
 def compare(names: tuple[str, ...], device: str, sets: int | None) -> None:
     """Solve a job of each family of solvers on the GPU and on the CPU, compare and time them, and print a summary."""
-    from jaxruin.batch.devices import find_devices, set_up_process
     from jaxruin.batch.errors import unknown
-    from jaxruin.batch.families import FAMILIES
+    from jaxruin.batch.hardware.devices import find_devices, set_up_process
+    from jaxruin.batch.hardware.families import FAMILIES
 
     with failures_as_messages():
         for name in names:
@@ -61,9 +61,9 @@ def _describe(checked: list[Any], cores: list[Any]) -> None:
 
 
 def _check(name: str, device: str, sets: int) -> bool:
-    from jaxruin.batch.comparison import agreement, timed
-    from jaxruin.batch.families import FAMILIES
-    from jaxruin.batch.interrupts import stop_if_asked
+    from jaxruin.batch.execution.interrupts import stop_if_asked
+    from jaxruin.batch.hardware.comparison import agreement, timed
+    from jaxruin.batch.hardware.families import FAMILIES
 
     job = FAMILIES[name].job(sets)
     try:

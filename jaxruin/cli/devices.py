@@ -10,9 +10,9 @@ from jaxruin.cli.failures import failures_as_messages
 @click.command()
 def devices() -> None:
     """List the devices that JAX sees, and check a known answer on each."""
-    from jaxruin.batch.devices import INSTALL_ADVICE, find_devices, set_up_process
-    from jaxruin.batch.granted import is_denied_gpus
-    from jaxruin.batch.known_answer import GOOD_ENOUGH, known_answer_errors
+    from jaxruin.batch.hardware.devices import INSTALL_ADVICE, find_devices, set_up_process
+    from jaxruin.batch.hardware.granted import is_denied_gpus
+    from jaxruin.batch.hardware.known_answer import GOOD_ENOUGH, known_answer_errors
     from jaxruin.batch.wording import show_bytes
 
     all_right = True

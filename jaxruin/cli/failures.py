@@ -13,7 +13,7 @@ class BadInput(click.ClickException):
 @contextmanager
 def failures_as_messages() -> Iterator[None]:
     from jaxruin.batch import JobError
-    from jaxruin.batch.interrupts import stopping_on_signals
+    from jaxruin.batch.execution.interrupts import stopping_on_signals
 
     resume = "Any finished rows are kept, and the same command without --overwrite resumes."
     try:

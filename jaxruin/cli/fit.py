@@ -54,7 +54,7 @@ def _with_flags(message: str) -> str:
 def fit(claims: Path, laws: tuple[str, ...], loading: float, plot: Path | None, **options: Any) -> None:
     """Fit claim laws to a file, and print the best as a job's [model] table. The whole output is valid TOML."""
     from jaxruin import ResultWarning, fitting
-    from jaxruin.batch.devices import set_up_process
+    from jaxruin.batch.hardware.devices import set_up_process
     from jaxruin.fitting.text import as_comments
 
     try:

@@ -17,7 +17,7 @@ import_option = click.option(
 @contextmanager
 def own_code(imports: Sequence[str]) -> Iterator[None]:
     from jaxruin.batch.errors import JobError
-    from jaxruin.batch.imports import import_own
+    from jaxruin.batch.spec.imports import import_own
 
     import_own(imports)
     try:

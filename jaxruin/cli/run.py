@@ -55,12 +55,12 @@ def run(
     device: str,
 ) -> None:
     """Solve a job and store its results as Parquet. The same command resumes an unfinished folder."""
-    from jaxruin.batch.devices import leave_gpus_alone, set_up_process
-    from jaxruin.batch.job import read_job
-    from jaxruin.batch.runner import run_into
-    from jaxruin.batch.shards import shard_range
-    from jaxruin.batch.store import ResultFolder
-    from jaxruin.batch.summary import print_summary
+    from jaxruin.batch.execution.runner import run_into
+    from jaxruin.batch.execution.summary import print_summary
+    from jaxruin.batch.hardware.devices import leave_gpus_alone, set_up_process
+    from jaxruin.batch.spec.job import read_job
+    from jaxruin.batch.store.folder import ResultFolder
+    from jaxruin.batch.store.shards import shard_range
     from jaxruin.batch.wording import counted
 
     if dry_run:
@@ -93,11 +93,11 @@ def run(
 
 
 def _describe(job_file: Path, settings: tuple[str, ...], out: Path | None, shard: tuple[int, int]) -> None:
-    from jaxruin.batch.job import read_job
-    from jaxruin.batch.manifest import Manifest
-    from jaxruin.batch.plan import describe_plan
-    from jaxruin.batch.shards import shard_range
-    from jaxruin.batch.store import ResultFolder
+    from jaxruin.batch.execution.plan import describe_plan
+    from jaxruin.batch.spec.job import read_job
+    from jaxruin.batch.store.folder import ResultFolder
+    from jaxruin.batch.store.manifest import Manifest
+    from jaxruin.batch.store.shards import shard_range
     from jaxruin.batch.wording import counted
 
     job = read_job(job_file, settings)

@@ -14,12 +14,12 @@ _MOST_LISTED = 8
 @click.option("--shards", metavar="N", type=click.IntRange(1, 10**6), help="Say which of N shards are unfinished.")
 def status(path: Path, shards: int | None) -> None:
     """Say how far a result folder is, and check its parts. It may be running."""
-    from jaxruin.batch.parts import gaps_between, is_sound, well_placed
-    from jaxruin.batch.shards import shards_with
-    from jaxruin.batch.store import ResultFolder
-    from jaxruin.batch.tables import describe_counts
+    from jaxruin.batch.slurm.submission import submitted_from
+    from jaxruin.batch.store.folder import ResultFolder
+    from jaxruin.batch.store.parts import gaps_between, is_sound, well_placed
+    from jaxruin.batch.store.shards import shards_with
+    from jaxruin.batch.store.tables import describe_counts
     from jaxruin.batch.wording import counted
-    from jaxruin.cluster.submission import submitted_from
 
     folder = ResultFolder(path)
     with failures_as_messages():

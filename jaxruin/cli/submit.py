@@ -50,10 +50,10 @@ def submit(
     **asked: Any,
 ) -> None:
     """Send a job to Slurm as an array of shards. A second call sends only those that are missing and not queued."""
-    from jaxruin.batch.devices import leave_gpus_alone
-    from jaxruin.cluster import submission
-    from jaxruin.cluster.resources import Resources
-    from jaxruin.cluster.task import Request
+    from jaxruin.batch.hardware.devices import leave_gpus_alone
+    from jaxruin.batch.slurm import submission
+    from jaxruin.batch.slurm.resources import Resources
+    from jaxruin.batch.slurm.task import Request
 
     if imports:
         leave_gpus_alone()  # the user's code may start JAX

@@ -7,7 +7,7 @@ import jax
 from jax.extend.core import ClosedJaxpr, Jaxpr, Literal
 from jax.interpreters.partial_eval import dce_jaxpr
 
-from jaxruin.solvers.hoisting import is_large_call
+from jaxruin.solvers.tracing.hoisting import is_large_call
 
 _TURNS_OF_A_WHILE_LOOP = 16
 # Unoptimised code loses as much time on this many bytes as the optimiser spends on one operation.

@@ -12,7 +12,7 @@ from jax.stages import Compiled
 from jaxruin.compilation.cost import estimate_cost, live
 from jaxruin.compilation.executables import compile_and_keep, load
 from jaxruin.compilation.keys import key_of, settings, shapes_of
-from jaxruin.solvers import compiling
+from jaxruin.solvers.tracing import compiling
 
 # Each program takes up memory maps, of which a process has only so many.
 _MOST_LOADED = 256

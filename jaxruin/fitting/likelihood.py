@@ -10,7 +10,7 @@ from jax import Array
 from jaxruin.fitting.coordinates import law_at
 from jaxruin.fitting.families import family_of
 from jaxruin.fitting.sample import BLOCK, Evidence
-from jaxruin.solvers.newton import newton_minimum
+from jaxruin.solvers.optimise.newton import newton_minimum
 
 _TOLERANCE = 1e-7
 # A curvature below this leaves a parameter uncertain by a factor of e^100.

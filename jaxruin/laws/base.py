@@ -12,14 +12,14 @@ from jax import Array
 from jax.typing import ArrayLike
 
 from jaxruin.parameters import Parameters, concrete
-from jaxruin.solvers import cell_moments
-from jaxruin.solvers.batching import map_in_batches
+from jaxruin.solvers.approximation import cell_moments
+from jaxruin.solvers.approximation.quadrature import Band, discounted_integral, gauss_points, integrate
 from jaxruin.solvers.estimate import Estimate
-from jaxruin.solvers.quadrature import Band, discounted_integral, gauss_points, integrate
-from jaxruin.solvers.roots import bracketed_root, implicit, with_slope
+from jaxruin.solvers.optimise.roots import bracketed_root, implicit, with_slope
+from jaxruin.solvers.tracing.batching import map_in_batches
 
 _BODY = np.array([1e-13, 1e-9, 1e-6, 1e-4, 3e-3, 0.03, 0.2])
-_LANDMARK_TAILS = np.concatenate(
+_BREAKPOINT_TAILS = np.concatenate(
     [1 - _BODY, [0.5], _BODY[::-1], 10.0 ** -np.array([20, 30, 45, 65, 90, 130, 190, 280])]
 )
 _MAGNITUDES = 4.0 ** np.arange(-160, 161)
@@ -144,8 +144,8 @@ class ClaimLaw(Parameters):
     def stop_loss(self, retention: ArrayLike, order: int = 1) -> Array:
         """E (X − retention)₊^order, for a retention of 0 or more."""
         start = jnp.asarray(retention, float)[..., None]
-        landmarks = self.landmarks()
-        edges = jnp.where(landmarks > start, landmarks, start)
+        breakpoints = self.quadrature_breakpoints()
+        edges = jnp.where(breakpoints > start, breakpoints, start)
         x, weights = gauss_points(edges[..., :-1], edges[..., 1:])
         x = jnp.where(weights > 0, x, edges[..., -1:, None])
         body = jnp.sum(weights * order * (x - start[..., None]) ** (order - 1) * self.tail(x), axis=(-2, -1))
@@ -184,7 +184,7 @@ class ClaimLaw(Parameters):
         A tail with no mean counts up to the last landmark only.
         """
         s = jnp.asarray(s, float)
-        edges = self.landmarks()
+        edges = self.quadrature_breakpoints()
 
         def weighted(x: Array) -> Array:
             return jnp.exp(self.log_tail(x) - s[..., None, None] * x)
@@ -194,9 +194,9 @@ class ClaimLaw(Parameters):
         rest = self._remainder(edges[-2:])
         # The remainders at the last two landmarks must differ by the panel between them.
         drift = jnp.abs(rest[0] - rest[1] - integrate(self.tail, edges[-2], edges[-1]).value)
-        doubt = jnp.where(rest[1] > 0, 30 * drift, 0.0) + jnp.where(s > 0, rest[1], 0.0)
+        error_bound = jnp.where(rest[1] > 0, 30 * drift, 0.0) + jnp.where(s > 0, rest[1], 0.0)
         rate = jnp.where(s < 0, 0.0, s)
-        return body + Estimate(self._remainder(edges[-1], rate), doubt) * jnp.exp(-rate * edges[-1])
+        return body + Estimate(self._remainder(edges[-1], rate), error_bound) * jnp.exp(-rate * edges[-1])
 
     def discounted_tail(self, rate: Array | float, band: Band | None = None) -> Callable[[Array], Array]:
         """The function x ↦ ∫ₓ^∞ e^(−rate·(y − x)) P(X > y) dy, for a rate of 0 or more, or a complex one in `band`."""
@@ -207,7 +207,7 @@ class ClaimLaw(Parameters):
             # The default `stop_loss` would integrate over all its panels at every x, though here they have no width.
             return self._discounted(self._continued(x, 1), x, rate)
 
-        return discounted_integral(self.tail, self.landmarks(), rate, beyond, band)
+        return discounted_integral(self.tail, self.quadrature_breakpoints(), rate, beyond, band)
 
     def finite_stop_loss(self) -> Callable[[Array], Array]:
         """The stop-loss premium as a function that is cheap to call often. Without a mean it is finite and no use."""
@@ -217,12 +217,12 @@ class ClaimLaw(Parameters):
 
     def expect_above(self, level: Array, function: Callable[[Array, Array], Array]) -> Estimate:
         """E[function(level, X − level); X > level], elementwise in `level`."""
-        landmarks = self.landmarks()
+        breakpoints = self.quadrature_breakpoints()
 
         def above(start: Array) -> Estimate:
             # The function may change on the scale of the excess, the density on that of the claim.
-            own = landmarks - self.smallest
-            edges = jnp.sort(jnp.maximum(jnp.concatenate([landmarks - start, jax.lax.stop_gradient(own)]), 0.0))
+            own = breakpoints - self.smallest
+            edges = jnp.sort(jnp.maximum(jnp.concatenate([breakpoints - start, jax.lax.stop_gradient(own)]), 0.0))
             panels = integrate(lambda over: function(start, over) * self.density(start + over), edges[:-1], edges[1:])
             # What the far panels still hold is the sign of an integral that has not converged.
             found = panels.sum().widened(30 * jnp.abs(panels.value[-2:]).sum())
@@ -235,12 +235,16 @@ class ClaimLaw(Parameters):
         return map_in_batches(jax.checkpoint(above), 64, level)
 
     def tail_cell_moments(self, step: Array, cells: int, tilt: Array) -> Array:
-        return cell_moments.of_function(self.tail, self.landmarks(), step, cells, tilt)
+        return cell_moments.of_function(self.tail, self.quadrature_breakpoints(), step, cells, tilt)
 
     def landmarks(self) -> Array:
+        """Another name for `quadrature_breakpoints`."""
+        return self.quadrature_breakpoints()
+
+    def quadrature_breakpoints(self) -> Array:
         """Sorted points from zero to the far tail, between which one Gauss rule resolves the tail."""
         fixed: Any = jax.lax.stop_gradient(self)
-        quantiles = jax.lax.stop_gradient(fixed.inverse_tail(_LANDMARK_TAILS))
+        quantiles = jax.lax.stop_gradient(fixed.inverse_tail(_BREAKPOINT_TAILS))
         width = jnp.maximum(quantiles[_BODY.size + 2] - fixed.smallest, 1e-9 * fixed.smallest)
         ladder = fixed.smallest + width * 4.0 ** np.arange(-20, 25)
         points, extra = [ladder, jnp.minimum(quantiles, ladder[-2])], self.breaks

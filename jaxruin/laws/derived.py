@@ -16,9 +16,9 @@ from jaxruin.laws.empirical import Empirical
 from jaxruin.laws.light import Erlang, Exponential, Gamma
 from jaxruin.laws.mixture import Mixture
 from jaxruin.parameters import POSITIVE, parameter
-from jaxruin.solvers.batching import map_in_batches
+from jaxruin.solvers.approximation.quadrature import Band
 from jaxruin.solvers.estimate import EPSILON, Estimate
-from jaxruin.solvers.quadrature import Band
+from jaxruin.solvers.tracing.batching import map_in_batches
 
 _HAIR = 1 - 32 * EPSILON
 """The tail breaks this much before its `breaks`, so that rounding cannot put those on the wrong side."""
@@ -159,8 +159,8 @@ class Scaled(DerivedLaw):
             self._original(level), lambda start, over: function(self.applied(start), self.applied(over))
         )
 
-    def landmarks(self) -> Array:
-        return self.applied(self.claims.landmarks()) * _HAIR
+    def quadrature_breakpoints(self) -> Array:
+        return self.applied(self.claims.quadrature_breakpoints()) * _HAIR
 
 
 class Capped(DerivedLaw):
@@ -216,8 +216,8 @@ class Capped(DerivedLaw):
 
     # Compiled apart, since a solver asks for these many times and would trace them anew.
     @jax.jit
-    def landmarks(self) -> Array:
-        original, edge = self.claims.landmarks(), self.cap * _HAIR
+    def quadrature_breakpoints(self) -> Array:
+        original, edge = self.claims.quadrature_breakpoints(), self.cap * _HAIR
         below = jnp.where(original < edge, original, edge)
         if self.layer is None:
             # Solvers take what the last panels hold as a sign that an integral goes on.

@@ -12,13 +12,13 @@ from jax.typing import ArrayLike
 
 from jaxruin.laws.base import ClaimLaw
 from jaxruin.parameters import NON_NEGATIVE, parameter
-from jaxruin.solvers import cell_moments
-from jaxruin.solvers.batching import map_in_batches
+from jaxruin.solvers.approximation import cell_moments
+from jaxruin.solvers.approximation.lattice import common_step
+from jaxruin.solvers.approximation.quadrature import Band, count_up_to, suffix_recurrence
+from jaxruin.solvers.approximation.waves import exp
 from jaxruin.solvers.estimate import Estimate
-from jaxruin.solvers.lattice import common_step
-from jaxruin.solvers.quadrature import Band, count_up_to, suffix_recurrence
 from jaxruin.solvers.special import decayed_length
-from jaxruin.solvers.waves import exp
+from jaxruin.solvers.tracing.batching import map_in_batches
 
 PAIRS_AT_ONCE = 2**19
 """How many pairs of a claim and a point are held in memory together."""
@@ -137,7 +137,7 @@ class Empirical(ClaimLaw):
     def tail_cell_moments(self, step: Array, cells: int, tilt: Array) -> Array:
         return cell_moments.of_steps(*self.atoms, step, cells, tilt)
 
-    def landmarks(self) -> Array:
+    def quadrature_breakpoints(self) -> Array:
         return jnp.concatenate([jnp.zeros(1), self.prepared().values])
 
     def sample(self, key: Array, shape: tuple[int, ...] = ()) -> Array:

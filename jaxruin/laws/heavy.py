@@ -11,7 +11,7 @@ from jax.typing import ArrayLike
 
 from jaxruin.laws.base import ClaimLaw, on_support, stop_loss_from_partial_moments
 from jaxruin.parameters import POSITIVE, REAL, parameter
-from jaxruin.solvers.logarithm import log, log1p
+from jaxruin.solvers.approximation.logarithm import log, log1p
 from jaxruin.solvers.special import gamma_tail, normal_tail
 
 

@@ -14,8 +14,8 @@ from jax.typing import ArrayLike
 from jaxruin import limits
 from jaxruin.laws.base import ClaimLaw, on_support, stop_loss_from_partial_moments
 from jaxruin.parameters import NON_NEGATIVE, POSITIVE, count_within, parameter
+from jaxruin.solvers.approximation.logarithm import log
 from jaxruin.solvers.estimate import Estimate
-from jaxruin.solvers.logarithm import log
 from jaxruin.solvers.special import expm1_ratio, gamma_tail, log1p_ratio, normal_tail
 
 

@@ -16,8 +16,8 @@ from jax.typing import ArrayLike
 from jaxruin import limits
 from jaxruin.laws.base import ClaimLaw, sums_to_one
 from jaxruin.parameters import NON_NEGATIVE, parameter
+from jaxruin.solvers.approximation.quadrature import Band
 from jaxruin.solvers.estimate import Estimate
-from jaxruin.solvers.quadrature import Band
 
 _MOST_UNROLLED = 3
 """More components of one form than this are compiled once and looped over."""
@@ -166,11 +166,11 @@ class Mixture(ClaimLaw):
     def tail_cell_moments(self, step: Array, cells: int, tilt: Array) -> Array:
         return self._blend(lambda law: law.tail_cell_moments(step, cells, tilt))
 
-    def landmarks(self) -> Array:
+    def quadrature_breakpoints(self) -> Array:
         def of(places: list[int]) -> Array:
             if len(places) == 1:
-                return self.components[places[0]].landmarks()
-            return jax.lax.map(lambda law: law.landmarks(), self._stacked(places)).ravel()
+                return self.components[places[0]].quadrature_breakpoints()
+            return jax.lax.map(lambda law: law.quadrature_breakpoints(), self._stacked(places)).ravel()
 
         return jnp.sort(jnp.concatenate([of(places) for places in self._groups()]))
 

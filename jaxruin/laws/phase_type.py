@@ -14,7 +14,7 @@ from jaxruin import limits
 from jaxruin.laws.base import ClaimLaw, sums_to_one
 from jaxruin.parameters import NON_NEGATIVE, POSITIVE, REAL, parameter
 from jaxruin.solvers.estimate import Estimate, select
-from jaxruin.solvers.matrices import GeneratorExponential, solve_m_matrix
+from jaxruin.solvers.linalg.matrices import GeneratorExponential, solve_m_matrix
 
 
 def _reaches(generator: Any) -> Any:

@@ -16,7 +16,7 @@ from jaxruin.laws.counts import PROBABILITY, CountLaw
 from jaxruin.models.base import Business
 from jaxruin.models.risks import Risk, Risks
 from jaxruin.parameters import parameter
-from jaxruin.solvers.roots import bracketed_root
+from jaxruin.solvers.optimise.roots import bracketed_root
 
 
 def _for_sampling(claims: ClaimLaw) -> ClaimLaw:

@@ -15,9 +15,9 @@ from jax.typing import ArrayLike
 from jaxruin.laws import ClaimLaw, Erlang, Gamma
 from jaxruin.laws.counts import LEAST_CHANCE, log_generating
 from jaxruin.laws.empirical import Empirical, lattice_of
-from jaxruin.solvers import series
+from jaxruin.solvers.approximation import series
+from jaxruin.solvers.approximation.lattice import shared_step
 from jaxruin.solvers.estimate import Estimate, select
-from jaxruin.solvers.lattice import shared_step
 
 FEW_ATOMS = 4
 """Up to so many atoms in a law that is otherwise continuous, its losses keep the accuracy of continuous ones."""
@@ -197,8 +197,8 @@ class Risks(NamedTuple):
             finite = jnp.isfinite(shift.value) & (risk.dispersions.max() * shift.value < 1)
             finite &= True if decay is None else s >= -decay
             safe = jnp.where(finite, jnp.maximum(shift.value, -1), 0.0)
-            doubt = jnp.where(finite, risk.slope(safe) * shift.error, 0.0)
-            found = Estimate.rounded(risk.log_generating(safe), 8).widened(doubt)
+            error_bound = jnp.where(finite, risk.slope(safe) * shift.error, 0.0)
+            found = Estimate.rounded(risk.log_generating(safe), 8).widened(error_bound)
             return select(finite | (risk.frequency == 0), found, jnp.inf)
 
         return self.fold(of_risk)

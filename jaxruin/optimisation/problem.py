@@ -16,7 +16,7 @@ from jaxruin.quantities import ARGUMENTS, QUANTITIES, UnsupportedError, check_su
 from jaxruin.quantities.arguments import Fingerprint, fingerprints, static_tolerance
 from jaxruin.quantities.routes import parameters_of
 from jaxruin.result import Result
-from jaxruin.solvers.quadratic_step import MOST_VARIABLES
+from jaxruin.solvers.optimise.quadratic_step import MOST_VARIABLES
 
 Quantity = Callable[..., Result] | str
 

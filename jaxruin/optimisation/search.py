@@ -20,9 +20,9 @@ from jaxruin.quantities.arguments import REFINEMENT, Flag
 from jaxruin.quantities.routes import UNITS
 from jaxruin.result import Result, ResultWarning, Status
 from jaxruin.solvers.estimate import Estimate, select
-from jaxruin.solvers.multistart import minimise_in_box
-from jaxruin.solvers.no_gradient import refusing_gradients
-from jaxruin.solvers.pytrees import either
+from jaxruin.solvers.optimise.multistart import minimise_in_box
+from jaxruin.solvers.tracing.no_gradient import refusing_gradients
+from jaxruin.solvers.tracing.pytrees import either
 
 _STARTS = Domain(1, 64, includes_low=True, includes_high=True, whole=True)
 _STEPS = 100
@@ -77,8 +77,8 @@ def _cautious(result: Result, sign: float, origin: ArrayLike = 0.0) -> Estimate:
     """sign·(value − origin), of which less is better. An inaccurate value is taken at its worst, to lure nobody."""
     if jnp.iscomplexobj(result.value) or result.value.ndim:
         raise UnsupportedError("optimize needs quantities that are one real number")
-    doubt = jnp.where(result.status == Status.OK, 0.0, result.error)
-    estimate = Estimate(sign * (result.value - origin) + doubt, result.error + doubt)
+    error_bound = jnp.where(result.status == Status.OK, 0.0, result.error)
+    estimate = Estimate(sign * (result.value - origin) + error_bound, result.error + error_bound)
     return select(result.status <= Status.INACCURATE, estimate, jnp.inf)
 
 

@@ -8,7 +8,7 @@ from typing import NamedTuple
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from jaxruin.batch.tables import OPTIMUM, OUTCOME_NAMES, STATUS_NAMES
+from jaxruin.batch.store.tables import OPTIMUM, OUTCOME_NAMES, STATUS_NAMES
 
 EVERY_STATUS = list(dict.fromkeys(STATUS_NAMES + OUTCOME_NAMES))
 

@@ -11,12 +11,12 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.parquet as pq
 
-from jaxruin.batch.axes import Indices
 from jaxruin.batch.errors import JobError
-from jaxruin.batch.parts import Part, damaged, is_sound, well_placed
-from jaxruin.batch.scenarios import AXIS as SCENARIO
-from jaxruin.batch.store import ResultFolder
-from jaxruin.batch.tables import StatusCounts
+from jaxruin.batch.spec.axes import Indices
+from jaxruin.batch.spec.scenarios import AXIS as SCENARIO
+from jaxruin.batch.store.folder import ResultFolder
+from jaxruin.batch.store.parts import Part, damaged, is_sound, well_placed
+from jaxruin.batch.store.tables import StatusCounts
 from jaxruin.plot.answers import Answer, answers_in, inputs_in
 from jaxruin.plot.conditions import Condition, all_hold
 

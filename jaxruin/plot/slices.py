@@ -11,10 +11,10 @@ import numpy as np
 import pyarrow as pa
 from numpy.typing import NDArray
 
-from jaxruin.batch.axes import Indices
 from jaxruin.batch.errors import JobError
-from jaxruin.batch.scenarios import AXIS as SCENARIO
-from jaxruin.batch.tables import OPTIMUM
+from jaxruin.batch.spec.axes import Indices
+from jaxruin.batch.spec.scenarios import AXIS as SCENARIO
+from jaxruin.batch.store.tables import OPTIMUM
 from jaxruin.plot.answers import Answer
 from jaxruin.plot.conditions import Condition, Where, all_hold, describe, find_name, parse_conditions
 from jaxruin.plot.nearby import describe_nearby

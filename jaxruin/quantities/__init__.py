@@ -1,14 +1,11 @@
-"""The quantities: each module holds a subject's public functions and the kernels that answer them."""
+"""The public functions, a module for each subject, and what happens between a call and its engine."""
 
-from jaxruin.quantities import (  # noqa: F401
-    classical_penalty,
-    discrete,
-    finite_time,
-    invested_ruin,
-    renewal,
-    simulated,
-    successive,
-)
+import importlib
+import pkgutil
+
+from jaxruin import engines
+from jaxruin.engines.interface import Engine
+from jaxruin.models.understood import UnsupportedError
 from jaxruin.quantities.arguments import ARGUMENTS
 from jaxruin.quantities.barrier import dividends, reach_probability, scale_function
 from jaxruin.quantities.best_barrier import optimal_barrier
@@ -50,7 +47,7 @@ from jaxruin.quantities.present_value import (
     present_value_variance,
 )
 from jaxruin.quantities.refinement import REFINEMENTS
-from jaxruin.quantities.routes import QUANTITIES, UnsupportedError, check_supported
+from jaxruin.quantities.routes import QUANTITIES, check_supported, which_engine
 from jaxruin.quantities.ruin import ruin_probability
 from jaxruin.quantities.ruin_time import (
     ruin_time_coefficient_of_variation,
@@ -73,6 +70,7 @@ __all__ = [
     "ARGUMENTS",
     "QUANTITIES",
     "REFINEMENTS",
+    "Engine",
     "UnsupportedError",
     "adjustment_coefficient",
     "aggregate_cdf",
@@ -128,4 +126,10 @@ __all__ = [
     "surplus_before_ruin_quantile",
     "surplus_deficit_density",
     "tax_revenue",
+    "which_engine",
 ]
+
+# A new file with a quantity or a kernel is found by itself. Cases cannot overlap, so the order is of no account.
+for _path, _package in ((engines.__path__, engines.__name__), (__path__, __name__)):
+    for _module in pkgutil.walk_packages(_path, f"{_package}."):
+        importlib.import_module(_module.name)

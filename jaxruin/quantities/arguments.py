@@ -9,17 +9,8 @@ import numpy as np
 
 from jaxruin import limits
 from jaxruin.advice import shown
-from jaxruin.parameters import (
-    BELOW_ONE,
-    NON_NEGATIVE,
-    REAL,
-    Domain,
-    FieldInfo,
-    as_floats,
-    convert,
-    count_within,
-)
-from jaxruin.quantities.penalty import NAMED_PENALTIES
+from jaxruin.engines.penalty import NAMED_PENALTIES
+from jaxruin.parameters import BELOW_ONE, NON_NEGATIVE, REAL, Domain, FieldInfo, as_floats, convert, count_within
 
 
 @dataclass(frozen=True)

@@ -12,18 +12,21 @@ from jax import Array
 
 from jaxruin.compilation.eager import Program, is_staging
 from jaxruin.compilation.notice import announced
+from jaxruin.engines.choice import find_case
+from jaxruin.engines.interface import Case
 from jaxruin.laws.empirical import Empirical, padded
 from jaxruin.methods import MonteCarlo
 from jaxruin.models import Barrier, Model, Tax
+from jaxruin.models.understood import require_concave
 from jaxruin.parameters import FieldInfo, Parameters, concrete, convert, require_float64
 from jaxruin.quantities.arguments import ARGUMENTS, REFINEMENT, fingerprints, static_tolerance
 from jaxruin.quantities.calls import check_call
 from jaxruin.quantities.refinement import refine
-from jaxruin.quantities.routes import UNITS, Route, find_route
+from jaxruin.quantities.routes import UNITS
 from jaxruin.quantities.slopes import Moving, along
 from jaxruin.result import Result, ResultWarning, Status
-from jaxruin.solvers.compiling import runs_briefly
 from jaxruin.solvers.resolution import Resolution
+from jaxruin.solvers.tracing.compiling import runs_briefly
 
 _SMALLEST_BATCH = 16
 _SLOPES = "slopes along the directions"
@@ -36,7 +39,7 @@ _PADDED = (
 class _Plan(NamedTuple):
     """What a compilation depends on, besides shapes."""
 
-    route: Route
+    case: Case
     resolution: Resolution
     static: tuple[tuple[str, Any], ...]
     functions: tuple[Hashable, ...]
@@ -58,11 +61,11 @@ def _solve(plan: _Plan, model: Any, traced: dict[str, Any], tolerance: Array) ->
                 value = jnp.where(in_range, value, 1.0)
         inputs[name] = value
     model = model.retained()
-    answer = plan.route.kernel(model, plan.resolution, **plan.route.taken(inputs))
+    answer = plan.case.solve(model, plan.resolution, inputs)
 
     value, error = answer.estimate.value, jax.lax.stop_gradient(answer.estimate.error)
     money, time = model.units
-    unit = UNITS[plan.route.quantity](money, time, inputs)
+    unit = UNITS[plan.case.quantity](money, time, inputs)
     error = jnp.where(jnp.isfinite(value) & (error >= 0), error, jnp.inf)
     accurate = jnp.isfinite(error) & (error <= tolerance * jnp.maximum(jnp.abs(value), unit))
     status = jnp.where(accurate, int(Status.OK), int(Status.INACCURATE))
@@ -79,7 +82,7 @@ def _solve_with_slopes(plan: _Plan, inputs: Any, directions: dict[int, Array], t
     return Result(result.value, result.error, result.status, result.details | {_SLOPES: slopes})
 
 
-_SOLVE = Program(_solve, static=1, runs_long=lambda plan: plan.route.method is MonteCarlo, is_final=True)
+_SOLVE = Program(_solve, static=1, runs_long=lambda plan: plan.case.method is MonteCarlo, is_final=True)
 _SOLVE_WITH_SLOPES = Program(_solve_with_slopes, static=1)
 
 
@@ -89,15 +92,16 @@ def evaluate(name: str, model: Any, tolerance: float | None, refinement: int, **
     given = {key: value for key, value in given.items() if value is not None}
     given = {key: ARGUMENTS[key].convert(key, value) if key in ARGUMENTS else value for key, value in given.items()}
     check_call(name, model, given)
-    route = find_route(name, model, given)
-    tolerance = route.tolerance if tolerance is None else static_tolerance(tolerance)
+    _, case = find_case(name, model, given)
+    require_concave(given.get("policy"))
+    tolerance = case.tolerance if tolerance is None else static_tolerance(tolerance)
     refinement = convert("refinement", FieldInfo(REFINEMENT, static=True), refinement)
     static = tuple((key, value) for key, value in given.items() if key in ARGUMENTS and ARGUMENTS[key].static)
     traced = {key: value for key, value in given.items() if key not in dict(static)}
     functions = fingerprints(given)
 
     is_eager = all(concrete(leaf) is not None for leaf in jax.tree.leaves((model, traced))) and not is_staging()
-    if is_eager and _takes_padding(route, model):
+    if is_eager and _takes_padding(case, model):
         model = jax.tree.map(padded, model, is_leaf=lambda node: type(node) is Empirical)
     arrays = [key for key in traced if key in ARGUMENTS and ARGUMENTS[key].array]
     shape = np.broadcast_shapes(*(traced[key].shape for key in arrays))
@@ -105,7 +109,7 @@ def evaluate(name: str, model: Any, tolerance: float | None, refinement: int, **
     is_closed = not any(function.reads_tracers for function in functions)
 
     def plan(level: int) -> _Plan:
-        return _Plan(route, Resolution.of(tolerance, level), static, functions)
+        return _Plan(case, Resolution.of(tolerance, level), static, functions)
 
     def solve(level: int, model: Any, traced: dict[str, Any]) -> Result:
         run = _SOLVE if is_closed else _SOLVE.jitted
@@ -116,7 +120,7 @@ def evaluate(name: str, model: Any, tolerance: float | None, refinement: int, **
     if not is_eager:
         return solve(refinement, model, traced)
     moving, plain = Moving((model, traced)), jax.tree.map(concrete, (model, traced))
-    has_slopes = moving.is_few and is_closed and route.method is None and 0 not in shape
+    has_slopes = moving.is_few and is_closed and case.method is None and 0 not in shape
 
     def attempt(level: int) -> Result:
         if not has_slopes:
@@ -130,7 +134,7 @@ def evaluate(name: str, model: Any, tolerance: float | None, refinement: int, **
         if isinstance(result.status, jax.core.Tracer):
             return result
         # A simulation's error falls with its paths, which are the caller's to choose.
-        if route.method is not MonteCarlo:
+        if case.method is not MonteCarlo:
             level, result = refine(result, refinement, attempt)
         if has_slopes and len(result.details) == 1 and np.isfinite(result.details[_SLOPES]).all():
             value = moving.attach(result.value, result.details[_SLOPES], lambda *inputs: solve(level, *inputs).value)
@@ -141,10 +145,10 @@ def evaluate(name: str, model: Any, tolerance: float | None, refinement: int, **
     return jax.tree.map(lambda leaf: jax.device_put(leaf) if isinstance(leaf, np.ndarray) else leaf, result)
 
 
-def _takes_padding(route: Route, model: Any) -> bool:
+def _takes_padding(case: Case, model: Any) -> bool:
     """Whether idle claims cost this solver next to nothing."""
     is_classical = isinstance(model, Model) and model.dynamics == "classical" and model.volatility is None
-    return is_classical and route.quantity in _PADDED and route.method is None and route.policy in (None, Barrier, Tax)
+    return is_classical and case.quantity in _PADDED and case.method is None and case.policy in (None, Barrier, Tax)
 
 
 def _batch_size(count: int) -> int:

@@ -2,10 +2,10 @@
 
 from jax.typing import ArrayLike
 
+from jaxruin.engines.penalty import Penalty
 from jaxruin.methods import Method
 from jaxruin.models import Model, Policy
 from jaxruin.quantities.evaluate import evaluate
-from jaxruin.quantities.penalty import Penalty
 from jaxruin.quantities.routes import quantity
 from jaxruin.result import Result
 

@@ -1,100 +1,57 @@
-"""The one table that says which solver answers which quantity, for which model, policy and method."""
+"""The quantities by name, and the way from a call of one to its engine."""
 
 import inspect
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass, field
 from typing import Any, TypeVar
 
 from jax import Array
 from jax.typing import ArrayLike
 
-from jaxruin.models import Model
+from jaxruin.advice import shown
+from jaxruin.engines.choice import ENGINES, find_case
+from jaxruin.engines.interface import Arguments, Engine
 from jaxruin.models.base import Business
 from jaxruin.models.understood import UnsupportedError as UnsupportedError
-from jaxruin.models.understood import require_concave, require_understood
-from jaxruin.solvers.estimate import Estimate
+from jaxruin.quantities.arguments import ARGUMENTS, Argument, Choice, Flag
+from jaxruin.result import Result
 
-Function = TypeVar("Function", bound=Callable[..., Any])
-Unit = Callable[[Array, Array, Mapping[str, Any]], ArrayLike]
-_OBJECTS = ("policy", "method")
-_SWITCHES = ("order", "until_ruin")
+Quantity = Callable[..., Result]
+QuantityT = TypeVar("QuantityT", bound=Quantity)
+Unit = Callable[[Array, Array, Arguments], ArrayLike]
 
-
-@dataclass(frozen=True)
-class Answer:
-    """What a kernel returns. Arrays in `details` that vary with the points have them along their last axis."""
-
-    estimate: Estimate
-    defined: ArrayLike = True
-    details: dict[str, Any] = field(default_factory=dict)
-
-
-@dataclass(frozen=True)
-class Route:
-    """`kernel(model, resolution, **arguments)` gets the arguments that are not None, arrays flat and of one size."""
-
-    quantity: str
-    kernel: Callable[..., Answer]
-    dynamics: tuple[str, ...]
-    policy: type | None
-    method: type | None
-    tolerance: float
-    only: tuple[str, Callable[[Any], bool]] | None
-
-    def taken(self, arguments: Mapping[str, Any]) -> dict[str, Any]:
-        """The arguments but those, such as order=1, that stand at their default and that the kernel does not name."""
-        named = inspect.signature(self.kernel).parameters
-        public = parameters_of(self.quantity)
-        return {
-            name: value
-            for name, value in arguments.items()
-            if name in named or not (isinstance(value, int) and name in public and value == public[name].default)
-        }
-
-    def covers(self, model: Any, arguments: Mapping[str, Any]) -> bool:
-        for name in _OBJECTS:
-            if not isinstance(arguments.get(name), getattr(self, name) or type(None)):
-                return False
-        try:
-            inspect.signature(self.kernel).bind(model, None, **self.taken(arguments))
-        except TypeError:
-            return False
-        return model.dynamics in self.dynamics and (self.only is None or self.only[1](model))
-
-    @property
-    def options(self) -> list[str]:
-        """The quantity's optional arguments that this route takes; those that it can do without are in brackets."""
-        optional = parameters_of(self.quantity)
-        return [
-            name if parameter.default is parameter.empty else f"[{name}]"
-            for name, parameter in list(inspect.signature(self.kernel).parameters.items())[2:]
-            if name not in _OBJECTS and (optional[name].default is None or name in _SWITCHES)
-        ]
-
-    def __str__(self) -> str:
-        policy = f"policy={self.policy.__name__}" if self.policy else "no policy"
-        method = [f"method={self.method.__name__}"] if self.method else []
-        restriction = [self.only[0]] if self.only else []
-        return ", ".join([f"{' or '.join(self.dynamics)} model", policy, *self.options, *method, *restriction])
-
-
-# Conditions for the `only` of a route.
-NO_VOLATILITY = ("no volatility", lambda model: model.volatility is None)
-KNOWN_TAIL = ("a claim law that defines decay_rate", lambda model: model.claims.states_decay_rate)
-
-QUANTITIES: dict[str, Callable[..., Any]] = {}
+QUANTITIES: dict[str, Quantity] = {}
 UNITS: dict[str, Unit] = {}
-ROUTES: list[Route] = []
+_SETTINGS = ("tolerance", "refinement")
 
 
-def quantity(unit: Unit = lambda money, time, arguments: 1.0) -> Callable[[Function], Function]:
-    """Register a public function, with its natural unit in terms of the model's units of money and time."""
+def quantity(
+    unit: Unit = lambda money, time, arguments: 1.0, arguments: Mapping[str, Argument | Choice | Flag] | None = None
+) -> Callable[[QuantityT], QuantityT]:
+    """Make a function a quantity, which jobs, `optimize` and the reference then know by its name.
 
-    def register(function: Function) -> Function:
-        QUANTITIES[function.__name__], UNITS[function.__name__] = function, unit
+    `unit` is its natural size, from the model's units of money and time: a value below it needs only an absolute error.
+    `arguments` gives the range of each argument that no other quantity has.
+    """
+
+    def register(function: QuantityT) -> QuantityT:
+        name, known = function.__name__, {**(arguments or {}), **ARGUMENTS}
+        if name in QUANTITIES and QUANTITIES[name].__module__ != function.__module__:
+            raise ValueError(f"there is a quantity named {name} already, in {QUANTITIES[name].__module__}")
+        if clashes := [key for key, kind in (arguments or {}).items() if known[key] != kind]:
+            raise ValueError(f"the argument {clashes[0]} has another meaning already; give it another name in {name}")
+        _, *names = inspect.signature(function).parameters
+        if strange := [key for key in names if key not in (*known, *_SETTINGS, "policy", "method")]:
+            raise ValueError(f"{name} must give the range of {strange[0]}, in @quantity(arguments=...)")
+        ARGUMENTS.update(known)
+        QUANTITIES[name], UNITS[name] = function, unit
         return function
 
     return register
+
+
+def in_money(money: Array, time: Array, arguments: Arguments) -> Array:
+    """The unit of a quantity that is an amount of money."""
+    return money
 
 
 def parameters_of(quantity: str) -> dict[str, inspect.Parameter]:
@@ -102,81 +59,58 @@ def parameters_of(quantity: str) -> dict[str, inspect.Parameter]:
     return dict(list(inspect.signature(QUANTITIES[quantity]).parameters.items())[1:])
 
 
-def in_money(money: Array, time: Array, arguments: Mapping[str, Any]) -> Array:
-    return money
+def which_engine(quantity: str | Quantity, model: Business, **arguments: Any) -> Engine:
+    """The engine that answers a call. Nothing is traced or computed.
+
+    Args:
+        quantity: A quantity such as `jaxruin.dividends`, or its name.
+        model: The model of the call.
+        **arguments: Its other arguments, by name. Only the policy, the method and options such as `horizon` matter.
+
+    Returns:
+        The `Engine`, with its `name` and a `summary` of its method.
+
+    Raises:
+        UnsupportedError: If no engine covers the call. The message lists what would work.
+
+    Examples:
+        >>> import jaxruin
+        >>> model = jaxruin.Model(claims=jaxruin.Exponential(rate=1), claim_rate=1, loading=0.2)
+        >>> jaxruin.which_engine(jaxruin.ruin_probability, model).name
+        'classical'
+        >>> jaxruin.which_engine("dividends", model, policy=jaxruin.LinearBarrier(level=5, slope=0.1)).name
+        'moving_barrier'
+    """
+    name = getattr(quantity, "__name__", quantity)
+    if not isinstance(name, str) or name not in QUANTITIES:
+        raise UnsupportedError(f"{shown(name)} is not a quantity; these are: {', '.join(sorted(QUANTITIES))}")
+    call = inspect.signature(QUANTITIES[name]).bind_partial(**arguments)
+    call.apply_defaults()
+    given = {key: value for key, value in call.arguments.items() if value is not None and key not in _SETTINGS}
+    return find_case(name, model, given)[0]
 
 
-def solves(
-    function: Callable[..., Any],
-    *dynamics: str,
-    policy: type | None = None,
-    method: type | None = None,
-    tolerance: float = 1e-8,
-    only: tuple[str, Callable[[Any], bool]] | None = None,
-) -> Callable[[Function], Function]:
-    """Register a kernel of a quantity. `only` words and tests a further condition on the model's structure."""
+def check_supported(name: str, model: Business, **arguments: Any) -> None:
+    """Raise UnsupportedError if no engine covers the call of the quantity `name`. Nothing is traced or computed.
 
-    def register(kernel: Function) -> Function:
-        ROUTES.append(Route(function.__name__, kernel, dynamics, policy, method, tolerance, only))
-        return kernel
-
-    return register
-
-
-def find_route(name: str, model: Any, arguments: Mapping[str, Any]) -> Route:
-    """The route that answers a call, or UnsupportedError."""
-    route = _route_by_type(name, model, arguments)
-    require_concave(arguments.get("policy"))
-    return route
-
-
-def _route_by_type(name: str, model: Any, arguments: Mapping[str, Any]) -> Route:
-    """The first that was registered of those that cover the call, so a narrow kernel must precede a wider one."""
-    if not isinstance(model, Business):
-        raise UnsupportedError(f"{name} takes a model, such as jaxruin.Model(...), first; got {model!r:.80}")
-    require_understood(model, *arguments.values())
-    routes = [route for route in ROUTES if route.quantity == name]
-    if isinstance(model, Model) and model.reinsurance is not None:
-        model = model.outline()
-        require_understood(model)
-    for route in routes:
-        if route.covers(model, arguments):
-            return route
-    asked = [f"{key}={type(value).__name__}" if key in _OBJECTS else key for key, value in arguments.items()]
-    raise UnsupportedError(
-        f"no solver covers {name} in the {model.dynamics} model with {', '.join(asked) or 'no arguments'}. "
-        "These work:" + "".join(f"\n  {route}" for route in routes)
-    )
+    Examples:
+        >>> import jaxruin
+        >>> model = jaxruin.Model(claims=jaxruin.Exponential(rate=1), claim_rate=1, loading=0.2)
+        >>> jaxruin.check_supported("ruin_probability", model, capital=10, horizon=1)
+    """
+    which_engine(name, model, **arguments)
 
 
 def support_table() -> str:
-    """Every route, as a Markdown table with a row for each set of models that are treated alike."""
-    rows: dict[tuple[str, ...], dict[str, None]] = {}
-    for route in ROUTES:
-        extras = [*route.options, *([route.method.__name__] if route.method else []), *(route.only or ())[:1]]
-        for dynamics in route.dynamics:
-            key = (route.quantity, route.policy.__name__ if route.policy else "", ", ".join(extras))
-            tolerance = f"{route.tolerance:.0e}".replace("-0", "-") if route.tolerance < 1 else "none"
-            rows.setdefault((*key, tolerance), {})[dynamics] = None
+    """Every case, as a Markdown table with a row for each set of models that are treated alike."""
+    rows: dict[tuple[str, ...], list[str]] = {}
+    for case in (case for engine in ENGINES for case in engine.cases):
+        tolerance = f"{case.tolerance:.0e}".replace("-0", "-") if case.tolerance < 1 else "none"
+        terms = ", ".join(case.terms).replace("method=", "")
+        key = (case.quantity, case.policy.__name__ if case.policy else "", terms, tolerance)
+        rows.setdefault(key, []).append(case.dynamics)
     lines = [
-        f"| `{name}` | {', '.join(sorted(models))} | {policy} | {extras} | {tolerance} |"
-        for (name, policy, extras, tolerance), models in sorted(rows.items())
+        f"| `{name}` | {', '.join(sorted(models))} | {policy} | {terms} | {tolerance} |"
+        for (name, policy, terms, tolerance), models in sorted(rows.items())
     ]
     return "\n".join(["| Quantity | Models | Policy | With | Default tolerance |", "|---|---|---|---|---|", *lines])
-
-
-def delegate(name: str, model: Any, resolution: Any, **arguments: Any) -> Answer:
-    """From within a kernel, run whichever kernel answers another quantity."""
-    given = {key: value for key, value in arguments.items() if value is not None}
-    route = find_route(name, model, given)
-    return route.kernel(model, resolution, **route.taken(given))
-
-
-def check_supported(name: str, model: Any, **arguments: Any) -> None:
-    """Raise UnsupportedError if no solver covers the call. Nothing is traced or computed."""
-    call = inspect.signature(QUANTITIES[name]).bind_partial(**arguments)
-    call.apply_defaults()
-    settings = ("tolerance", "refinement")
-    _route_by_type(
-        name, model, {key: value for key, value in call.arguments.items() if value is not None and key not in settings}
-    )

@@ -1,29 +1,12 @@
 """Tax revenue and the best threshold (Ortiz)."""
 
-from dataclasses import dataclass
-
-import jax
-import jax.numpy as jnp
-from jax import Array
 from jax.typing import ArrayLike
 
-from jaxruin.methods import Method, RungeKutta
+from jaxruin.methods import Method
 from jaxruin.models import Model, Tax
 from jaxruin.quantities.evaluate import evaluate
-from jaxruin.quantities.outlook import Outlook, Scale, optimum_exists, outlook_of
-from jaxruin.quantities.routes import Answer, in_money, quantity, solves
-from jaxruin.quantities.ruin import taxed_from
-from jaxruin.quantities.search import best_dips, focused, global_minimum, scan_points
+from jaxruin.quantities.routes import in_money, quantity
 from jaxruin.result import Result
-from jaxruin.scale import Curve
-from jaxruin.scale.observed import ObservedSolver
-from jaxruin.solvers.chebyshev import tabulate
-from jaxruin.solvers.decay_integral import DecayIntegral
-from jaxruin.solvers.estimate import Estimate, select
-from jaxruin.solvers.minimise import dips
-from jaxruin.solvers.ode import integrate_ode
-from jaxruin.solvers.quadrature import E_FOLDS, geometric_edges
-from jaxruin.solvers.resolution import Resolution
 
 
 @quantity(in_money)
@@ -54,132 +37,3 @@ def optimal_tax_threshold(
 ) -> Result:
     """M*, the global maximiser of v(M)/W_q(M): the threshold that raises the most from every capital up to M*."""
     return evaluate("optimal_tax_threshold", model, tolerance, refinement, tax_rate=tax_rate, discount=discount)
-
-
-@dataclass(frozen=True)
-class TaxSetting:
-    """A solver that reaches far enough past the capitals for the rest of the revenue to be negligible."""
-
-    outlook: Outlook
-    solver: Scale
-    exists: Array
-    growth: Array
-    power: Array
-    top: Array
-
-    @staticmethod
-    def of(model: Model, resolution: Resolution, rate: Array, discount: Array, capital: Array | None) -> "TaxSetting":
-        outlook, power = outlook_of(model, resolution, discount), 1 / (1 - rate)
-        top = outlook.top_for(outlook.farthest_optimum if capital is None else jnp.max(capital), power)
-        solver = outlook.solver(1.01 * top, anywhere=True, sharp=model.economy is not None)
-        return TaxSetting(outlook, solver, outlook.outgrows(1 - rate), outlook.growth, power, top)
-
-    @property
-    def least(self) -> Array:
-        """The capital below which v is taken as linear: with a Brownian part W(0) = 0, and v(0) is 0/0."""
-        return jnp.where(self.solver.model.half_variance > 0, 1e-9 / self.solver.first_rate, 0.0)
-
-    def mesh(self, resolution: Resolution) -> tuple[Array, Curve]:
-        """Edges between which the damped scale function is smooth, and that function."""
-        solver, model, doublings = self.solver, self.solver.model, min(resolution.refinement, 4)
-        first = jnp.minimum(1e-5 / 4**doublings / (self.power * solver.first_rate), self.top / 2)
-        first = jnp.where(model.half_variance > 0, self.least, first)
-        panels = geometric_edges(first, self.top, (32 if model.volatility is None else 48) << doublings)
-        scale = tabulate(solver.scale, panels) if solver.is_costly else solver.scale
-        count = (128 if model.claims.breaks is None else 256) << doublings
-        # The kink at a light claim among thousands is too faint to need an edge of its own.
-        atoms = (256 if resolution.digits <= 6 else 4096) << doublings
-        last = jnp.minimum(self.outlook.farthest_optimum, self.top)
-        edges, _ = scan_points(solver, last, count, panels, most_atoms=atoms)
-        return jnp.maximum(edges, self.least), scale
-
-    def integral(self, edges: Array, scale: Curve) -> DecayIntegral:
-        """s ↦ ∫ₛ^∞ (W(s)/W(t))^power dt."""
-        rate, beyond = self.power * self.growth, self.outlook.remainder(self.solver, self.top, self.power)
-        return DecayIntegral.build(lambda t: scale(t).log() * self.power, rate, edges, beyond)
-
-    def loss(self, threshold: Array, integral: Estimate, log_scale: Estimate) -> Estimate:
-        """−log(v/W), up to a constant."""
-        return log_scale - integral.log() + self.growth * threshold
-
-    def revenue(self, integral: Estimate, rate: Array) -> Estimate:
-        revenue = integral * (rate * self.power)
-        return revenue.widened(revenue.value * self.solver.growth.error / jnp.where(self.growth > 0, self.growth, 1.0))
-
-    def below_threshold(self, revenue: Estimate, scale: Curve, capital: Array, start: Array, rate: Array) -> Answer:
-        """Discount the revenue from `start` back to `capital`."""
-        ends = scale(jnp.stack([capital, start]))
-        reach = ends[0] / ends[1] * self.solver.grown(capital - start)
-        reach = Estimate(reach.value, jnp.where(capital == start, 0.0, reach.error))
-        doubt = jnp.where((start == self.least) & (capital > 0), revenue.value, 0.0)
-        return Answer((revenue * reach).widened(doubt), self.exists | (rate == 0))
-
-
-def _start(setting: TaxSetting, capital: Array, policy: Tax) -> Array:
-    start = taxed_from(capital, policy)
-    return jnp.where(start < setting.least, setting.least, start)
-
-
-@solves(tax_revenue, "classical", "interest", policy=Tax)
-def _revenue(model: Model, resolution: Resolution, capital: Array, policy: Tax, discount: Array) -> Answer:
-    setting = TaxSetting.of(model, resolution, policy.rate, discount, taxed_from(capital, policy))
-    edges, scale = setting.mesh(resolution)
-    integral, start = setting.integral(edges, scale), _start(setting, capital, policy)
-    return setting.below_threshold(setting.revenue(integral(start), policy.rate), scale, capital, start, policy.rate)
-
-
-@solves(
-    tax_revenue,
-    "classical",
-    policy=Tax,
-    method=RungeKutta,
-    only=("a claim law without atoms or kinks", lambda model: model.claims.is_smooth),
-)
-def _revenue_by_ode(
-    model: Model, resolution: Resolution, capital: Array, policy: Tax, discount: Array, method: RungeKutta
-) -> Answer:
-    setting = TaxSetting.of(model, resolution, policy.rate, discount, taxed_from(capital, policy))
-    sketch, growth, power = setting.solver.sketch, setting.growth, setting.power
-    start, unit = _start(setting, capital, policy), 1 / setting.solver.first_rate
-    span = jax.lax.stop_gradient(jnp.log1p(E_FOLDS / (power * growth * unit)))
-
-    def from_far(capital: Array) -> Estimate:
-        # In time t the equation runs down to the capital, ever more slowly. y is the integral over its limit.
-        def rate(t: Array, y: Array) -> Array:
-            distance = unit * jnp.expm1(span * jnp.maximum(1 - t, 0))
-            scale, slope = sketch(capital + distance)
-            return span * (unit + distance) * power * (growth - y * slope.value / scale.value)
-
-        tolerance = max(10.0 ** -(resolution.digits + 2 + resolution.refinement / 2), 1e-14)
-        return integrate_ode(rate, jnp.ones(()), tolerance, method.max_steps << resolution.refinement // 2)
-
-    relative = jax.vmap(from_far)(start)
-    scale, slope = sketch(start)
-    relative = relative.widened(relative.value * (scale.error / scale.value + slope.error / slope.value))
-    revenue = setting.revenue(relative / (power * growth), policy.rate)
-    return setting.below_threshold(revenue, setting.solver.scale, capital, start, policy.rate)
-
-
-@solves(optimal_tax_threshold, "classical", "interest")
-def _best_threshold(model: Model, resolution: Resolution, tax_rate: Array, discount: Array) -> Answer:
-    setting = TaxSetting.of(model, resolution, tax_rate, discount, None)
-    integral, solver = setting.integral(*setting.mesh(resolution)), setting.solver
-    points = integral.edges
-    scanned = jax.lax.stop_gradient(setting.loss(points, integral.at_edges, integral.bends / setting.power))
-    rank = jnp.where(dips(points, scanned.value) & (points <= setting.outlook.farthest_optimum), scanned.value, jnp.inf)
-    chosen = best_dips(rank, resolution)
-    if isinstance(solver, ObservedSolver):
-        solver, chosen = focused(
-            solver, resolution, points, chosen, rank - rank.min(), scanned.value, 10 * scanned.error
-        )
-    derivatives = solver.derivatives
-
-    def probe(threshold: Array) -> tuple[Estimate, Estimate]:
-        """1 − v·W′/W, which has the sign of the loss's derivative, and the loss."""
-        scale, slope, _ = derivatives(threshold)
-        value = integral(threshold, scale.log() * setting.power if isinstance(solver, ObservedSolver) else None)
-        return 1 - setting.revenue(value, tax_rate) * slope / scale, setting.loss(threshold, value, scale.log())
-
-    best = global_minimum(model, resolution, probe, points, points == setting.least, scanned, chosen)
-    best = select(best.value == setting.least, Estimate(0 * best.value, best.error + setting.least), best)
-    return Answer(best, optimum_exists(setting.outlook, best))

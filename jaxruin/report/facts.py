@@ -4,7 +4,7 @@ import json
 from collections.abc import Iterator
 from typing import Any
 
-from jaxruin.batch.manifest import Manifest
+from jaxruin.batch.store.manifest import Manifest
 
 _LONGEST_LIST = 40
 _RANGE_KEYS = {"start", "stop"}

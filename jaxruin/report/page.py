@@ -8,8 +8,8 @@ from xml.etree.ElementTree import Element, SubElement, tostring
 import numpy as np
 
 from jaxruin.batch.errors import JobError
-from jaxruin.batch.parts import gaps_between
-from jaxruin.batch.tables import STATUS_NAMES
+from jaxruin.batch.store.parts import gaps_between
+from jaxruin.batch.store.tables import STATUS_NAMES
 from jaxruin.batch.wording import counted
 from jaxruin.plot.answers import EVERY_STATUS, Answer
 from jaxruin.plot.canvas import is_flat

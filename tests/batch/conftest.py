@@ -3,8 +3,9 @@ import numpy as np
 import pytest
 
 from jaxruin import Result, Status
-from jaxruin.batch import job, kernel, sweep
-from jaxruin.batch.sizing import Share
+from jaxruin.batch.execution import kernel, sweep
+from jaxruin.batch.execution.sizing import Share
+from jaxruin.batch.spec import job
 from jaxruin.optimisation import problem
 from jaxruin.quantities import QUANTITIES, REFINEMENTS
 from jaxruin.quantities.routes import UNITS

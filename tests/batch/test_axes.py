@@ -2,8 +2,8 @@ import numpy as np
 import pytest
 
 from jaxruin.batch import JobError
-from jaxruin.batch.axes import parse_axis
-from jaxruin.batch.grid import Grid
+from jaxruin.batch.spec.axes import parse_axis
+from jaxruin.batch.spec.grid import Grid
 
 
 def axis(written, name="x", static=False, array=False):

@@ -11,10 +11,10 @@ import pytest
 from click.testing import CliRunner
 
 import jaxruin
-from jaxruin.batch import writer
-from jaxruin.batch.job import read_job
-from jaxruin.batch.runner import run_into
-from jaxruin.batch.store import ResultFolder
+from jaxruin.batch.execution.runner import run_into
+from jaxruin.batch.spec.job import read_job
+from jaxruin.batch.store import writer
+from jaxruin.batch.store.folder import ResultFolder
 from jaxruin.cli import main
 
 

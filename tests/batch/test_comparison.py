@@ -9,9 +9,9 @@ import pandas as pd
 import pytest
 from click.testing import CliRunner
 
-from jaxruin.batch import comparison, devices
-from jaxruin.batch.families import FAMILIES
-from jaxruin.batch.job import read_job
+from jaxruin.batch.hardware import comparison, devices
+from jaxruin.batch.hardware.families import FAMILIES
+from jaxruin.batch.spec.job import read_job
 from jaxruin.cli import main
 
 TABLE = pd.DataFrame({"ruin": [0.5, 0.25], "ruin_error": 1e-9, "ruin_status": "ok"})

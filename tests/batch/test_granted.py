@@ -7,7 +7,7 @@ from unittest import mock
 
 import pytest
 
-from jaxruin.batch import devices, granted
+from jaxruin.batch.hardware import devices, granted
 
 
 @pytest.fixture(autouse=True)
@@ -104,7 +104,7 @@ def test_a_gpu_s_memory_is_taken_as_it_is_needed(variables, preallocates, jax):
 def test_xla_s_threads_keep_to_the_grant():
     script = """
 import glob, jax
-from jaxruin.batch.devices import set_up_process
+from jaxruin.batch.hardware.devices import set_up_process
 set_up_process("cpu")
 jax.numpy.ones(3).block_until_ready()
 print(jax.device_count(), sum("XLAEigen" in open(name).read() for name in glob.glob("/proc/self/task/*/comm")))

@@ -2,8 +2,8 @@ import numpy as np
 import pytest
 
 from jaxruin.batch import JobError
-from jaxruin.batch.job import read_job
-from jaxruin.batch.recipes import axes_in, fill
+from jaxruin.batch.spec.job import read_job
+from jaxruin.batch.spec.recipes import axes_in, fill
 
 TEXT = """# Prämie in €
 [model]

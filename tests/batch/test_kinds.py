@@ -4,10 +4,10 @@ import pandas as pd
 import pytest
 
 import jaxruin as jr
-from jaxruin.batch import sizing
-from jaxruin.batch.job import read_job
-from jaxruin.batch.recipes import fill
-from jaxruin.batch.store import ResultFolder
+from jaxruin.batch.execution import sizing
+from jaxruin.batch.spec.job import read_job
+from jaxruin.batch.spec.recipes import fill
+from jaxruin.batch.store.folder import ResultFolder
 
 EXPONENTIAL = {"law": "exponential", "rate": [1, 2]}
 SURPLUS = {"claims": EXPONENTIAL, "claim_rate": 1, "premium": 1.5}

@@ -13,12 +13,13 @@ import pandas as pd
 import pytest
 
 import jaxruin
-from jaxruin.batch import JobError, leases, writer
-from jaxruin.batch.executor import LocalExecutor
-from jaxruin.batch.job import read_job
-from jaxruin.batch.locks import claim
-from jaxruin.batch.manifest import Manifest
-from jaxruin.batch.store import ResultFolder
+from jaxruin.batch import JobError
+from jaxruin.batch.execution.executor import LocalExecutor
+from jaxruin.batch.spec.job import read_job
+from jaxruin.batch.store import leases, writer
+from jaxruin.batch.store.folder import ResultFolder
+from jaxruin.batch.store.locks import claim
+from jaxruin.batch.store.manifest import Manifest
 
 fcntl = pytest.importorskip("fcntl")
 

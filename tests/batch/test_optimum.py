@@ -6,9 +6,9 @@ import pytest
 
 import jaxruin
 from jaxruin.batch import JobError
-from jaxruin.batch.job import read_job
-from jaxruin.batch.runner import run_into
-from jaxruin.batch.store import ResultFolder
+from jaxruin.batch.execution.runner import run_into
+from jaxruin.batch.spec.job import read_job
+from jaxruin.batch.store.folder import ResultFolder
 
 TEXT = """
 [model]

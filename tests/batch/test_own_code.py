@@ -10,9 +10,10 @@ import pytest
 from click.testing import CliRunner
 
 import jaxruin
-from jaxruin.batch import JobError, devices
-from jaxruin.batch.fingerprint import fingerprint
-from jaxruin.batch.imports import import_own
+from jaxruin.batch import JobError
+from jaxruin.batch.hardware import devices
+from jaxruin.batch.spec.fingerprint import fingerprint
+from jaxruin.batch.spec.imports import import_own
 from jaxruin.cli import main
 from jaxruin.parameters import VOCABULARY
 

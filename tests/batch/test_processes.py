@@ -12,7 +12,7 @@ import pandas as pd
 import pytest
 
 import jaxruin
-from jaxruin.batch.store import ResultFolder
+from jaxruin.batch.store.folder import ResultFolder
 
 pytestmark = pytest.mark.skipif(sys.platform == "win32", reason="needs POSIX signals and limits")
 
@@ -29,7 +29,7 @@ capital = [0, 1, 5]
 # The command, without flock and with a part for each step. A slow disk makes a kill in the middle of a write likely.
 COMMAND = """
 import errno, fcntl, os, resource, signal, time
-from jaxruin.batch import writer
+from jaxruin.batch.store import writer
 from jaxruin.cli import main
 signal.signal(signal.SIGINT, signal.default_int_handler)
 writer.PART_BYTES = 1

@@ -5,8 +5,8 @@ import numpy as np
 import pytest
 
 import jaxruin
-from jaxruin.batch import kernel, sweep
-from jaxruin.batch.sizing import compiler_options, fitting_at_once, share_of_device
+from jaxruin.batch.execution import kernel, sweep
+from jaxruin.batch.execution.sizing import compiler_options, fitting_at_once, share_of_device
 from jaxruin.compilation.cost import Cost
 
 

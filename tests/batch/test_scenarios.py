@@ -6,7 +6,7 @@ import pytest
 import jaxruin
 from jaxruin import limits
 from jaxruin.batch import JobError
-from jaxruin.batch.job import read_job
+from jaxruin.batch.spec.job import read_job
 
 CLEAN = "scenario,loading,capital\nbase,0.25,1234.5\nsévère,0.011,20\nmild,1,0\n"
 COLUMNS = {"scenario": ["base", "sévère", "mild"], "model.loading": [0.25, 0.011, 1], "capital": [1234.5, 20, 0]}

@@ -4,12 +4,13 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import jaxruin
-from jaxruin.batch import JobError, writer
-from jaxruin.batch.job import read_job
-from jaxruin.batch.manifest import Manifest
-from jaxruin.batch.runner import run_into
-from jaxruin.batch.shards import missing_shards, shard_range
-from jaxruin.batch.store import ResultFolder
+from jaxruin.batch import JobError
+from jaxruin.batch.execution.runner import run_into
+from jaxruin.batch.spec.job import read_job
+from jaxruin.batch.store import writer
+from jaxruin.batch.store.folder import ResultFolder
+from jaxruin.batch.store.manifest import Manifest
+from jaxruin.batch.store.shards import missing_shards, shard_range
 
 
 @pytest.fixture

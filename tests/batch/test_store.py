@@ -7,9 +7,11 @@ import pandas as pd
 import pytest
 
 import jaxruin
-from jaxruin.batch import JobError, atomic, store, writer
-from jaxruin.batch.executor import LocalExecutor
-from jaxruin.batch.parts import is_sound
+from jaxruin.batch import JobError
+from jaxruin.batch.execution.executor import LocalExecutor
+from jaxruin.batch.store import atomic, writer
+from jaxruin.batch.store import folder as store
+from jaxruin.batch.store.parts import is_sound
 
 FORMAT_1 = Path(__file__).parent / "format_1"
 

@@ -7,10 +7,10 @@ import numpy as np
 import pytest
 
 import jaxruin
-from jaxruin.batch import kernel, sweep
-from jaxruin.batch.executor import local_executor
-from jaxruin.batch.job import read_job
-from jaxruin.batch.sizing import share_of_device
+from jaxruin.batch.execution import kernel, sweep
+from jaxruin.batch.execution.executor import local_executor
+from jaxruin.batch.execution.sizing import share_of_device
+from jaxruin.batch.spec.job import read_job
 from jaxruin.compilation.cost import estimate_cost
 from jaxruin.quantities import REFINEMENTS
 

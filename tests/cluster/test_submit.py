@@ -13,14 +13,14 @@ import pandas as pd
 import pytest
 from click.testing import CliRunner
 
-from jaxruin.batch.job import read_job
-from jaxruin.batch.leases import hold
-from jaxruin.batch.manifest import Manifest
-from jaxruin.batch.store import ResultFolder
-from jaxruin.batch.tables import to_table
+from jaxruin.batch.slurm.resources import minutes_in
+from jaxruin.batch.slurm.task import run_shard
+from jaxruin.batch.spec.job import read_job
+from jaxruin.batch.store.folder import ResultFolder
+from jaxruin.batch.store.leases import hold
+from jaxruin.batch.store.manifest import Manifest
+from jaxruin.batch.store.tables import to_table
 from jaxruin.cli import main
-from jaxruin.cluster.resources import minutes_in
-from jaxruin.cluster.task import run_shard
 from jaxruin.laws import Exponential
 from jaxruin.parameters import VOCABULARY
 
@@ -92,7 +92,7 @@ def arguments_of(task, out="out"):
     with (
         mock.patch.multiple(sys, stdin=order, argv=["-c", popen.call_args.args[0][-1]]),
         mock.patch("runpy.run_module"),
-        mock.patch("jaxruin.cluster.task.set_up_process"),  # it would outlast the test
+        mock.patch("jaxruin.batch.slurm.task.set_up_process"),  # it would outlast the test
     ):
         run_shard()
         return sys.argv[1:]
@@ -145,7 +145,7 @@ def test_a_law_that_the_tasks_would_lack_is_refused(monkeypatch):
 def test_an_own_law_reaches_the_tasks_unless_it_is_edited_meanwhile(state, monkeypatch):
     monkeypatch.setitem(VOCABULARY, "law", dict(VOCABULARY["law"]))
     monkeypatch.setattr(sys, "path", sys.path.copy())
-    monkeypatch.setattr("jaxruin.batch.devices.leave_gpus_alone", lambda: None)
+    monkeypatch.setattr("jaxruin.batch.hardware.devices.leave_gpus_alone", lambda: None)
     law = (Path(__file__).parents[1] / "laws" / "burr.py").read_text()
     Path("sent_law.py").write_text(law)
     Path("job.toml").write_text(JOB.replace('"exponential", rate = 1', '"burr", shape = 2, power = 2, scale = 1'))

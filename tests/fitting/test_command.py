@@ -7,7 +7,7 @@ import pytest
 from click.testing import CliRunner
 
 import jaxruin
-from jaxruin.batch.job import read_job
+from jaxruin.batch.spec.job import read_job
 from jaxruin.cli import main
 
 COMPUTE = '[compute]\nquantities = ["ruin_probability"]\ncapital = [0, 0.5]\n'

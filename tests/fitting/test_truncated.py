@@ -2,7 +2,7 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 import pytest
-from oracle import Claims, Oracle
+from oracles.classical import Claims, Oracle
 from scipy import integrate, stats
 
 import jaxruin

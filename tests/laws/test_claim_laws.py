@@ -2,7 +2,7 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 import pytest
-from oracle import Claims, gauss
+from oracles.classical import Claims, gauss
 from random_laws import FAMILIES
 
 import jaxruin

@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
-from oracle import Claims, Oracle, gauss
+from oracles.classical import Claims, Oracle, gauss
 from scipy import optimize, stats
 
 import jaxruin as jr

@@ -9,10 +9,10 @@ import numpy as np
 import pytest
 
 import jaxruin as jr
+from jaxruin.engines.simulation.payouts import payout_of
+from jaxruin.engines.simulation.process import Process
 from jaxruin.methods import Method
 from jaxruin.parameters import POSITIVE, REAL, VOCABULARY, Domain, parameter
-from jaxruin.simulation.payouts import payout_of
-from jaxruin.simulation.process import Process
 
 UNIT = jr.Exponential(rate=1)
 PATHS = jr.MonteCarlo(paths=1000, seed=1)

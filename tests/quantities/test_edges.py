@@ -3,7 +3,7 @@
 import jax
 import numpy as np
 import pytest
-from oracle import Claims
+from oracles.classical import Claims
 from trust import horizons, payouts, ruin
 from trust.collocation import Insurer
 

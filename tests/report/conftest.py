@@ -7,8 +7,8 @@ import numpy as np
 import pytest
 from click.testing import CliRunner
 
-from jaxruin.batch.store import ResultFolder
-from jaxruin.batch.tables import to_table
+from jaxruin.batch.store.folder import ResultFolder
+from jaxruin.batch.store.tables import to_table
 from jaxruin.cli import main
 
 

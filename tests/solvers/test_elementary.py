@@ -3,11 +3,11 @@ import mpmath
 import numpy as np
 import pytest
 
-from jaxruin.solvers.logarithm import log, log1p
-from jaxruin.solvers.roots import implicit
-from jaxruin.solvers.series import expand
+from jaxruin.solvers.approximation.logarithm import log, log1p
+from jaxruin.solvers.approximation.series import expand
+from jaxruin.solvers.approximation.waves import cos_sin, reciprocal
+from jaxruin.solvers.optimise.roots import implicit
 from jaxruin.solvers.special import normal_tail
-from jaxruin.solvers.waves import cos_sin, reciprocal
 
 SPECIAL = [0.0, -0.0, 1.0, -1.0, -2.0, np.inf, -np.inf, np.nan, np.finfo(float).max]
 

@@ -7,14 +7,15 @@ import numpy as np
 import pytest
 from scipy import special as reference
 
-from jaxruin.solvers import cell_moments, series, special, waves
-from jaxruin.solvers.chebyshev import tabulate
+from jaxruin.solvers import special
+from jaxruin.solvers.approximation import cell_moments, series, waves
+from jaxruin.solvers.approximation.chebyshev import tabulate
+from jaxruin.solvers.equations.volterra import successive_approximations
 from jaxruin.solvers.estimate import Estimate
-from jaxruin.solvers.grid_inversion import Ladder
-from jaxruin.solvers.matrices import GeneratorExponential
-from jaxruin.solvers.point_inversion import point_rule
-from jaxruin.solvers.roots import bracketed_root, implicit
-from jaxruin.solvers.volterra import successive_approximations
+from jaxruin.solvers.linalg.matrices import GeneratorExponential
+from jaxruin.solvers.optimise.roots import bracketed_root, implicit
+from jaxruin.solvers.transforms.grid_inversion import NestedGrids
+from jaxruin.solvers.transforms.point_inversion import point_rule
 
 
 def test_special_functions():
@@ -63,7 +64,7 @@ def test_grid_inversion_is_of_order_two_at_a_jump_in_the_second_derivative():
     for size in (512, 2048):
 
         def invert(size=size):
-            ladder = Ladder(jnp.asarray(0.5), jnp.asarray(2.0), 1, size)
+            ladder = NestedGrids(jnp.asarray(0.5), jnp.asarray(2.0), 1, size)
             moments = jax.vmap(lambda h: cell_moments.of_steps(jnp.ones(1), jnp.ones(1), h, ladder.cells, 0 * h))
             transform = ladder.transform(ladder.spread(moments(ladder.steps))) / ladder.frequencies**2
             return ladder.invert(transform, jnp.zeros(2))(jnp.append(x, 1.9))

@@ -11,7 +11,7 @@ from dataclasses import dataclass
 
 import numpy as np
 from numpy.polynomial import legendre
-from oracle import Claims
+from oracles.classical import Claims
 from scipy import linalg, optimize, special
 
 _NUDGE = 1e-14

@@ -4,10 +4,10 @@ import functools
 
 import numpy as np
 from numpy.polynomial import legendre
-from oracle import gauss
+from oracles.classical import gauss
+from oracles.walks import lattice_dividends, lattice_ruin_within
 from random_laws import log_uniform
 from scipy import linalg, optimize, stats
-from walk_formulas import lattice_dividends, lattice_ruin_within
 
 import jaxruin
 from trust.harness import Audit, Truth, agreed

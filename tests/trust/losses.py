@@ -4,11 +4,11 @@ import functools
 
 import jax.numpy as jnp
 import numpy as np
-from loss_formulas import GammaSum
-from oracle import gauss
+from oracles.classical import gauss
+from oracles.losses import GammaSum
+from oracles.stepped_losses import AtomsAndExponentials, Listed
 from random_laws import log_uniform
 from scipy import optimize, special, stats
-from stepped_losses import AtomsAndExponentials, Listed
 
 import jaxruin
 from jaxruin.parameters import POSITIVE, parameter

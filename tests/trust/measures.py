@@ -4,7 +4,7 @@ import functools
 import math
 
 import numpy as np
-from oracle import gauss
+from oracles.classical import gauss
 from random_laws import log_uniform
 from scipy import optimize, special
 

@@ -4,7 +4,7 @@ import functools
 
 import numpy as np
 import random_laws
-from oracle import Claims, Oracle, gauss
+from oracles.classical import Claims, Oracle, gauss
 from random_laws import log_uniform
 from scipy import optimize
 

@@ -5,7 +5,7 @@ import functools
 import mpmath
 import numpy as np
 import random_laws
-from oracle import gauss
+from oracles.classical import gauss
 from random_laws import log_uniform
 from scipy import optimize
 

@@ -4,7 +4,7 @@ import dataclasses
 import functools
 
 import numpy as np
-from interest_formulas import segerdahl
+from oracles.interest import segerdahl
 from random_laws import log_uniform
 from scipy import integrate
 

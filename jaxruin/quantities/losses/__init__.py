@@ -1,6 +1,7 @@
 """One period's losses (Ortiz, 1.1 and 1.2)."""
 
-from jaxruin.quantities.losses import inverted, simulated  # noqa: F401
+from jaxruin.engines.aggregate import kernels as inverted  # noqa: F401
+from jaxruin.engines.simulation import loss_kernels as simulated  # noqa: F401
 from jaxruin.quantities.losses.functions import (
     aggregate_cdf,
     aggregate_mass,

@@ -1,4 +1,4 @@
-"""One period's losses S (Ortiz, 1.1 and 1.2): the public functions."""
+"""One period's losses S (Ortiz, 1.1 and 1.2)."""
 
 from jax.typing import ArrayLike
 

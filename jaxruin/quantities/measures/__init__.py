@@ -1,6 +1,5 @@
 """The papers' further measures of dividends, tax and ruin."""
 
-from jaxruin.quantities.measures import moments  # noqa: F401
 from jaxruin.quantities.measures.capitals import break_even_capital, optimal_capital, saturation_capital
 from jaxruin.quantities.measures.conditional import conditional_dividends, optimal_conditional_barrier
 from jaxruin.quantities.measures.critical_tax import critical_tax_rate

@@ -1,16 +1,11 @@
 """The premium that also pays for the capital behind the business (Ortiz, chapter 2)."""
 
-import math
-
-from jax import Array
 from jax.typing import ArrayLike
 
-from jaxruin.models import Model, Policy, Tax
+from jaxruin.models import Model, Policy
 from jaxruin.quantities.evaluate import evaluate
-from jaxruin.quantities.routes import Answer, delegate, quantity, solves
+from jaxruin.quantities.routes import quantity
 from jaxruin.result import Result
-from jaxruin.solvers.estimate import select
-from jaxruin.solvers.resolution import Resolution
 
 
 @quantity(lambda money, time, arguments: money / time)
@@ -29,13 +24,3 @@ def premium_with_capital_cost(
     """
     arguments = {"probability": probability, "cost_of_capital": cost_of_capital, "policy": policy}
     return evaluate("premium_with_capital_cost", model, tolerance, refinement, **arguments)
-
-
-@solves(premium_with_capital_cost, "classical", "interest", "market")
-@solves(premium_with_capital_cost, "classical", "interest", policy=Tax)
-def _loaded(
-    model: Model, resolution: Resolution, probability: Array, cost_of_capital: Array, policy: Tax | None = None
-) -> Answer:
-    capital = delegate("required_capital", model, resolution, probability=probability, policy=policy)
-    premium = capital.estimate * cost_of_capital + model.premium_rate
-    return Answer(premium, capital.defined, {"capital": select(capital.defined, capital.estimate, math.nan).value})

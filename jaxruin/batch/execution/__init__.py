@@ -1,0 +1,1 @@
+"""Solving a job: chunks of its grid through compiled programs."""

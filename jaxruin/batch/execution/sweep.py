@@ -1,0 +1,184 @@
+"""One quantity over the axes that it depends on, and no others."""
+
+import math
+from collections import defaultdict
+from collections.abc import Mapping
+from functools import partial
+from types import MappingProxyType
+from typing import Any, NamedTuple
+
+import jax.numpy as jnp
+import numpy as np
+from numpy.typing import NDArray
+
+from jaxruin.batch.execution.kernel import Kernel, Lanes, Machine, Running
+from jaxruin.batch.execution.numbering import Numbering
+from jaxruin.batch.execution.sizing import simulations_per_device
+from jaxruin.batch.spec.axes import Indices
+from jaxruin.batch.spec.grid import Grid
+from jaxruin.batch.spec.recipes import Recipe, axes_in, fill
+from jaxruin.batch.store.tables import Columns
+from jaxruin.methods import MonteCarlo
+from jaxruin.quantities import QUANTITIES
+from jaxruin.quantities.refinement import FAILURES_TO_GIVE_UP, REFINEMENTS, count_failures, improves_a_miss
+from jaxruin.result import Status
+
+MAX_VALUES_PER_SOLVE = 4096
+MAX_KEPT_BYTES = 64 << 20
+_BYTES_AROUND_A_CHUNK = 1024
+# Few points miss the tolerance as a rule, and a narrow call wastes less on padding.
+_NARROWER_WHEN_REFINING = 8
+
+
+class Answers(NamedTuple):
+    value: NDArray[Any]
+    error: NDArray[np.float64]
+    status: NDArray[np.int8]
+
+
+class Sweep:
+    """Answers the quantity's distinct solves in chunks, which it keeps while they can recur.
+
+    A chunk always holds the same solves, whichever rows ask for it, so a resumed run repeats a clean one exactly.
+    The parameters that an `optimum` has searched over come from its answers.
+    """
+
+    parameters: Mapping[str, Any] = MappingProxyType({})  # that this sweep searches over
+
+    def __init__(
+        self,
+        quantity: str,
+        call: dict[str, Any],
+        grid: Grid,
+        static_values: dict[str, Any],
+        machine: Machine,
+        optimum: "Sweep | None" = None,
+    ) -> None:
+        self.static_values = static_values
+        self._quantity, self._call, self._machine, self._optimum = quantity, call, machine, optimum
+        self.used: set[str] = axes_in(call) | (optimum.used if optimum else set())
+        # Each value of an axis has an optimum of its own, so it cannot share a solve with others.
+        single = self.used if self.parameters else optimum.used if optimum else set()
+
+        room, widest = MAX_VALUES_PER_SOLVE, optimum._width if optimum else math.inf
+        self._refinements: tuple[int, ...] = REFINEMENTS
+        self._looks_ahead = optimum is None
+        method = call.get("method")
+        self._is_simulated = issubclass(method.make if isinstance(method, Recipe) else type(method), MonteCarlo)
+        if self._is_simulated:
+            paths = fill(method, defaultdict(int, static_values)).paths
+            room = 1  # each capital has paths of its own
+            widest = min(widest, simulations_per_device(paths, machine.devices[0]) * len(machine.devices))
+            self._refinements, self._looks_ahead = REFINEMENTS[:1], False  # only more paths would help
+
+        self._numbering = Numbering(grid, self.used, static_values, room, single)
+        self._cycle = self._numbering.cycle
+        self._kernels: dict[int, Kernel] = {}
+        self._width: int = self._kernel(REFINEMENTS[0], int(min(self._numbering.solves, widest))).width
+        self._kept: dict[int, Answers] = {}
+        self._started: dict[int, Running] = {}
+        self.rows_per_chunk = self._width * self._numbering.rows_per_solve
+
+    def answers(self, coordinates: dict[str, Indices], rows: int) -> Answers:
+        """The answers for rows of the grid, which are quickest to find if they are consecutive."""
+        solve, element = self._numbering.locate(coordinates, rows)
+        chunk = solve // self._width
+        needed = np.unique(np.append(chunk[:-1][chunk[:-1] != chunk[1:]], chunk[-1]))
+        chunks = [self._chunk(int(index)) for index in needed]
+        self._forget(int(solve[-1]))
+        # From the solve's number to its place among the needed chunks, laid end to end.
+        solve -= self._width * (needed[0] if len(needed) == 1 else chunk - np.searchsorted(needed, chunk))
+        element += solve * self._numbering.values_per_solve
+        fields = (field[0] if len(field) == 1 else np.concatenate(field) for field in zip(*chunks, strict=True))
+        return Answers(*(field.take(element, axis=0 if self.parameters else None) for field in fields))
+
+    def columns(self, name: str, answers: Answers) -> Columns:
+        value = answers.value
+        parts = {f"{name}_real": value.real, f"{name}_imag": value.imag} if np.iscomplexobj(value) else {name: value}
+        return parts | {f"{name}_error": answers.error, f"{name}_status": answers.status}
+
+    def _chunk(self, index: int) -> Answers:
+        if index in self._kept:
+            self._kept[index] = self._kept.pop(index)  # the most recently used goes last
+            return self._kept[index]
+        kernel = self._kernels[REFINEMENTS[0]]
+        solves = self._solves_of(index)
+        running = self._started.get(index) or kernel.start(self._lanes(solves, kernel.width))
+        # The devices go on with the next chunk while this one is unpacked.
+        following = self._solves_of(index + 1)
+        self._started = {}
+        if self._looks_ahead and len(following) and index + 1 not in self._kept:
+            self._started[index + 1] = kernel.start(self._lanes(following, kernel.width))
+        answers = Answers(*running())
+        self._refine(answers, solves)
+        self._kept[index] = answers
+        return answers
+
+    def _solves_of(self, chunk: int) -> Indices:
+        return np.arange(chunk * self._width, min((chunk + 1) * self._width, self._numbering.solves))
+
+    def _refine(self, answers: Answers, solves: Indices) -> None:
+        failures = np.zeros(len(solves), np.int64)
+        for refinement in self._refinements[1:]:
+            has_miss = (answers.status[: len(solves)] == Status.INACCURATE).any(axis=1)
+            missed = np.flatnonzero(has_miss & (failures < FAILURES_TO_GIVE_UP))
+            if not len(missed):
+                return
+            one_each = min(len(self._machine.devices), self._numbering.solves)
+            kernel = self._kernel(refinement, max(self._width // _NARROWER_WHEN_REFINING, one_each))
+            for start in range(0, len(missed), kernel.width):
+                rows = missed[start : start + kernel.width]
+                running = kernel.start(self._lanes(solves[rows], kernel.width))
+                finer = Answers(*(field[: len(rows)] for field in running()))
+                best = Answers(answers.value[rows], answers.error[rows], answers.status[rows])
+                failures[rows] = count_failures(failures[rows], best, finer, axis=1)
+                better = self._is_better(best, finer)
+                answers.value[rows] = np.where(better, finer.value, best.value)
+                answers.error[rows] = np.where(better, finer.error, best.error)
+                answers.status[rows] = np.where(better, finer.status, best.status)
+
+    def _is_better(self, best: Answers, finer: Answers) -> NDArray[np.bool_]:
+        return improves_a_miss(best, finer) | ((finer.status == Status.OK) & (finer.error < best.error))
+
+    def _forget(self, latest_solve: int) -> None:
+        passed = latest_solve // self._cycle * self._cycle // self._width
+        for index in [index for index in self._kept if index < passed]:
+            del self._kept[index]
+        chunk_bytes = _BYTES_AROUND_A_CHUNK + sum(field.nbytes for field in next(iter(self._kept.values())))
+        for index in list(self._kept)[: -max(MAX_KEPT_BYTES // chunk_bytes, 1)]:
+            del self._kept[index]
+
+    def _lanes(self, solves: Indices, width: int) -> Lanes:
+        """What these solves are given. A short call is padded by repeating its end."""
+        positions = self._numbering.positions(np.pad(solves, (0, width - len(solves)), mode="edge"))
+        lanes = self._numbering.lanes(positions)
+        if self._optimum:
+            lanes |= zip(self._optimum.parameters, self._optimum.answers(positions, width).value.T, strict=True)
+        return lanes
+
+    def _kernel(self, refinement: int, most: int) -> Kernel:
+        if refinement not in self._kernels:
+            lanes = self._numbering.lanes(self._numbering.positions(np.zeros(1, np.int64)))
+            lane = {name: values[0] for name, values in lanes.items()}
+            lane |= self._optimum.parameters if self._optimum else {}
+            shared = (self._call, self._numbering.whole_arrays | dict(self.parameters))
+            # A trace does not show how long a simulation runs.
+            total = None if self._is_simulated else self._numbering.solves
+            solve, identity = partial(self._solve, refinement), (self._identity(), refinement)
+            final = not self.parameters
+            self._kernels[refinement] = Kernel(solve, shared, lane, self._machine, most, identity, total, final)
+        return self._kernels[refinement]
+
+    def _identity(self) -> Any:
+        """What `_solve` reads besides its arguments."""
+        return QUANTITIES[self._quantity], self.static_values, self._numbering.blocks
+
+    def _solve(self, refinement: int, shared: Any, lane: Any) -> tuple[Any, ...]:
+        call, arrays = shared
+        values, blocks = self.static_values | arrays | lane, self._numbering.blocks
+        for later, name in enumerate(reversed(blocks)):
+            values[name] = values[name].reshape(-1, *[1] * later)  # so that the arrays broadcast to their product
+        arguments = fill(call, values)
+        result = QUANTITIES[self._quantity](arguments.pop("model"), **arguments, refinement=refinement)
+        fields = (result.value, result.error, result.status.astype(jnp.int8))
+        return tuple(jnp.broadcast_to(field, tuple(blocks.values())).ravel() for field in fields)

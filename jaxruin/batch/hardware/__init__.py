@@ -1,0 +1,1 @@
+"""The devices that a job may use, and checks of them."""

@@ -1,0 +1,92 @@
+"""A job for each family of solvers, by which a device is checked."""
+
+import copy
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from jaxruin.batch.spec.keys import set_key
+
+_SMOOTH = {"law": "lognormal", "meanlog": -0.5, "sdlog": 1.0}
+_OBSERVED = {"law": "empirical", "values": np.random.default_rng(1).lognormal(-0.5, 1, 2000).tolist()}
+_ERLANG = {"law": "erlang", "shape": 3, "rate": 3.0}
+_CAPITALS = {"capital": {"start": 0, "stop": 50, "num": 64}}
+_DISCOUNT = {"discount": 0.03}
+
+
+class Family(NamedTuple):
+    sets: int  # of parameters: some seconds' work for one core
+    quantity: str
+    model: dict[str, Any]
+    compute: dict[str, Any]
+    policy: dict[str, Any] | None = None
+    optimize: dict[str, Any] | None = None
+    swept: tuple[str, float, float] = ("model.loading", 0.2, 0.5)
+
+    def job(self, sets: int | None = None) -> dict[str, Any]:
+        tables = {
+            "model": self.model,
+            "policy": self.policy,
+            "compute": {"quantities": [self.quantity], **self.compute},
+            "optimize": self.optimize,
+        }
+        key, low, high = self.swept
+        written = copy.deepcopy({name: table for name, table in tables.items() if table})
+        set_key(written, key, {"start": low, "stop": high, "num": sets or self.sets})
+        return written
+
+
+def _model(claims: dict[str, Any] = _SMOOTH, **more: Any) -> dict[str, Any]:
+    return {"claims": claims, "claim_rate": 1.0, **more}
+
+
+FAMILIES = {
+    "erlang": Family(16384, "ruin_probability", _model(_ERLANG), _CAPITALS),
+    "ruin": Family(4096, "ruin_probability", _model(), _CAPITALS),
+    "observed": Family(256, "ruin_probability", _model(_OBSERVED), _CAPITALS),
+    "barrier": Family(256, "optimal_barrier", _model(), _DISCOUNT),
+    "observed-barrier": Family(64, "optimal_barrier", _model(_OBSERVED), _DISCOUNT),
+    "threshold": Family(256, "optimal_tax_threshold", _model(), _DISCOUNT | {"tax_rate": 0.6}),
+    "horizon": Family(64, "ruin_probability", _model(), _CAPITALS | {"horizon": 10.0}),
+    "interest": Family(256, "gerber_shiu", _model(economy={"kind": "interest", "force": 0.05}), _CAPITALS | _DISCOUNT),
+    "paulsen": Family(
+        64,
+        "present_value_cdf",
+        _model(economy={"kind": "market", "interest": 0.1, "interest_volatility": 0.1}),
+        {"amount": _CAPITALS["capital"]},
+    ),
+    "parabola": Family(
+        64, "dividends", _model(), _DISCOUNT | {"capital": 1.0}, {"kind": "parabolic_barrier", "level": 2, "alpha": 0.5}
+    ),
+    "simulation": Family(
+        32,
+        "dividends",
+        _model(),
+        _DISCOUNT | {"capital": 1.0, "method": {"kind": "monte_carlo", "paths": 100_000, "seed": 1}},
+        {"kind": "barrier", "level": 4.0},
+    ),
+    "renewal": Family(4096, "ruin_probability", {"claims": _ERLANG, "waits": _ERLANG}, _CAPITALS),
+    "discrete": Family(
+        256,
+        "ruin_probability",
+        {"kind": "discrete", "premium": 2, "claims": {"law": "poisson"}},
+        {"capital": {"start": 0, "stop": 63, "step": 1}},
+        swept=("model.claims.mean", 1.2, 1.8),
+    ),
+    "losses": Family(
+        256,
+        "aggregate_quantile",
+        {"kind": "compound", "counts": {"law": "poisson"}, "claims": _SMOOTH},
+        {"probability": [0.95, 0.99, 0.995]},
+        swept=("model.counts.mean", 50, 200),
+    ),
+    # A search, which takes gradients.
+    "optimum": Family(
+        64,
+        "dividends",
+        _model(_ERLANG),
+        _DISCOUNT | {"capital": 1.0},
+        {"kind": "barrier"},
+        {"maximize": "dividends", "over": {"policy.level": [1, 30]}},
+    ),
+}

@@ -1,0 +1,1 @@
+"""What a job asks: its file, its keys, its axes and the objects that they make."""

@@ -1,0 +1,226 @@
+"""A job, checked from end to end without solving or tracing anything."""
+
+import copy
+import inspect
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from jaxruin import limits
+from jaxruin.batch.errors import JobError, blamed_on, refuse_unknown_keys, unknown
+from jaxruin.batch.spec.goal import (
+    CONSTRAINT_COLUMN,
+    Goal,
+    goal_quantities,
+    known_quantity,
+    own_arguments,
+    place_bounds,
+    read_goal,
+)
+from jaxruin.batch.spec.grid import Grid
+from jaxruin.batch.spec.keys import number_keys, resolve_key, set_key
+from jaxruin.batch.spec.objects import Column, ObjectReader
+from jaxruin.batch.spec.recipes import Recipe, axes_in
+from jaxruin.batch.spec.scenarios import place_scenarios, scenario_axis
+from jaxruin.batch.spec.source import JobSource, parse_setting, read_source
+from jaxruin.methods import Method, MonteCarlo
+from jaxruin.models import Model, Policy, Tax
+from jaxruin.models.base import Business
+from jaxruin.parameters import VOCABULARY
+from jaxruin.quantities import ARGUMENTS, QUANTITIES, check_supported
+from jaxruin.quantities.arguments import TOLERANCE
+from jaxruin.quantities.calls import check_call
+from jaxruin.quantities.routes import parameters_of
+
+_SECTIONS = ("model", "policy", "compute", "scenarios", "optimize")
+
+
+@dataclass(frozen=True)
+class Job:
+    tables: dict[str, Any]  # as written, with the settings applied and the model's kind filled in
+    grid: Grid
+    quantities: dict[str, str]  # for each column of answers
+    calls: dict[str, dict[str, Any]]  # for each column, a template of its quantity's arguments, `model` among them
+    goal: Goal | None
+    file_hashes: dict[str, str]
+    seed: Any  # of a simulation: as written, or "scenarios" if each has its own
+
+
+def read_job(source: JobSource, settings: Iterable[str] = ()) -> Job:
+    """Read and check a job, changed by `settings` of the form KEY=VALUE. Any fault raises `JobError` with its key."""
+    written, folder = read_source(source)
+    for setting in settings:
+        _apply(written, setting)
+    _check_sections(written)
+    tables = copy.deepcopy(written)
+    compute = tables["compute"]
+    _refuse_misplaced(tables)
+    refuse_unknown_keys(compute, {"quantities", "tolerance", "method", *ARGUMENTS}, "compute")
+    quantities = _quantities(tables)
+
+    reader, labels = ObjectReader(folder), None
+    if tables.keys() & {"optimize", "scenarios"}:
+        keys = number_keys(tables, list(quantities.values()))
+        if "optimize" in tables:
+            place_bounds(tables, keys)
+        if "scenarios" in tables:
+            labels = place_scenarios(tables, keys, reader)
+    given = {"model": reader.object(tables["model"], "model", Business, default="model")}
+    if "policy" in tables:
+        given["policy"] = reader.object(tables["policy"], "policy", Policy)
+    given |= {name: _argument(reader, name, value) for name, value in compute.items() if name != "quantities"}
+    search = tables.get("optimize", {})
+    own = {name: _argument(reader, name, value, "optimize.subject_to") for name, value in own_arguments(search).items()}
+
+    calls = {column: _call(name, given if column == name else given | own) for column, name in quantities.items()}
+    shared = {name: value for name, value in calls.get(CONSTRAINT_COLUMN, {}).items() if name not in own}
+    _refuse_unused(given, calls | ({CONSTRAINT_COLUMN: shared} if own else {}))
+    for column, call in calls.items():
+        with blamed_on(f"compute.quantities ({quantities[column]})"):
+            for arguments in reader.examples(call):
+                model = arguments.pop("model")
+                check_supported(quantities[column], model, **arguments)
+                check_call(quantities[column], model, arguments | _longest_horizon(call, reader))
+    seed = _seed(compute.get("method", {}))
+    goal = read_goal(search, _searched(search, calls, own, seed is not None), own, reader) if search else None
+
+    if "starts" in search:
+        axis = reader.axes.get("optimize.starts")
+        with blamed_on("optimize.starts"):
+            limits.STARTS.check(axis.telling_values().max() if axis else search["starts"])
+
+    scenarios = [] if labels is None else [scenario_axis(labels, list(reader.columns.values()))]
+    grid = Grid([*reader.axes.values(), *scenarios])
+    if grid.size > limits.ROWS.most:
+        sizes = " × ".join(f"{axis.size:,} {axis.name}" for axis in grid.axes)
+        raise JobError(f"the grid of {sizes} has {grid.size:,} rows, which {limits.ROWS.refusal()}")
+    written["model"] = {"kind": "model"} | written["model"]
+    written["compute"]["quantities"] = [name for column, name in quantities.items() if column == name]
+    return Job(written, grid, quantities, calls, goal, reader.file_hashes, seed)
+
+
+def _longest_horizon(call: dict[str, Any], reader: ObjectReader) -> dict[str, float]:
+    axes = reader.axes | reader.columns
+    return {"horizon": axes["horizon"].telling_values().max()} if "horizon" in axes and "horizon" in call else {}
+
+
+def _searched(
+    search: Mapping[str, Any], calls: dict[str, dict[str, Any]], own: dict[str, Any], is_simulated: bool
+) -> dict[str, Any]:
+    """The arguments of the objective and the constraint. A search needs gradients, which a simulation lacks."""
+    objective, constrained = goal_quantities(search)
+    constraint = calls[CONSTRAINT_COLUMN if own else constrained] if constrained else {}
+    shared = {name: value for name, value in constraint.items() if name not in own} | calls[objective]
+    return {name: value for name, value in shared.items() if not (is_simulated and name == "method")}
+
+
+def _apply(tables: dict[str, Any], setting: str) -> None:
+    key, value = parse_setting(setting)
+    first = key.partition(".")[0]
+    if first in ("quantities", "method"):
+        key = f"compute.{key}"
+    elif first not in _SECTIONS:
+        _check_sections(tables)
+        key = resolve_key(key, number_keys(tables, list(_quantities(tables).values())), "--set")
+    if set_key(tables, key, value) is None and value is None:
+        raise JobError(f"--set {key}: has no value, which removes a key, but the job has no such key")
+
+
+def _seed(method: Mapping[str, Any]) -> Any:
+    if method.get("kind") != MonteCarlo.job_name:
+        return None
+    seed = method.get("seed", int(MonteCarlo().seed))
+    return "scenarios" if isinstance(seed, Column) else seed
+
+
+def _check_sections(tables: dict[str, Any]) -> None:
+    """A search that needs no arguments is given an empty [compute]."""
+    for name, table in tables.items():
+        if name not in _SECTIONS and not isinstance(table, Mapping):
+            raise JobError(f"{name}: stands above the first heading; move it under [model], [policy] or [compute]")
+    for name, table in tables.items():
+        if name not in _SECTIONS:
+            raise unknown("section", name, _SECTIONS, "the job")
+        if not isinstance(table, Mapping):
+            raise JobError(f"{name}: must be one table, under the heading [{name}]")
+    if "optimize" in tables:
+        tables.setdefault("compute", {})
+    for name in ("model", "compute"):
+        if name not in tables:
+            raise JobError(f"the job needs a [{name}] section")
+    own = {name for cls in VOCABULARY["kind"].values() if issubclass(cls, Business) for name in cls.describe()}
+    for key in sorted(tables["model"].keys() & {"quantities", "tolerance", "method", *ARGUMENTS} - own - {"level"}):
+        raise JobError(f"model.{key}: belongs under [compute]")
+
+
+def _refuse_misplaced(tables: dict[str, Any]) -> None:
+    for key in tables["compute"]:
+        if key in Model.describe():
+            raise JobError(f"compute.{key}: belongs under [model]")
+        if key in MonteCarlo.describe():
+            raise JobError(f'compute.{key}: is written method = {{ kind = "monte_carlo", {key} = ... }}')
+        if key == "refinement":
+            raise JobError("compute.refinement: a job refines by itself; set a smaller tolerance instead")
+
+
+def _quantities(tables: Mapping[str, Any]) -> dict[str, str]:
+    """The quantity in each column. What is optimised or constrained gets one unasked."""
+    written = tables["compute"].get("quantities", [])
+    names = [written] if isinstance(written, str) else written
+    if not isinstance(names, list) or not (names or "optimize" in tables):
+        raise JobError(f"compute.quantities: must list at least one of {', '.join(sorted(QUANTITIES))}")
+    quantities = {known_quantity(name, "compute.quantities"): name for name in names}
+    if "optimize" in tables:
+        objective, constrained = goal_quantities(tables["optimize"])
+        quantities[objective] = objective
+        if constrained:
+            quantities[CONSTRAINT_COLUMN if own_arguments(tables["optimize"]) else constrained] = constrained
+    return quantities
+
+
+def _argument(reader: ObjectReader, name: str, written: Any, section: str = "compute") -> Any:
+    key = f"{section}.{name}"
+    if name == "method":
+        method = reader.object(written, key, Method)
+        if (seeds := (reader.axes | reader.columns).get("method.seed")) and np.any(seeds.telling_values() % 1):
+            raise JobError(f"{key}.seed: each seed must be a whole number")
+        return method
+    if name == "tolerance":
+        return reader.number(written, key, TOLERANCE.check, static=True)
+    argument = ARGUMENTS[name]
+    return reader.number(written, key, argument.check, static=argument.static, array=argument.array)
+
+
+def _call(quantity: str, given: dict[str, Any]) -> dict[str, Any]:
+    call = {"model": given["model"]}
+    for name, parameter in parameters_of(quantity).items():
+        if name in given:
+            call[name] = given[name]
+        elif name == "tax_rate" and (rate := _rate_of_tax(given.get("policy"))) is not None:
+            call[name] = rate
+        elif parameter.default is inspect.Parameter.empty:
+            needed = "a [policy] section" if name == "policy" else f"{name} under [compute]"
+            raise JobError(f"compute.quantities: {quantity} needs {needed}")
+    return call
+
+
+def _rate_of_tax(policy: Any) -> Any:
+    if isinstance(policy, Recipe):
+        return policy.arguments["rate"] if issubclass(policy.make, Tax) else None
+    return policy.rate if isinstance(policy, Tax) else None
+
+
+def _refuse_unused(given: dict[str, Any], calls: dict[str, dict[str, Any]]) -> None:
+    """A key that changes nothing would let a user believe that the results allow for it."""
+    used = {name for call in calls.values() for name in call}
+    if "tax_rate" in used and "tax_rate" not in given and "policy" not in used:
+        used.add("policy")
+        for axis in axes_in(given["policy"]) - axes_in(calls):
+            raise JobError(f"{axis}: none of the listed quantities depends on it; remove it")
+    for name in given:
+        if name not in used:
+            takers = ", ".join(sorted(quantity for quantity in QUANTITIES if name in parameters_of(quantity)))
+            key = "[policy]" if name == "policy" else f"compute.{name}"
+            raise JobError(f"{key}: is not taken by {' or '.join(calls)}; remove it, or add one of {takers}")

@@ -1,0 +1,106 @@
+"""Dotted keys, by which --set, a scenario's column and [optimize] point into a job."""
+
+import difflib
+from collections.abc import Iterator, Mapping
+from functools import cache
+from typing import Any
+
+from jaxruin.batch.errors import JobError
+from jaxruin.batch.spec.objects import class_of
+from jaxruin.files import name_key
+from jaxruin.methods import Method
+from jaxruin.models import Policy
+from jaxruin.models.base import Business
+from jaxruin.quantities import ARGUMENTS
+from jaxruin.quantities.routes import parameters_of
+
+
+def number_keys(tables: Mapping[str, Any], quantities: list[str]) -> list[str]:
+    """The keys at which this job could hold one number or switch, whether it does or not."""
+    keys = list(_keys_within(tables["model"], "model", Business, "model"))
+    if "policy" in tables:
+        keys += _keys_within(tables["policy"], "policy", Policy)
+    if "method" in tables["compute"]:
+        keys += _keys_within(tables["compute"]["method"], "compute.method", Method)
+    if "subject_to" in tables.get("optimize", {}):
+        keys += ["optimize.subject_to.at_most", "optimize.subject_to.at_least"]
+    taken = {name for quantity in quantities for name in parameters_of(quantity)}
+    # Unless a quantity takes it, "level" is the policy's.
+    shadowed = {key.rpartition(".")[2] for key in keys} - taken
+    return keys + [f"compute.{name}" for name in (*ARGUMENTS, "tolerance") if name not in shadowed]
+
+
+def _keys_within(table: Any, key: str, base: type, default: str | None = None) -> Iterator[str]:
+    for name, field in class_of(table, key, base, default)[0].describe().items():
+        if field.holds is None:
+            if field.ndim == 0:
+                yield f"{key}.{name}"
+        elif isinstance(table.get(name), list):
+            for index, item in enumerate(table[name]):
+                yield from _keys_within(item, f"{key}.{name}.{index}", field.holds)
+        elif name in table:
+            yield from _keys_within(table[name], f"{key}.{name}", field.holds)
+
+
+@cache
+def _spellings(key: str) -> list[str]:
+    """The key and its ends. R and spreadsheets put dots, spaces and underscores for one another."""
+    parts = key.split(".")
+    return [_plain(".".join(parts[start:])) for start in range(len(parts))]
+
+
+def _plain(name: str) -> str:
+    return name_key(name.replace(".", " "))
+
+
+def matching_keys(name: str, keys: list[str]) -> list[str]:
+    """The keys that a name could mean: "Loading" is model.loading."""
+    return [key for key in keys if _plain(name) in _spellings(key)]
+
+
+def nearest_key(name: str, keys: list[str], cutoff: float = 0.6) -> str | None:
+    spelt = {spelling: key for key in keys for spelling in _spellings(key)}
+    nearest = difflib.get_close_matches(_plain(name), spelt, n=1, cutoff=cutoff)
+    return spelt[nearest[0]] if nearest else None
+
+
+def resolve_key(name: str, keys: list[str], where: str, advice: str = "") -> str:
+    matches = matching_keys(name, keys)
+    if len(matches) == 1:
+        return matches[0]
+    if matches:
+        raise JobError(f"{where}: {name!r} could be {' or '.join(matches)}; write it in full")
+    guess = f" Did you mean {nearest!r}?" if (nearest := nearest_key(name, keys)) else ""
+    raise JobError(f"{where}: {name!r} is not a number of this job.{guess} {advice}".rstrip())
+
+
+def set_key(tables: dict[str, Any], key: str, value: Any) -> Any:
+    """Put a value at a key, or with None remove the key. Returns what stood there."""
+    *path, last = key.split(".")
+    place: Any = tables
+    for step in path:
+        place = place.setdefault(step, {}) if isinstance(place, dict) else place[_position(place, step, key)]
+    if isinstance(place, dict):
+        previous = place.get(last)
+        place[last] = value
+        slot: Any = last
+    else:
+        slot = _position(place, last, key)
+        previous, place[slot] = place[slot], value
+    if value is None:
+        del place[slot]
+    return previous
+
+
+def _position(place: Any, step: str, key: str) -> int:
+    if not isinstance(place, list):
+        raise JobError(f"{key}: there is no {step!r} in {place!r:.60}; set the whole value")
+    if not (step.isdecimal() and int(step) < len(place)):
+        raise JobError(f"{key}: {step!r} is not a position in a list of {len(place)}, counted from 0")
+    return int(step)
+
+
+def take_over(tables: dict[str, Any], key: str, value: Any, taker: str) -> None:
+    """Let a scenario's column or the optimiser give this key. A single value there gives way, but an axis does not."""
+    if not isinstance(set_key(tables, key, value), int | float | str | None):
+        raise JobError(f"{key}: is given by {taker} and varies elsewhere too; remove one of them")

@@ -1,0 +1,249 @@
+"""A job's tables to laws, models, policies and methods, by what each class says about its own fields."""
+
+import hashlib
+from collections.abc import Callable, Iterator, Mapping
+from dataclasses import dataclass
+from itertools import product
+from math import prod
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from jaxruin.advice import cure_for_text
+from jaxruin.batch.errors import JobError, blamed_on, refuse_unknown_keys, unknown
+from jaxruin.batch.spec.axes import Axis, as_written, is_number, listed_axis, parse_axis
+from jaxruin.batch.spec.recipes import Recipe, Slot, Static, axes_in, fill
+from jaxruin.files import CLAIMS_OPTIONS, refuse_stream
+from jaxruin.parameters import VOCABULARY, FieldInfo, Parameters
+
+MAX_NESTING = 16
+_MOST_EXAMPLES = 1000
+_MODEL_KEYS = {
+    "policy": "is a section of its own, [policy]",
+    "interest": 'is written economy = { kind = "interest", force = 0.03 }',
+}
+
+Check = Callable[[str, Any], object]
+
+
+@dataclass(frozen=True)
+class Column:
+    """Stands in a job's tables for a key's value in each scenario."""
+
+    values: NDArray[Any]
+    path: Path
+    rows: list[int]  # as the file numbers them
+
+
+@dataclass(frozen=True)
+class Bounds:
+    """Stands in a job's tables for a key that is searched over."""
+
+    low: float
+    high: float
+
+
+class ObjectReader:
+    """Turns tables into templates for `fill`, and notes the axes and data files that it meets."""
+
+    def __init__(self, folder: Path) -> None:
+        self._folder = folder
+        self.axes: dict[str, Axis] = {}
+        self.columns: dict[str, Axis] = {}  # of the scenarios
+        self.bounds: dict[str, Bounds] = {}
+        self.file_hashes: dict[str, str] = {}
+
+    def object(self, table: Any, key: str, base: type = Parameters, default: str | None = None, depth: int = 0) -> Any:
+        if depth > MAX_NESTING:
+            raise JobError(f"{key}: is over the limit of laws nested {MAX_NESTING} deep")
+        cls, tag = class_of(table, key, base, default)
+        given = {name: value for name, value in table.items() if name != tag}
+        fields = cls.describe()
+        for name in given.keys() & _MODEL_KEYS.keys() - fields.keys() if key == "model" else ():
+            raise JobError(f"model.{name}: {_MODEL_KEYS[name]}")
+        reads_files = hasattr(cls, "from_file")
+        if reads_files and "file" in given:
+            return self._from_file(cls, given, key)
+        if reads_files and given.keys() & set(CLAIMS_OPTIONS) and given.keys() <= {*fields, *CLAIMS_OPTIONS}:
+            raise JobError(f'{key}: needs file = "...", to which {min(given.keys() & set(CLAIMS_OPTIONS))} applies')
+        refuse_unknown_keys(given, [*fields, *(["file", *CLAIMS_OPTIONS] if reads_files else [])], key)
+        if missing := [name for name, field in fields.items() if field.required and name not in given]:
+            raise JobError(f"{key}: needs {' and '.join(missing)}{', or a file' if reads_files else ''}")
+        recipe = Recipe(cls, {name: self._field(given[name], f"{key}.{name}", fields[name], depth) for name in given})
+        with blamed_on(key):
+            examples = list(self.examples(recipe))
+        return recipe if axes_in(recipe) else examples[0]
+
+    def number(self, written: Any, key: str, check: Check | None, *, static: bool, array: bool = False) -> Any:
+        """A number or an option, or the axis that stands in its place."""
+        short_name = key.rpartition(".")[2]
+        if isinstance(written, Bounds):
+            if static:
+                raise JobError(
+                    f"optimize.over: {key} does not vary smoothly, so it cannot be searched; make it an axis"
+                )
+            self.bounds[key.removeprefix("compute.")] = written
+            return Slot(key.removeprefix("compute."))
+        if isinstance(written, Column):
+            return self._column(written, key, check, static)
+        with blamed_on(key):
+            if isinstance(written, list | Mapping):
+                axis = parse_axis(written, key, key.removeprefix("compute."), static=static, array=array)
+                self.axes[axis.name] = axis
+                values = axis.telling_values()
+                if check:
+                    for value in values.tolist() if static else [values if array else values.min(), values.max()]:
+                        check(short_name, value)
+                return Slot(axis.name)
+            if not static and not is_number(written):
+                got = as_written(written) + cure_for_text(written)
+                raise JobError(f"{key}: must be a number, a list of numbers or a range, not {got}")
+            if check:
+                check(short_name, written)
+            return Static(written) if static else np.asarray(written, dtype=np.float64)
+
+    def examples(self, template: Any) -> Iterator[Any]:
+        """The template filled in with each value of its static axes, and with sound values of the others."""
+        used = axes_in(template)
+        axes = [axis for name, axis in self.axes.items() if name in used]
+        columns = tuple(column for name, column in self.columns.items() if name in used)
+        scenarios = Axis("", 0, np.asarray, companions=columns)
+        settings = [each for axis in [*axes, scenarios] if (each := axis.static_settings)]
+        if prod(map(len, settings)) <= _MOST_EXAMPLES:
+            combinations = list(product(*settings))
+        else:  # one axis at a time
+            combinations = [(*(each[0] for each in settings), setting) for each in settings for setting in each]
+        varying = [axis for axis in [*axes, *columns] if not axis.static]
+        for name in sorted(used & self.bounds.keys()):
+            # A bound itself may lie on the open end of a parameter's range.
+            inside = np.linspace(self.bounds[name].low, self.bounds[name].high, 100)[[50, 1, -2]]
+            varying.append(listed_axis(name, inside, static=False))
+        for combination in combinations:
+            static_values = {name: value for setting in combination for name, value in setting.items()}
+            yield _fill_at_a_corner(template, varying, static_values)
+
+    def data_file(self, name: Any, key: str) -> Path:
+        """The file that a key names, with its contents noted."""
+        if not isinstance(name, str):
+            raise JobError(f"{key}: must be one path in quotation marks, not {name!r}")
+        try:
+            path = self._folder / Path(name).expanduser()
+            if not path.exists():  # a job written on Windows
+                path = self._folder / Path(name.replace("\\", "/")).expanduser()
+            refuse_stream(path)
+            with path.open("rb") as file:
+                self.file_hashes[key] = hashlib.file_digest(file, "sha256").hexdigest()
+        except (OSError, ValueError, RuntimeError) as error:
+            reason = getattr(error, "strerror", None) or error
+            raise JobError(f"{key}: cannot read {name!r} from {self._folder.absolute()}: {reason}") from None
+        return path
+
+    def _column(self, column: Column, key: str, check: Check | None, static: bool) -> Slot:
+        axis = listed_axis(key.removeprefix("compute."), column.values, static=static)
+        self.columns[axis.name] = axis
+        if check:
+            values = column.values
+            first_places = {value: index for index, value in reversed(list(enumerate(values)))} if static else {}
+            for index in sorted(first_places.values() or {int(values.argmin()), int(values.argmax())}):
+                with blamed_on(f"scenarios: {column.path}: row {column.rows[index]}"):
+                    check(axis.name, axis.value(index))
+        return Slot(axis.name)
+
+    def _field(self, written: Any, key: str, field: FieldInfo, depth: int) -> Any:
+        if field.limit is not None and isinstance(written, list):
+            with blamed_on(key):
+                field.limit.check(len(written))
+        if field.holds is not None:
+            if field.limit is not None and field.ndim and not (isinstance(written, list) and written):
+                raise JobError(f"{key}: must be a list of tables, as in [{{ law = ... }}, {{ law = ... }}]")
+            if field.ndim and isinstance(written, list):
+                return [
+                    self.object(item, f"{key}.{index}", field.holds, depth=depth + 1)
+                    for index, item in enumerate(written)
+                ]
+            return self.object(written, key, field.holds, depth=depth + 1)
+        if field.ndim == 0:
+            return self.number(written, key, field.domain.check if field.domain else None, static=field.static)
+        if not _is_array(written, field.ndim):
+            shape = "a list of numbers" if field.ndim == 1 else "a list of equally long lists of numbers"
+            is_path = isinstance(written, str) and key.endswith(".values")
+            cure = f"for a file, write file = {written!r}" if is_path else "it is one value, and cannot be an axis"
+            raise JobError(f"{key}: must be {shape}; {cure}")
+        with blamed_on(key):
+            return Static(_frozen(written)) if field.static else np.array(written, dtype=np.float64)
+
+    def _from_file(self, cls: Any, given: dict[str, Any], key: str) -> Parameters:
+        refuse_unknown_keys(given, ["file", *CLAIMS_OPTIONS], f"{key} (with a file)")
+        options = dict(given)
+        path = self.data_file(options.pop("file"), f"{key}.file")
+        with blamed_on(key):
+            return cls.from_file(path, **options)
+
+
+def class_of(table: Any, key: str, base: type, default: str | None) -> tuple[type[Parameters], str]:
+    choices = {
+        tag: {name: cls for name, cls in classes.items() if issubclass(cls, base)}
+        for tag, classes in VOCABULARY.items()
+    }
+    tags = [tag for tag in choices if choices[tag]]
+    if default:
+        tags = ["kind"]
+    listed = "; ".join(f"{tag} = one of {', '.join(sorted(choices[tag]))}" for tag in tags)
+    if not isinstance(table, Mapping):
+        example = _example(table, choices)
+        raise JobError(f"{key}: must be one table, in braces or under a [heading], with {listed}{example}")
+    tag = next((tag for tag in tags if tag in table), "kind" if default else None)
+    if tag is None:
+        raise JobError(f"{key}: needs {listed}{_example(table, choices)}")
+    name = table.get(tag, default)
+    if not isinstance(name, str) or name not in choices[tag]:
+        raise unknown(tag, name, choices[tag], f"{key}.{tag}")
+    return choices[tag][name], tag
+
+
+def _example(written: Any, choices: dict[str, dict[str, type[Parameters]]]) -> str:
+    """The table that was probably meant by a bare name, a file or a list."""
+    for tag, classes in choices.items():
+        if isinstance(written, str) and written in classes:
+            fields = classes[written].describe()
+            names = [name for name, field in fields.items() if field.required] or list(fields)[:1]
+            return f'. Write {{ {tag} = "{written}"{"".join(f", {name} = ..." for name in names)} }}'
+    if isinstance(written, list) and any(isinstance(item, Mapping) for item in written):
+        return ". Only numbers can be an axis, so run one job for each"
+    if "empirical" not in choices["law"]:
+        return ""
+    if isinstance(written, list):
+        return '. For these claims, write { law = "empirical", values = [...] }'
+    file = written.get("file") if isinstance(written, Mapping) else written
+    is_file = isinstance(file, str) and "." in file
+    return f'. For a file of claims, write {{ law = "empirical", file = {file!r} }}' if is_file else ""
+
+
+def _fill_at_a_corner(template: Any, axes: list[Axis], static_values: dict[str, Any]) -> Any:
+    # A rule across fields, such as low < high, may hold in part of the grid only. The rest is reported as invalid.
+    ends = {axis.name: axis.telling_values() for axis in axes}
+    lowest = {name: float(values.min()) for name, values in ends.items()}
+    highest = {name: float(values.max()) for name, values in ends.items()}
+    corners = [lowest, highest, {name: float(values[0]) for name, values in ends.items()}]
+    corners += [lowest | {name: highest[name]} for name in ends] + [highest | {name: lowest[name]} for name in ends]
+    refusals = []
+    for corner in corners:
+        try:
+            return fill(template, corner | static_values)
+        except ValueError as error:
+            refusals.append(error)
+    raise refusals[0]
+
+
+def _is_array(written: Any, ndim: int) -> bool:
+    if ndim == 0:
+        return is_number(written)
+    if not isinstance(written, list) or not all(_is_array(item, ndim - 1) for item in written):
+        return False
+    return ndim == 1 or len({len(item) for item in written}) == 1
+
+
+def _frozen(written: Any) -> Any:
+    return tuple(map(_frozen, written)) if isinstance(written, list) else written

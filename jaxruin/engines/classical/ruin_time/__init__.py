@@ -1,0 +1,1 @@
+"""The law of the time of ruin in the classical model."""

@@ -1,0 +1,1 @@
+"""Formulas that hold in several engines, given a scale function or a Gerber–Shiu function."""

@@ -1,0 +1,59 @@
+"""The scale function, and what it gives at a constant barrier (Mármol, chapter 3)."""
+
+import jax.numpy as jnp
+from jax import Array
+
+from jaxruin.engines.choice import solves
+from jaxruin.engines.classical.scale import scale_solver
+from jaxruin.engines.classical.scale.observed import ObservedSolver
+from jaxruin.engines.formulas.a_priori import Scale, a_priori_bounds
+from jaxruin.engines.interface import Answer
+from jaxruin.models import Barrier, Model
+from jaxruin.solvers.estimate import Estimate, select
+from jaxruin.solvers.resolution import Resolution
+from jaxruin.solvers.tracing.compiling import runs_briefly
+
+
+@solves("scale_function", "classical", "interest")
+def _scale(model: Model, resolution: Resolution, capital: Array, discount: Array) -> Answer:
+    solver = a_priori_bounds(model, resolution, discount).solver(capital)
+    return Answer(solver.scale(capital) * solver.grown(capital))
+
+
+@solves("reach_probability", "classical", "interest")
+def _reach(model: Model, resolution: Resolution, capital: Array, level: Array, discount: Array) -> Answer:
+    below = capital <= level
+    points = jnp.append(jnp.where(below, capital, level), level)
+    solver = a_priori_bounds(model, resolution, discount).solver(points)
+    scale = solver.scale(points)
+    # With a Brownian part W(0) = 0, and a level of zero is reached at once.
+    reach = scale[:-1] / select(scale.value[-1] > 0, scale[-1], 1.0) * solver.grown(points[:-1] - level)
+    return Answer(select(below & (scale.value[-1] != 0), reach.clip(0, 1), 1.0))
+
+
+def mean_dividends(model: Model, resolution: Resolution, kept: Array, level: Array, discount: Array) -> Estimate:
+    """W_q(u)/W_q′(b), for capitals up to the barrier."""
+    solver = a_priori_bounds(model, resolution, discount).solver(kept, level)
+    at_level: Scale = solver
+    if isinstance(solver, ObservedSolver) and not (runs_briefly.value and resolution.digits > 6):
+        # W′ is rougher than W, and is wanted at one point: one finer window costs less than all six.
+        at_level = scale_solver(solver.exponent, resolution, level, cells=4096)
+    return solver.scale(kept) / at_level.derivatives(level).slope * solver.grown(kept - level)
+
+
+@solves("dividends", "classical", "interest", policy=Barrier)
+def _barrier_dividends(
+    model: Model, resolution: Resolution, capital: Array, policy: Barrier, discount: Array
+) -> Answer:
+    kept = policy.kept(capital)
+    return Answer(mean_dividends(model, resolution, kept, policy.level, discount) + (capital - kept))
+
+
+@solves("ruin_probability", "classical", "interest", policy=Barrier)
+def _certain(model: Model, resolution: Resolution, capital: Array, policy: Barrier) -> Answer:
+    return Answer(Estimate.of(jnp.ones_like(capital)))
+
+
+@solves("required_capital", "classical", "interest", policy=Barrier)
+def _never_enough(model: Model, resolution: Resolution, probability: Array, policy: Barrier) -> Answer:
+    return Answer(Estimate.of(jnp.zeros_like(probability)), probability == 1)

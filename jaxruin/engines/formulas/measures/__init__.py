@@ -1,0 +1,1 @@
+"""The papers' further measures of dividends, tax and ruin."""

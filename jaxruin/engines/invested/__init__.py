@@ -1,0 +1,8 @@
+"""The surplus that earns interest or is held in a market: its equation, and the functions that solve it."""
+
+from jaxruin.engines.invested.functions import penalty_solution
+from jaxruin.engines.invested.horizon import inversion_at
+from jaxruin.engines.invested.returns import Returns
+from jaxruin.engines.invested.scale import InterestBounds, InterestScale
+
+__all__ = ["InterestBounds", "InterestScale", "Returns", "inversion_at", "penalty_solution"]

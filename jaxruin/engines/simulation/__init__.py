@@ -1,0 +1,10 @@
+"""Paths of the surplus, and estimates from them.
+
+A `Process` joins a motion, arrivals, claims and a payout. `walk` takes one weighted path a step on, and the engine in
+`solvers/paths.py` runs the walks.
+"""
+
+from jaxruin.engines.simulation.gradients import refuse_gradients
+from jaxruin.engines.simulation.sample_paths import Paths, simulate
+
+__all__ = ["Paths", "refuse_gradients", "simulate"]

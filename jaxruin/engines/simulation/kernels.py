@@ -1,0 +1,171 @@
+"""The answers of `method=MonteCarlo`, for every model of a surplus under every policy."""
+
+import functools
+import math
+from collections.abc import Callable
+from typing import Any
+
+import jax.numpy as jnp
+from jax import Array
+
+from jaxruin.engines.choice import solves
+from jaxruin.engines.interface import Answer, Kernel
+from jaxruin.engines.penalty import Penalty
+from jaxruin.engines.simulation import refuse_gradients
+from jaxruin.engines.simulation.claims import ClaimOutcome
+from jaxruin.engines.simulation.estimate import estimate
+from jaxruin.engines.simulation.ladder import ladder_ruin
+from jaxruin.engines.simulation.long_run import returns_if_invested, ruin_is_certain
+from jaxruin.engines.simulation.process import Surplus
+from jaxruin.engines.simulation.tilt import is_light
+from jaxruin.engines.simulation.walk import Payments, Ruin
+from jaxruin.methods import MonteCarlo
+from jaxruin.models import DividendBarrier, LinearBarrier, Model, Policy, Tax
+from jaxruin.models.understood import UnsupportedError
+from jaxruin.solvers.estimate import Estimate, select
+from jaxruin.solvers.resolution import Resolution
+
+_DYNAMICS = ("classical", "interest", "market", "renewal", "discrete")
+_STATIC = ("cause", "order", "penalty", "until_ruin")
+
+
+def _simulates(quantity: str, *policies: type | None, takes: tuple[str, ...] = ()) -> Callable[[Kernel], Kernel]:
+    def register(kernel: Kernel) -> Kernel:
+        @functools.wraps(kernel)
+        def without_gradients(model: Surplus, resolution: Resolution, **arguments: Any) -> Answer:
+            static = {name: arguments.pop(name) for name in _STATIC if name in arguments}
+            model, arguments = refuse_gradients((model, arguments))
+            return kernel(model, resolution, **arguments, **static)
+
+        for policy in policies:
+            solves(quantity, *_DYNAMICS, policy=policy, takes=takes, method=MonteCarlo, tolerance=math.inf)(
+                without_gradients
+            )
+        return kernel
+
+    return register
+
+
+def _drifts_off(model: Surplus, policy: Policy | None) -> Array:
+    """Whether ruin can come from any height, at a rate that only the claims' tail holds down."""
+    returns = returns_if_invested(model)
+    is_idle = returns is None or returns.is_idle
+    return is_idle & (model.net_profit > 0) & (not isinstance(policy, DividendBarrier))
+
+
+def _tail_index(model: Surplus) -> Array:
+    return jnp.where(not isinstance(model, Model) or model.arrival_rate > 0, model.claims.tail_index, jnp.inf)
+
+
+@_simulates("ruin_probability", None, Policy, takes=("horizon", "cause"))
+def _ruin(
+    model: Surplus,
+    resolution: Resolution,
+    capital: Array,
+    method: MonteCarlo,
+    policy: Policy | None = None,
+    horizon: Array | None = None,
+    cause: str | None = None,
+) -> Answer:
+    is_split = cause is not None and isinstance(model, Model) and model.volatility is not None
+    if cause == "diffusion" and not is_split:
+        return Answer(Estimate.of(jnp.zeros_like(capital)))
+    is_known = jnp.asarray(horizon is None and not is_split and ruin_is_certain(model, policy))
+    found, is_open = Estimate.of(jnp.ones_like(capital)), ~is_known
+    if isinstance(model, Model) and model.dynamics == "classical" and policy is None and horizon is None:
+        if (light := is_light(model)) is not True:
+            climbs = ~jnp.asarray(light) & (model.net_profit > 0) & (model.claim_rate > 0)
+            found, is_open = (
+                select(climbs, ladder_ruin(model, capital, cause, method, climbs), found),
+                is_open & ~climbs,
+            )
+        if light is False and model.volatility is None:
+            return Answer(found.clip(0, 1))
+    question = Ruin(lambda surplus, outcome: outcome.ruin * (cause != "diffusion"), float(cause != "claim"), 0, horizon)
+    is_open &= horizon is None or horizon >= 0
+    walked = estimate(question, model, policy, capital, 0.0, method, resolution, is_bounded=True, wanted=is_open)
+    return Answer(select(is_open, walked, found).clip(0, 1))
+
+
+@_simulates("gerber_shiu", None, Policy)
+def _penalty(
+    model: Surplus,
+    resolution: Resolution,
+    capital: Array,
+    discount: Array,
+    penalty: Penalty,
+    method: MonteCarlo,
+    policy: Policy | None = None,
+) -> Answer:
+    def by_claim(surplus: Array, outcome: ClaimOutcome) -> Array:
+        if callable(penalty):
+            return outcome.ruin * penalty(surplus, outcome.fatal - surplus)
+        if penalty == "deficit" and hasattr(model.claims, "finite_stop_loss"):
+            return stop_loss(surplus)
+        if penalty == "one":
+            return outcome.ruin
+        return outcome.ruin * (surplus if penalty == "surplus" else outcome.fatal - surplus)
+
+    stop_loss: Any = hasattr(model.claims, "finite_stop_loss") and model.claims.prepared().finite_stop_loss()
+    is_money = penalty in ("deficit", "surplus")
+    # Without a discount, a claim of any size meets a surplus of about its size sooner or later.
+    needed = jnp.where((discount == 0) & _drifts_off(model, policy), 2, 1 if penalty == "deficit" else 0)
+    defined = jnp.asarray(not is_money or _tail_index(model) > needed)
+    is_known = (penalty == "one") & (discount == 0) & ruin_is_certain(model, policy)
+    creeping = penalty(jnp.zeros(()), jnp.zeros(())) if callable(penalty) else float(penalty == "one")
+    options: dict[str, Any] = {"unit": model.units[0] if is_money else 1.0, "is_bounded": penalty == "one"}
+    question, wanted = Ruin(by_claim, creeping), defined & ~is_known
+    found = estimate(question, model, policy, capital, discount, method, resolution, wanted=wanted, **options)
+    return Answer(select(is_known, 1.0, found), defined)
+
+
+@_simulates("ruin_time_moment", None, Policy, takes=("order",))
+def _time_moment(
+    model: Surplus, resolution: Resolution, capital: Array, order: int, method: MonteCarlo, policy: Policy | None = None
+) -> Answer:
+    is_level = returns_if_invested(model) is None and not isinstance(policy, DividendBarrier) and model.net_profit == 0
+    defined = ~(is_level | (_drifts_off(model, policy) & (_tail_index(model) <= order + 1)))
+    unit = model.units[1] ** order
+    return Answer(
+        estimate(Ruin(order=order), model, policy, capital, 0.0, method, resolution, unit=unit, wanted=defined), defined
+    )
+
+
+@_simulates("dividends", DividendBarrier, takes=("order", "until_ruin"))
+def _dividends(
+    model: Surplus,
+    resolution: Resolution,
+    capital: Array,
+    policy: DividendBarrier,
+    discount: Array,
+    method: MonteCarlo,
+    order: int = 1,
+    until_ruin: bool = True,
+) -> Answer:
+    returns = returns_if_invested(model)
+    if returns is not None and not until_ruin:
+        raise UnsupportedError(
+            "until_ruin=False needs a model with no economy, which says nothing of a debt's interest"
+        )
+    last_slope = policy.slope if isinstance(policy, LinearBarrier) else 0.0
+    outruns = returns is None and model.net_profit < last_slope
+    defined = (discount > 0) | outruns | (until_ruin and ruin_is_certain(model, policy))
+    question, unit = Payments(order, until_ruin), model.units[0] ** order
+    found = estimate(question, model, policy, capital, discount, method, resolution, unit=unit, wanted=defined)
+    if policy.is_built_in:
+        return Answer(found.clip(0, jnp.inf), defined)
+    # Whether the payments under a user's own barrier come to an end is not known.
+    return Answer(select(defined, found.clip(0, jnp.inf), jnp.nan))
+
+
+@_simulates("tax_revenue", Tax)
+def _tax(
+    model: Surplus, resolution: Resolution, capital: Array, policy: Tax, discount: Array, method: MonteCarlo
+) -> Answer:
+    returns = returns_if_invested(model)
+    # In a market the mean can be infinite at a higher discount too. The error then is.
+    growth = 0.0 if returns is None else (1 - policy.rate) * jnp.maximum(returns.growth, 0.0)
+    defined, is_taxed = (discount > growth) | ruin_is_certain(model, policy), policy.rate > 0
+    unit, wanted = model.units[0], defined & is_taxed
+    found = estimate(Payments(), model, policy, capital, discount, method, resolution, unit=unit, wanted=wanted)
+    return Answer(select(is_taxed, found.clip(0, jnp.inf), 0.0), defined | ~is_taxed)

@@ -1,0 +1,66 @@
+"""A model and a policy, assembled into the parts that move a path."""
+
+from dataclasses import dataclass, replace
+from typing import Any
+
+import jax.numpy as jnp
+from jax import Array
+
+from jaxruin.engines.simulation.arrivals import PoissonArrivals, RenewalArrivals
+from jaxruin.engines.simulation.claims import Claims, SampledClaims, TabledClaims
+from jaxruin.engines.simulation.diffusion import Diffusion, Shock
+from jaxruin.engines.simulation.motion import Motion, Periods
+from jaxruin.engines.simulation.payouts import Income, payout_of
+from jaxruin.engines.simulation.tables import histogram_of
+from jaxruin.laws import ClaimLaw
+from jaxruin.models import Interest, Market, Model, Policy
+from jaxruin.models.discrete import DiscreteModel
+from jaxruin.models.understood import refusal
+from jaxruin.solvers.sampling.histogram import Histogram
+
+Surplus = Model | DiscreteModel
+
+
+@dataclass(frozen=True)
+class Process:
+    motion: Motion
+    claims: Claims
+
+    @staticmethod
+    def of(model: Surplus, policy: Policy | None, discount: Any, can_be_ruined: bool = True) -> "Process":
+        claims = TabledClaims.of(model.claims) if isinstance(model.claims, ClaimLaw) else SampledClaims(model.claims)
+        payout = payout_of(policy)
+        if isinstance(model, DiscreteModel):
+            periods = RenewalArrivals.of(Histogram.of_atoms(jnp.ones(1), jnp.ones(1)))
+            return Process(Periods(Income(model.premium), periods, payout, discount, 1e-9 * model.premium), claims)
+
+        waits, economy = model.waits, model.economy
+        arrivals = PoissonArrivals(model.claim_rate) if waits is None else RenewalArrivals.of(histogram_of(waits))
+        if not isinstance(economy, Interest | Market | None):
+            raise refusal(economy)
+        market = economy if isinstance(economy, Market) else None
+        force = economy.force if isinstance(economy, Interest) else None
+        income = Income(model.premium_rate, market.discount_drift if market else force)
+        if market is None and model.volatility is None:
+            return Process(Motion(income, arrivals, payout, discount), claims)
+        jumps = market.discount_jumps() if market else ()
+        motion = Diffusion(
+            income,
+            arrivals,
+            payout,
+            discount,
+            variance=2 * jnp.asarray(model.half_variance),
+            return_variance=market.discount_variance if market else 0.0,
+            shocks=tuple(Shock(jump.rate, histogram_of(jump.factor), power) for jump, power in jumps),
+            units=model.units,
+            can_creep=can_be_ruined and model.volatility is not None,
+        )
+        return Process(motion, claims)
+
+    @property
+    def variance(self) -> Any:
+        """σ²."""
+        return self.motion.variance if isinstance(self.motion, Diffusion) else 0.0
+
+    def with_stride(self, stride: Array) -> "Process":
+        return replace(self, motion=replace(self.motion, stride=stride)) if isinstance(self.motion, Diffusion) else self

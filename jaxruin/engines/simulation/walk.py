@@ -1,0 +1,172 @@
+"""One weighted path, from claim to claim, and what it scores.
+
+A path is never ruined. At each claim it scores the chance of ruin, and goes on with the rest of its weight. Russian
+roulette then ends paths that are light, late or far from ruin, and gives their weight to those that it spares.
+"""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+import jax.numpy as jnp
+from jax import Array
+
+from jaxruin.engines.simulation import channels
+from jaxruin.engines.simulation.claims import ClaimOutcome
+from jaxruin.engines.simulation.long_run import LongRun
+from jaxruin.engines.simulation.motion import Segment, State
+from jaxruin.engines.simulation.tilt import Tilt
+from jaxruin.solvers.sampling.paths import beyond_rounding
+from jaxruin.solvers.sampling.streams import Draws
+
+# A path whose weight times its importance is below the first number plays for the second.
+_ROULETTE_BELOW, _ROULETTE_PRIZE = 0.25, 0.5
+
+
+@dataclass(frozen=True)
+class Ruin:
+    """Score e^(−qT)·T^order·w at ruin."""
+
+    by_claim: Callable[[Array, ClaimOutcome], Array] = lambda surplus, outcome: outcome.ruin
+    """The mean of w over the claims that ruin this surplus, times their probability."""
+    by_diffusion: Any = 1.0
+    order: int = 0
+    horizon: Any = None
+
+
+@dataclass(frozen=True)
+class Payments:
+    """Score the present value of what the policy pays, raised to `order`."""
+
+    order: int = 1
+    until_ruin: bool = True
+    horizon = None
+
+
+Question = Ruin | Payments
+
+
+class Walker(NamedTuple):
+    state: State
+    share: Any
+    """The weight that survival and roulette have left."""
+    log_ratio: Any
+    score: Any
+    tally: Any
+    """For ruin, its probability; for payments, their present value so far."""
+    earlier: tuple[Any, Any]
+    """The score at a quarter and at half of the time at which paths are cut."""
+    controls: tuple[Any, ...]
+    """Sums of surprises, whose means are zero: in the money, the waits and the roulette, then two by height."""
+    lost: Any = None
+    """For payments, the discounted weight that ruin has taken."""
+
+
+def _height(state: State) -> Array:
+    """The surplus as a share of the mark. It is bounded, so that a control that holds it has a variance."""
+    return jnp.clip(state.surplus / jnp.maximum(state.mark, 1e-150), 0.0, 1.0)
+
+
+@dataclass(frozen=True)
+class Walk:
+    question: Question
+    tilt: Tilt
+    long_run: LongRun
+    truncation_time: Array
+    """After this time a path's importance falls, though not below `least_importance`."""
+    least_importance: float
+    cut: Array
+
+    def start(self, capital: Array) -> Walker:
+        first = self.tilt.process.motion.payout.start(capital)
+        state, log_ratio = State(0.0, first.surplus, first.mark, 0.0), -self.tilt.log_bound
+        if isinstance(self.question, Ruin):
+            return Walker(state, 1.0, log_ratio, 0.0, 0.0, (0.0, 0.0), ())
+        score = first.amount**self.question.order
+        return Walker(state, 1.0, log_ratio, score, first.amount, (score, score), (0.0,) * 5, 0.0)
+
+    def step(self, walker: Walker, draws: Draws) -> tuple[Walker, Array]:
+        question, motion, claims = self.question, self.tilt.process.motion, self.tilt.process.claims
+        horizon = jnp.inf if question.horizon is None else question.horizon
+        segment = motion.advance(walker.state, horizon - walker.state.time, draws)
+        if isinstance(question, Payments) and not question.until_ruin:
+            outcome = ClaimOutcome(jnp.zeros(()), jnp.zeros(()), jnp.ones(()), claims.draw(draws), 0.0, 0.0)
+        else:
+            outcome = claims.outcome(segment.end.surplus + motion.slack, draws)
+        settled = motion.settle(segment, jnp.where(segment.brings_claim, outcome.size, 0.0))
+        reaching = walker.share if segment.creep is None else walker.share * (1 - segment.creep.chance)
+        surviving = reaching * jnp.where(segment.brings_claim, outcome.survival, 1.0)
+        before, after = (jnp.exp(-motion.discount * state.time) for state in (walker.state, segment.end))
+
+        state = segment.end._replace(surplus=settled.surplus, mark=settled.mark)
+        size = surviving * self._importance(state, after)
+        chance = jnp.where(size < _ROULETTE_BELOW, size / _ROULETTE_PRIZE, 1.0)
+        share = jnp.where(draws.uniform(channels.ROULETTE) < chance, surviving / chance, 0.0)
+
+        log_ratio, controls, lost = walker.log_ratio, walker.controls, walker.lost
+        if isinstance(question, Ruin):
+            score, tally = self._ruin(question, walker, segment, outcome, reaching)
+            log_ratio += segment.log_ratio + jnp.where(segment.brings_claim, outcome.log_ratio, 0.0)
+        else:
+            flowed = walker.tally + before * segment.paid
+            tally, order = flowed + after * settled.amount, question.order
+            score = reaching * (flowed**order - walker.tally**order) + surviving * (tally**order - flowed**order)
+            money = walker.share * before * segment.noise - jnp.where(
+                segment.brings_claim, reaching * after * outcome.control_variate, 0
+            )
+            lost += (walker.share - surviving) * after
+            # What a path is worth grows with its height, and an early claim costs most near zero.
+            early, luck = (
+                walker.share * before * segment.control_variate,
+                beyond_rounding(share - surviving, walker.share) * after,
+            )
+            increments = (money, early, luck, luck * _height(state), early * (1 - _height(walker.state)) ** 3)
+            controls = tuple(
+                total + control_variate for total, control_variate in zip(controls, increments, strict=True)
+            )
+        score += walker.score
+        quarter, half = (jnp.where(state.time < self.cut / n, score, old) for n, old in zip((4, 2), walker.earlier))  # noqa: B905
+        goes_on = (share > 0) & (state.time < jnp.minimum(horizon * (1 - 1e-14), self.cut))
+        return Walker(state, share, log_ratio, score, tally, (quarter, half), controls, lost), goes_on
+
+    def _ruin(
+        self, question: Ruin, walker: Walker, segment: Segment, outcome: ClaimOutcome, reaching: Array
+    ) -> tuple[Array, Array]:
+        """What the leg adds to the score, and the new probability of ruin."""
+        discount, time = self.tilt.process.motion.discount, segment.end.time
+        weight = reaching * jnp.exp(walker.log_ratio + segment.log_ratio - discount * time)
+        can_ruin = segment.brings_claim & (outcome.ruin > 0) & (reaching > 0)
+        score = jnp.where(
+            can_ruin, weight * question.by_claim(segment.end.surplus, outcome) * time**question.order, 0.0
+        )
+        tally = walker.tally + jnp.where(can_ruin, weight * outcome.ruin, 0.0)
+        if segment.creep is None:
+            return score, tally
+        time = walker.state.time + segment.creep.after
+        weight = (
+            walker.share * segment.creep.chance * jnp.exp(walker.log_ratio + segment.creep.log_ratio - discount * time)
+        )
+        weight = jnp.where(segment.creep.chance > 0, weight, 0.0)
+        return score + weight * question.by_diffusion * time**question.order, tally + weight
+
+    def _importance(self, state: State, discounted: Array) -> Array:
+        """Roughly, the root mean square of what a path from here still scores, against a new one."""
+        long_run, is_invested = self.long_run, self.tilt.process.motion.income.force is not None
+        youth = jnp.minimum(self.truncation_time / state.time, 1.0)
+        importance = youth * jnp.where(long_run.fades_slowly, 1.0, jnp.minimum(4 * youth, 1.0))
+        importance = jnp.maximum(importance, self.least_importance)
+        if is_invested and isinstance(self.question, Ruin):
+            height = jnp.log(jnp.maximum(state.surplus / long_run.height, 1.0))
+            importance = jnp.minimum(importance, jnp.exp(-long_run.power * height))
+        if is_invested and isinstance(self.question, Payments):
+            # Payments out of interest grow with the surplus.
+            discounted = jnp.minimum(discounted * jnp.maximum(state.surplus / long_run.height, 1.0), 1.0)
+        # A tilt already allows for the discount.
+        return importance * jnp.where(self.tilt.rate > 0, 1.0, discounted)
+
+    def weight_at_cut(self, walker: Walker) -> Array:
+        """The discounted weight of a path that was cut before its horizon."""
+        time, horizon = walker.state.time, self.question.horizon
+        was_cut = (time >= self.cut) & (horizon is None or time < horizon * (1 - 1e-14))
+        weight = walker.share * jnp.exp(walker.log_ratio - self.tilt.process.motion.discount * time)
+        return jnp.where(was_cut & (walker.share > 0), weight * jnp.exp(-self.tilt.rate * walker.state.surplus), 0.0)

@@ -1,0 +1,1 @@
+"""Quadrature, polynomials, series and extrapolation."""

@@ -1,0 +1,1 @@
+"""Integral, integro-differential and ordinary differential equations."""

@@ -1,0 +1,1 @@
+"""Random numbers, laws to draw from, and the loop over paths."""

@@ -1,0 +1,1 @@
+"""Loops, batches and derivatives in the forms that JAX compiles well."""

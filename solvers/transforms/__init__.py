@@ -1,0 +1,1 @@
+"""Laplace and Fourier inversion, and Wiener–Hopf factors."""

@@ -1,0 +1,1 @@
+"""Independent solutions, against which the tests hold the engines."""
