@@ -1,6 +1,8 @@
 """`fit`: several laws on one set of claims, ranked."""
 
+import math
 import os
+import textwrap
 import warnings
 from collections.abc import Iterator
 from dataclasses import dataclass
@@ -13,11 +15,11 @@ from jaxruin.compilation.notice import announced
 from jaxruin.files import CLAIMS_OPTIONS
 from jaxruin.files.dates import parse_dates
 from jaxruin.files.records import Records, means_no_limit, read_records
-from jaxruin.fitting import text
 from jaxruin.fitting.likelihood import FitStatus
 from jaxruin.fitting.period import Period
 from jaxruin.fitting.sample import Sample
-from jaxruin.fitting.single import Fit, fit_law
+from jaxruin.fitting.single import Fit, fit_law, parameter_list
+from jaxruin.fitting.text import WIDTH, with_error
 from jaxruin.laws import Pareto
 from jaxruin.parameters import POSITIVE, FieldInfo, convert, require_float64, size_of
 from jaxruin.result import ResultWarning
@@ -63,7 +65,7 @@ class Fits:
         return len(self.fits)
 
     def __repr__(self) -> str:
-        return text.report(self)
+        return _report(self)
 
     def plot(self, path: str | os.PathLike[str] | None = None) -> "Figure":
         """The observed and the fitted tails on logarithmic axes. The figure is saved if a path is given."""
@@ -165,3 +167,39 @@ def _abrupt_start(sample: Sample, fits: tuple[Fit, ...]) -> Iterator[str]:
             f"The claims start abruptly at {sample.amounts.min():.15g}: the fitted laws expect {min(missed):,.0f} or "
             "more below that. If smaller claims were not reported, set `threshold`."
         )
+
+
+def _report(fits: Fits) -> str:
+    notes = [f"{fit.name} {fit.problem}." for fit in fits if fit.problem] + list(fits.notes)
+    before, after = (
+        [line for paragraph in paragraphs for line in textwrap.wrap(paragraph, WIDTH, subsequent_indent="  ")]
+        for paragraphs in (_the_claims(fits), notes)
+    )
+    return "\n".join([*before, "", *_ranking(fits), *([""] if after else []), *after])
+
+
+def _the_claims(fits: Fits) -> Iterator[str]:
+    amounts, capped, threshold = fits.sample.amounts, int(fits.sample.is_capped.sum()), fits.sample.threshold
+    if fits.source:
+        yield f"Read {fits.source}."
+    yield (
+        f"{amounts.size:,} claims from {amounts.min():.10g} to {amounts.max():.10g}, of mean {amounts.mean():.6g}. "
+        + (f"The threshold is {threshold:.10g}." if threshold else "There is no threshold.")
+        + (f" Capped at a limit: {capped:,}." if capped else "")
+    )
+    if fits.years is not None:
+        rate = with_error(amounts.size / fits.years, math.sqrt(amounts.size) / fits.years)
+        yield f"{rate} claims a year over {fits.years:.6g} years" + (f": {fits.period}." if fits.period else ".")
+
+
+def _ranking(fits: Fits) -> Iterator[str]:
+    rows = [("law", "AIC", "behind", "mean", "status", "parameters ± standard errors")]
+    for fit in fits:
+        status = "no finite mean" if fit.problem and fit.status == FitStatus.OK else fit.status.name.lower()
+        figures = (f"{fit.aic:.2f}", f"{fit.aic - fits[0].aic:.2f}", f"{fit.mean:.6g}")
+        rows.append((fit.name, *figures, status.replace("_", " "), parameter_list(fit)))
+    widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
+    for row in rows:
+        yield "  ".join(
+            f"{cell:{side}{width}}" for cell, side, width in zip(row, "<>>><<", widths, strict=True)
+        ).rstrip()

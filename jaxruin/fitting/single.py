@@ -1,7 +1,9 @@
 """The fit of one law."""
 
 import math
+import textwrap
 import warnings
+from collections.abc import Iterator
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -9,15 +11,18 @@ import jax
 import numpy as np
 
 from jaxruin.compilation.eager import Program
-from jaxruin.fitting import text, uncertainty
+from jaxruin.fitting import uncertainty
 from jaxruin.fitting.basis import Basis
-from jaxruin.fitting.coordinates import fitted_numbers, origin
+from jaxruin.fitting.coordinates import fitted_numbers, leaves_of, origin
 from jaxruin.fitting.likelihood import LEAST_LOG_SHARE, FitStatus, maximise
 from jaxruin.fitting.sample import BLOCK, Sample
 from jaxruin.fitting.starts import name_of, starting_law
+from jaxruin.fitting.text import WIDTH, as_comments, as_toml, with_error
 from jaxruin.fitting.uncertainty import Estimation, Interval, Quantity
 from jaxruin.laws import ClaimLaw, Pareto
+from jaxruin.laws.derived import Capped
 from jaxruin.models import Model
+from jaxruin.parameters import Domain, FieldInfo, convert
 from jaxruin.result import ResultWarning
 
 _maximise_over_few = Program(maximise)
@@ -74,7 +79,7 @@ class Fit:
 
     def model_table(self, loading: float = 0.1) -> str:
         """The `[model]` table of a job."""
-        return text.model_table(self, loading)
+        return _model_table(self, loading)
 
     def delta(self, quantity: Quantity, *, level: float = 0.95, log: bool = False) -> Interval:
         """The interval of `quantity(claims, claim_rate)` from its gradient, symmetric in it or in its logarithm."""
@@ -96,7 +101,7 @@ class Fit:
 
     def __repr__(self) -> str:
         problem = f"; it {self.problem}" if self.problem else ""
-        return f"Fit({self.name}: {text.parameter_list(self)}; AIC {self.aic:.2f}{problem})"
+        return f"Fit({self.name}: {parameter_list(self)}; AIC {self.aic:.2f}{problem})"
 
 
 def fit_law(wanted: Any, sample: Sample, years: float | None, ground_up: bool) -> Fit:
@@ -143,3 +148,44 @@ def fit_law(wanted: Any, sample: Sample, years: float | None, ground_up: bool) -
         expected_below_smallest=-count * math.expm1(float(log_reached) - float(log_share)),
         estimation=Estimation(basis, sample, years, place, spread),
     )
+
+
+def parameter_list(fit: Fit) -> str:
+    fitted = [f"{name} {with_error(value, fit.errors[name])}" for name, value in fit.parameters.items()]
+    held = [f"{leaf.name} {leaf.value:.10g}" for leaf in leaves_of(fit.ground_up_law) if leaf.is_held]
+    return ", ".join(fitted + held)
+
+
+def _model_table(fit: Fit, loading: float) -> str:
+    loading = float(convert("loading", FieldInfo(Domain(-1)), loading))
+    sample, count = fit.estimation.sample, fit.estimation.sample.amounts.size
+    if fit.claim_rate is None:
+        rate = "claim_rate = 1  # not fitted, for want of dates: the unit of time is the mean wait for a claim"
+    else:
+        rate = f"claim_rate = {fit.claim_rate:.10g}  # a year, with a standard error of {fit.claim_rate_error:.3g}"
+    if math.isfinite(fit.mean):
+        income = f"loading = {loading!r}  # not fitted: set your own, or a premium"
+    else:
+        premium = (1 + loading) * sample.amounts.sum() / (fit.estimation.years or count)
+        income = f"premium = {premium:.10g}  # not fitted: the observed claims with a loading of {loading:g}"
+    meaning = as_comments(textwrap.fill(" ".join(_meaning(fit)), WIDTH))
+    claims = [f"claims = {as_toml(fit.claims)}"]
+    limit: Any = sample.limit
+    if limit is not None:
+        capped = as_toml(Capped(cap=limit, claims=fit.claims))
+        claims += ["# If the limit still applies, what is paid is:", f"# claims = {capped}"]
+    return "\n".join([meaning, "[model]", *claims, rate, income])
+
+
+def _meaning(fit: Fit) -> Iterator[str]:
+    sample, basis = fit.estimation.sample, fit.estimation.basis
+    yield f"The {fit.name} fit{f' {fit.problem}' if fit.problem else ''}."
+    if sample.threshold and basis.ground_up and basis.threshold is not None:
+        yield (
+            f"Law and rate describe all claims from the ground up. By the law, {100 * fit.reported_share:.3g}% of them "
+            f"reach the threshold of {sample.threshold:.10g}; the rest are extrapolated."
+        )
+    elif sample.threshold:
+        yield f"Law and rate describe the reported claims, of {sample.threshold:.10g} or more, and no smaller ones."
+    if sample.is_capped.any():
+        yield "The law is that of a claim before any policy limit."
