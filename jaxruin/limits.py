@@ -1,4 +1,4 @@
-"""The limit on every size that a user sets. Each is checked before any work, and listed in docs/limits.md."""
+"""The limit on every size that a user sets. Each is checked before any work, and listed in docs/reference/limits.md."""
 
 from dataclasses import dataclass
 

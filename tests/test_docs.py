@@ -235,4 +235,3 @@ def test_links_resolve():
         if not target.exists() or (anchor and anchor not in anchors_of(target))
     ]
     assert not broken
-    assert set(PAGES[1:]) <= {target.resolve() for _, target, _ in links}

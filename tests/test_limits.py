@@ -117,7 +117,9 @@ def test_a_job_over_a_limit_is_refused_as_it_is_read(tables):
 
 
 def test_the_docs_state_every_limit():
-    table = (Path(__file__).parents[1] / "docs" / "limits.md").read_text(encoding="utf-8").split("\n## ")[0]
+    table = (
+        (Path(__file__).parents[1] / "docs" / "reference" / "limits.md").read_text(encoding="utf-8").split("\n## ")[0]
+    )
     stated = [number for row in table.splitlines() for number in re.findall(r"\d[\d,]*", "".join(row.split("|")[2:3]))]
     for limit in vars(limits).values():
         if isinstance(limit, limits.Limit):

@@ -1,4 +1,4 @@
-"""A claim law that the library lacks, written as docs/laws.md tells a user to."""
+"""A claim law that the library lacks, written as docs/reference/laws.md tells a user to."""
 
 import jax.numpy as jnp
 

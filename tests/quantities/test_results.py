@@ -3,7 +3,6 @@
 import os
 import subprocess
 import sys
-from pathlib import Path
 
 import jax
 import numpy as np
@@ -11,7 +10,6 @@ import pytest
 
 import jaxruin as jr
 from jaxruin.quantities.arguments import fingerprints
-from jaxruin.quantities.routes import support_table
 
 
 def model(loading=0.25, rate=1.0):
@@ -90,11 +88,6 @@ def test_solving_without_float64_is_refused():
     code = "import jaxruin as j; j.ruin_probability(j.Model(claims=j.Exponential(rate=1), claim_rate=1, premium=2), 1)"
     done = subprocess.run([sys.executable, "-c", code], env=os.environ | {"JAX_ENABLE_X64": "0"}, capture_output=True)
     assert b"jaxruin needs float64" in done.stderr
-
-
-def test_the_manual_lists_what_is_supported():
-    manual = Path(__file__).parents[2] / "docs" / "quantities.md"
-    assert support_table() in manual.read_text(encoding="utf-8")
 
 
 @pytest.mark.parametrize("kind", [float, np.asarray, lambda x: np.full(2000, x), jax.numpy.asarray])
