@@ -5,7 +5,6 @@ import inspect
 import numbers
 import re
 from collections.abc import Iterable
-from typing import Any
 
 import numpy as np
 
@@ -44,7 +43,7 @@ _EXAMPLES = {
 }
 
 
-def shown(value: Any) -> str:
+def shown(value: object) -> str:
     """A value on one short line, without addresses or module paths."""
     if isinstance(value, type):
         return f"the class {value.__name__} itself"
@@ -73,7 +72,7 @@ def refuse_unknown_keywords(title: str, given: Iterable[str], known: Iterable[st
             raise TypeError(f"{title} takes no {name!r}.{hint} It takes {', '.join(names) or 'no arguments'}.")
 
 
-def not_an_object(name: str, holds: type, value: Any, *, is_list: bool = False) -> ValueError:
+def not_an_object(name: str, holds: type, value: object, *, is_list: bool = False) -> ValueError:
     wanted = _EXAMPLES.get(holds.__name__, f"a {holds.__name__}")
     cure = ""
     if isinstance(value, type) and issubclass(value, holds):
@@ -84,7 +83,7 @@ def not_an_object(name: str, holds: type, value: Any, *, is_list: bool = False) 
     return ValueError(f"{name} must be {wanted}, got {shown(value)}{cure}")
 
 
-def not_numeric(name: str, value: Any, array: np.ndarray) -> ValueError:
+def not_numeric(name: str, value: object, array: np.ndarray) -> ValueError:
     if array.ndim == 0:
         return ValueError(f"{name} must be numeric, got {shown(value)}{cure_for_text(value)}")
     items = np.array(value, dtype=object).ravel().tolist()
@@ -94,7 +93,7 @@ def not_numeric(name: str, value: Any, array: np.ndarray) -> ValueError:
     return ValueError(f"{name} must be numeric, got {got}")
 
 
-def cure_for_text(value: Any) -> str:
+def cure_for_text(value: object) -> str:
     """For text that stands where a number should."""
     if not isinstance(value, str):
         return "; put it in a list" if inspect.isgenerator(value) else ""

@@ -16,6 +16,10 @@ from jax import Array
 from jaxruin import advice, limits
 from jaxruin.limits import Limit
 
+Given = Any  # whatever a user passes, or what a field holds once it is checked
+Numbers = Any  # of NumPy or of JAX, with the operators that both have
+Rule = tuple[Numbers, str]  # whether a condition holds, and its wording
+
 _MOST_AXES = 64  # of a NumPy array
 VOCABULARY: dict[str, dict[str, type["Parameters"]]] = {"law": {}, "kind": {}}
 """The classes that a job file can name, under the key (`law` or `kind`) that names them."""
@@ -26,14 +30,14 @@ def require_float64() -> None:
         raise RuntimeError("jaxruin needs float64: unset JAX_ENABLE_X64, or set it to 1, before JAX is imported")
 
 
-def concrete(value: Any) -> np.ndarray | None:
+def concrete(value: Given) -> np.ndarray | None:
     """The numbers in `value`, or None under `jit` and `vmap`. Under `grad` alone they are known."""
     if isinstance(value, jax.core.Tracer):
         value = jax.lax.stop_gradient(value)
     return None if isinstance(value, jax.core.Tracer) else np.asarray(value)
 
 
-def size_of(value: Any, depth: int = 0) -> int:
+def size_of(value: Given, depth: int = 0) -> int:
     """How many numbers an array, a range or a list of rows holds, told without copying them."""
     if isinstance(value, range):
         return max(0, -((value.start - value.stop) // value.step))
@@ -43,7 +47,7 @@ def size_of(value: Any, depth: int = 0) -> int:
     return size if isinstance(size, int) else 1
 
 
-def as_floats(name: str, value: Any, limit: Limit | None = None) -> Array:
+def as_floats(name: str, value: Given, limit: Limit | None = None) -> Array:
     """A float64 array. Concrete numbers stay in NumPy, so that building a model starts no JAX backend."""
     (limit or limits.NUMBERS).check(size_of(value), name)
     if any(isinstance(leaf, jax.core.Tracer) for leaf in jax.tree.leaves(value)):
@@ -60,7 +64,7 @@ def as_floats(name: str, value: Any, limit: Limit | None = None) -> Array:
         raise ValueError(f"{name} must hold real numbers in rows of one length, got {advice.shown(value)}") from None
     if array.dtype.kind not in "iuf":
         raise advice.not_numeric(name, value, array)
-    floats: Any = array.astype(np.float64)
+    floats: Numbers = array.astype(np.float64)
     floats.flags.writeable = False
     return floats
 
@@ -76,12 +80,12 @@ class Domain:
     whole: bool = False
     limit: Limit | None = None
 
-    def contains(self, value: Any) -> Any:
+    def contains(self, value: Numbers) -> Numbers:
         above = value >= self.low if self.includes_low else value > self.low
         below = value <= self.high if self.includes_high else value < self.high
         return above & below
 
-    def check(self, name: str, value: Any) -> None:
+    def check(self, name: str, value: Given) -> None:
         """Raise ValueError if a concrete value lies outside."""
         known = concrete(as_floats(name, value))
         if known is None:
@@ -144,20 +148,40 @@ def parameter(
     *,
     ndim: int = 0,
     holds: type | None = None,
-    default: Any = dataclasses.MISSING,
+    default: Given = dataclasses.MISSING,
     limit: Limit | None = None,
-) -> Any:
-    """Declare a keyword-only field. Whole numbers are static; other numbers become float64 leaves."""
+) -> Given:
+    """Declare a keyword-only field of a law, model or policy, which is checked when the object is built.
+
+    Args:
+        domain: The allowed numbers, such as `POSITIVE`. Whole numbers are static, and others become float64 leaves.
+        ndim: 0 for one number or object, 1 for a list and 2 for a matrix.
+        holds: The class of the field's objects, if it holds objects and not numbers.
+        default: The value if none is given. Without it the field is required.
+        limit: The most that a list's length or a matrix's side may be.
+
+    Returns:
+        The dataclass field.
+
+    Examples:
+        >>> import jaxruin
+        >>> from jaxruin.parameters import POSITIVE, Parameters, parameter
+        >>> class Fee(Parameters):
+        ...     amount: float = parameter(POSITIVE, default=1.0)
+        >>> Fee(amount=-2)
+        Traceback (most recent call last):
+        ValueError: Fee amount must be a finite number > 0, got -2
+    """
     static = domain is not None and domain.whole
     info = FieldInfo(domain, ndim, holds, static, required=default is dataclasses.MISSING, limit=limit)
-    metadata: dict[str, Any] = {"static": static, "jaxruin": info}
+    metadata: dict[str, Given] = {"static": static, "jaxruin": info}
     if static:
         # Equinox warns of a NumPy number in a static field before `__check_init__` can convert it.
         metadata["converter"] = lambda value: value.tolist() if isinstance(value, np.generic | np.ndarray) else value
     return dataclasses.field(default=default, kw_only=True, metadata=metadata)
 
 
-def convert(name: str, info: FieldInfo, value: Any) -> Any:
+def convert(name: str, info: FieldInfo, value: Given) -> Given:
     """Bring a field or an argument to its stored form, or raise ValueError."""
     if info.limit is not None and isinstance(value, Sized) and getattr(value, "ndim", 1) != 0:
         info.limit.check(size_of(value) if isinstance(value, range) else len(value), name)
@@ -185,17 +209,25 @@ def convert(name: str, info: FieldInfo, value: Any) -> Any:
 
 
 class Parameters(eqx.Module):
-    """Subclasses declare fields with `parameter`, and a `job_name` if job files may use them."""
+    """The base of every law, model, policy and method: an immutable pytree that checks its own numbers.
+
+    A subclass declares its fields with `parameter`, and a `job_name` if job files may use it.
+
+    Examples:
+        >>> import jaxruin
+        >>> list(jaxruin.Lomax.describe())
+        ['shape', 'scale']
+    """
 
     job_key: ClassVar[str] = "kind"
     job_name: ClassVar[str | None] = None
 
-    def __init_subclass__(cls, **options: Any) -> None:
+    def __init_subclass__(cls, **options: object) -> None:
         super().__init_subclass__(**options)
         if name := cls.__dict__.get("job_name"):
             VOCABULARY[cls.job_key][name] = cls
 
-    def __new__(cls, *values: Any, **fields: Any) -> Self:
+    def __new__(cls, *values: Given, **fields: Given) -> Self:
         if values or not fields.keys() <= cls.__dataclass_fields__.keys():
             _refuse_wrong_arguments(cls, values, fields)
         return super().__new__(cls)
@@ -227,7 +259,7 @@ class Parameters(eqx.Module):
     def check_structure(self) -> None:
         """Raise ValueError for a wrong combination of fields or shapes."""
 
-    def rules(self) -> Iterator[tuple[Any, str]]:
+    def rules(self) -> Iterator[Rule]:
         """Conditions between fields, each with its wording. They use operators only, to serve NumPy and JAX alike."""
         return iter(())
 
@@ -252,7 +284,7 @@ class Parameters(eqx.Module):
         return f"{type(self).__name__}({', '.join(f'{name}={_show(v)}' for name, v in fields if v is not None)})"
 
 
-def _show(value: Any) -> str:
+def _show(value: object) -> str:
     if not isinstance(value, np.ndarray | Array) or isinstance(value, jax.core.Tracer):
         return repr(value)
     return repr(value.tolist()) if value.size <= 16 else f"<{value.size} numbers>"
@@ -270,7 +302,7 @@ def _settings(item: Parameters, prefix: str = "") -> str:
     return ", ".join(filter(None, parts))
 
 
-def _refuse_wrong_arguments(cls: type[Parameters], values: tuple[Any, ...], fields: dict[str, Any]) -> None:
+def _refuse_wrong_arguments(cls: type[Parameters], values: tuple[Given, ...], fields: dict[str, Given]) -> None:
     """Python's own messages name neither the fields nor the cure. A class with its own `__init__` keeps its ways."""
     taken = list(inspect.signature(cls.__init__).parameters.values())[1:]
     if any(parameter.kind is not parameter.KEYWORD_ONLY for parameter in taken):

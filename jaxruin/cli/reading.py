@@ -38,10 +38,10 @@ def show(folder: Path, where: tuple[str, ...], columns: tuple[str, ...], most: i
     """Print the first rows of a result folder that pass the filters."""
     import pandas as pd
 
+    from jaxruin.batch.reading.rows import FolderRows
+    from jaxruin.batch.reading.selection import Selection
     from jaxruin.batch.wording import counted
-    from jaxruin.plot.rows import FolderRows
     from jaxruin.report.cells import cells, usual_columns
-    from jaxruin.report.selection import Selection
 
     with _reading():
         selection = Selection(rows := FolderRows(folder), where, columns)
@@ -62,10 +62,10 @@ def show(folder: Path, where: tuple[str, ...], columns: tuple[str, ...], most: i
 @_overwrite
 def export(folder: Path, file: Path, where: tuple[str, ...], columns: tuple[str, ...], overwrite: bool) -> None:
     """Write a result folder's rows to FILE, which ends in .csv or .xlsx. No row is ever cut off."""
+    from jaxruin.batch.reading.rows import FolderRows
+    from jaxruin.batch.reading.selection import Selection
     from jaxruin.batch.wording import counted
-    from jaxruin.plot.rows import FolderRows
     from jaxruin.report import spreadsheets
-    from jaxruin.report.selection import Selection
 
     with _reading():
         selection = Selection(FolderRows(folder), where, columns)

@@ -5,19 +5,20 @@ import textwrap
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
-from numpy.typing import NDArray
 
-from jaxruin.plot.slices import Scale, Slice
+from jaxruin.plot.slices import Floats, Mask, Scale, Slice
 from jaxruin.plot.text import label, literal
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
     from matplotlib.axis import Axis
 
+Style = dict[str, Any]  # matplotlib's keywords
+
 OPTIMUM_COLOUR = "crimson"
-_MARK: dict[str, Any] = {"linestyle": "none", "zorder": 4, "markersize": 5}
-DOUBTFUL: dict[str, Any] = _MARK | {"marker": "x", "color": OPTIMUM_COLOUR}
-_SLANTED: dict[str, Any] = {"rotation": 40, "ha": "right", "rotation_mode": "anchor"}
+_MARK: Style = {"linestyle": "none", "zorder": 4, "markersize": 5}
+NOT_OK: Style = _MARK | {"marker": "x", "color": OPTIMUM_COLOUR}
+_SLANTED: Style = {"rotation": 40, "ha": "right", "rotation_mode": "anchor"}
 _MOST_TICKS = 14
 _RATIO_FOR_LOGARITHMS = 1e3
 _ERRORS_TO_STAND_OUT = 3  # so that a simulation's noise is not taken for an optimum
@@ -32,7 +33,7 @@ def axes_or_new(ax: "Axes | None") -> "Axes":
     return plt.subplots(layout="constrained")[1]
 
 
-def needs_logarithms(values: NDArray[np.float64]) -> bool:
+def needs_logarithms(values: Floats) -> bool:
     finite = values[np.isfinite(values)]
     return bool(len(finite) and 0 < finite.min() < finite.max() / _RATIO_FOR_LOGARITHMS)
 
@@ -45,7 +46,7 @@ def is_flat(view: Slice) -> bool:
 def spacing(scale: Scale) -> str | None:
     """The matplotlib scale, if any, on which the axis is evenly spaced."""
 
-    def is_even(values: NDArray[Any]) -> bool:
+    def is_even(values: Floats) -> bool:
         slopes = np.diff(values) / np.diff(known.positions)
         return bool(np.allclose(slopes, slopes[:1], rtol=1e-3, atol=0))
 
@@ -66,22 +67,22 @@ def name_ticks(axis: "Axis", scale: Scale) -> None:
     axis.set_ticks(places, labels, **(_SLANTED if is_crowded else {}))
 
 
-def inner_extremes(value: NDArray[np.float64], error: NDArray[np.float64], sign: int) -> NDArray[np.bool_]:
+def inner_extremes(value: Floats, error: Floats, sign: int) -> Mask:
     """In each row the largest (sign 1) or smallest (-1) value, if it is clearly beyond those at both ends."""
     marked = np.zeros(value.shape, bool)
     for row, (heights, errors) in enumerate(zip(sign * value, error, strict=True)):
         if len(known := np.flatnonzero(np.isfinite(heights))):
             best, ends = known[heights[known].argmax()], known[[0, -1]]
-            doubt = _ERRORS_TO_STAND_OUT * (errors[best] + errors[ends]) + _ROUNDING * abs(heights[best])
-            marked[row, best] = np.all(heights[best] - heights[ends] > doubt)
+            margin = _ERRORS_TO_STAND_OUT * (errors[best] + errors[ends]) + _ROUNDING * abs(heights[best])
+            marked[row, best] = np.all(heights[best] - heights[ends] > margin)
     return marked
 
 
-def marks(view: Slice, along_y: bool = False) -> list[tuple[NDArray[np.bool_], dict[str, Any]]]:
+def marks(view: Slice, along_y: bool = False) -> list[tuple[Mask, Style]]:
     """The points to mark, with their styles: those that are not ok, and extremes along an axis of numbers."""
     is_drawn = np.isfinite(view.value)
-    doubts = sorted(set(view.status[is_drawn]) - {"ok"})
-    found = [(is_drawn & (view.status == status), DOUBTFUL | {"label": status}) for status in doubts]
+    statuses = sorted(set(view.status[is_drawn]) - {"ok"})
+    found = [(is_drawn & (view.status == status), NOT_OK | {"label": status}) for status in statuses]
     scale = view.y if along_y else view.x
     if scale and scale.is_numeric:
         turned = np.transpose if along_y else np.asarray

@@ -1,15 +1,14 @@
 """A quantity over two axes, in colours."""
 
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 import numpy as np
-from numpy.typing import NDArray
 
 from jaxruin.batch.errors import JobError
+from jaxruin.batch.reading.conditions import Where
+from jaxruin.batch.reading.rows import spread
 from jaxruin.plot import canvas
-from jaxruin.plot.conditions import Where
-from jaxruin.plot.rows import spread
-from jaxruin.plot.slices import Scale, Slice, Slicer
+from jaxruin.plot.slices import Floats, Results, Scale, Slice, Slicer
 from jaxruin.plot.text import label
 
 if TYPE_CHECKING:
@@ -22,7 +21,7 @@ _FEW_VALUES = 6
 
 
 def heat_map(
-    results: Any,
+    results: Results,
     quantity: str | None = None,
     *,
     x: str | None = None,
@@ -30,7 +29,27 @@ def heat_map(
     where: Where = None,
     ax: "Axes | None" = None,
 ) -> "Axes":
-    """A quantity over the axes `x` and `y`, with a colour bar. The arguments are as for `curves`."""
+    """Draw a quantity over two axes of a job in colours, with a colour bar.
+
+    Args:
+        results: A job's DataFrame, or its result folder, of which only the slice is held in memory.
+        quantity: A column of values, by default the first.
+        x: The job's axis that runs across, by default the longest that the quantity depends on.
+        y: The job's axis that runs upwards, by default the next longest.
+        where: Values of axes, as `{"discount": 0.03}` or `["discount=0.03", "capital<=10"]`. Any further axis stands
+            at its middle value, which the title gives.
+        ax: The axes to draw on. By default new ones are made.
+
+    Returns:
+        The axes.
+
+    Examples:
+        >>> import jaxruin
+        >>> model = {"claims": {"law": "exponential", "rate": 1}, "claim_rate": 1, "loading": [0.1, 0.2]}
+        >>> table = jaxruin.run({"model": model, "compute": {"quantities": "lundberg_bound", "capital": [0, 5, 10]}})
+        >>> jaxruin.plot.heat_map(table).get_ylabel()
+        'model.loading'
+    """
     slicer = Slicer.of(results, where)
     answer = slicer.answer(quantity)
     across, down = slicer.choose(answer, x, y)
@@ -51,7 +70,7 @@ def draw_heat_map(ax: "Axes", view: Slice) -> "Axes":
 
     is_chosen_along_y = _is_choice(view.y.name) and not _is_choice(view.x.name)
     for points, style in canvas.marks(view, is_chosen_along_y):
-        most = _MOST_CROSSES if style["marker"] == canvas.DOUBTFUL["marker"] else _MOST_EXTREMES
+        most = _MOST_CROSSES if style["marker"] == canvas.NOT_OK["marker"] else _MOST_EXTREMES
         rows, columns = (indices[spread(len(indices), most)] for indices in np.nonzero(points))
         ax.plot(x[columns], y[rows], **style)
     for axis, (name, values) in view.optima.items():
@@ -72,13 +91,13 @@ def _is_choice(axis: str) -> bool:
     return axis.startswith("policy.") or axis.endswith("retention")
 
 
-def _cells(axis: "Axis", scale: Scale) -> tuple[NDArray[Any], NDArray[Any]]:
+def _cells(axis: "Axis", scale: Scale) -> tuple[Floats, Floats]:
     """Centres and edges. Unevenly spaced values get equal cells, since a wide one would claim what was not solved."""
     spacing = canvas.spacing(scale) if len(scale) > 1 else None
     axis.set_label_text(label(scale.name, 80))
     if spacing is None:
         canvas.name_ticks(axis, scale)
-        return np.arange(len(scale)), np.arange(len(scale) + 1) - 0.5
+        return np.arange(len(scale), dtype=float), np.linspace(-0.5, len(scale) - 0.5, len(scale) + 1)
     set_scale = axis.axes.set_xscale if axis is axis.axes.xaxis else axis.axes.set_yscale
     set_scale(spacing)
     if len(known := scale.values[scale.is_known]) <= _FEW_VALUES:  # or the edges of cells would pass for values

@@ -3,13 +3,13 @@
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import ArrayLike
 
 from jaxruin.batch.errors import JobError
+from jaxruin.batch.reading.conditions import Where
+from jaxruin.batch.reading.rows import spread
 from jaxruin.plot import canvas
-from jaxruin.plot.conditions import Where
-from jaxruin.plot.rows import spread
-from jaxruin.plot.slices import Scale, Slice, Slicer
+from jaxruin.plot.slices import Floats, Mask, Results, Scale, Slice, Slicer
 from jaxruin.plot.text import label as as_label
 from jaxruin.plot.text import literal
 from jaxruin.result import Result, Status
@@ -23,20 +23,38 @@ _LONG_TAIL = 20  # the largest value of an axis over its median
 
 
 def curve(x: ArrayLike, result: Result, *, label: str | None = None, ax: "Axes | None" = None, **style: Any) -> "Axes":
-    """One call's result against the array `x` that it was given, in a band of its error. `style` goes to `ax.plot`."""
+    """Draw one call's result in a band of its error, with a cross on each inaccurate value.
+
+    Args:
+        x: The array that the call was given, such as its capitals.
+        result: What the call returned: real numbers, as many as `x` has.
+        label: The curve's name in a legend, as plain text.
+        ax: The axes to draw on. By default new ones are made.
+        **style: Keywords of matplotlib's `plot`, such as `color`.
+
+    Returns:
+        The axes.
+
+    Examples:
+        >>> import jaxruin
+        >>> model = jaxruin.Model(claims=jaxruin.Exponential(rate=1), claim_rate=1, loading=0.25)
+        >>> ax = jaxruin.plot.curve([0, 5, 10], jaxruin.ruin_probability(model, [0, 5, 10]))
+        >>> ax.lines[0].get_ydata().round(3).tolist()
+        [0.8, 0.294, 0.108]
+    """
     x, value, error, status = map(np.asarray, (x, result.value, result.error, result.status))
     if x.ndim != 1 or x.shape != value.shape or np.iscomplexobj(value):
         raise ValueError(f"x and a real result must be of one length, got {x.shape} and {value.dtype} {value.shape}")
     ax = canvas.axes_or_new(ax)
     order = np.argsort(x)
     _banded(ax, x[order], value[order], error[order], label=label and literal(label), **style)
-    if (doubtful := status == Status.INACCURATE).any():
-        ax.plot(x[doubtful], value[doubtful], label="inaccurate", **canvas.DOUBTFUL)
+    if (inaccurate := status == Status.INACCURATE).any():
+        ax.plot(x[inaccurate], value[inaccurate], label="inaccurate", **canvas.NOT_OK)
     return ax
 
 
 def curves(
-    results: Any,
+    results: Results,
     quantity: str | None = None,
     *,
     x: str | None = None,
@@ -44,14 +62,26 @@ def curves(
     where: Where = None,
     ax: "Axes | None" = None,
 ) -> "Axes":
-    """A quantity against the axis `x`, with a curve for each of up to 10 values of the axis `by`.
+    """Draw a quantity against one axis of a job, with a curve for each of up to 10 values of another.
 
     Args:
-        results: a job's DataFrame, or its result folder, of which only the slice is held in memory.
-        quantity: a column of values, by default the first.
-        x, by: axes of the job, by default the longest two that the quantity depends on.
-        where: values of axes, as `{"discount": 0.03}` or `["discount=0.03", "capital<=10"]`. Any further axis stands
+        results: A job's DataFrame, or its result folder, of which only the slice is held in memory.
+        quantity: A column of values, by default the first.
+        x: The job's axis that runs across, by default the longest that the quantity depends on.
+        by: The job's axis that tells the curves apart, by default the next longest.
+        where: Values of axes, as `{"discount": 0.03}` or `["discount=0.03", "capital<=10"]`. Any further axis stands
             at its middle value, which the title gives.
+        ax: The axes to draw on. By default new ones are made.
+
+    Returns:
+        The axes.
+
+    Examples:
+        >>> import jaxruin
+        >>> model = {"claims": {"law": "exponential", "rate": 1}, "claim_rate": 1, "loading": [0.1, 0.2]}
+        >>> table = jaxruin.run({"model": model, "compute": {"quantities": "lundberg_bound", "capital": [0, 5, 10]}})
+        >>> jaxruin.plot.curves(table).get_legend_handles_labels()[1]
+        ['0.1', '0.2']
     """
     slicer = Slicer.of(results, where)
     answer = slicer.answer(quantity)
@@ -69,10 +99,10 @@ def draw_curves(ax: "Axes", view: Slice) -> "Axes":
     from matplotlib import colormaps
 
     assert view.x is not None
-    x = view.x.values if view.x.is_numeric else np.arange(len(view.x))
+    x = view.x.values if view.x.is_numeric else np.arange(len(view.x), dtype=float)
     shades = colormaps["viridis"](np.linspace(0, 0.85, len(view.value)))
     for row, (value, error) in enumerate(zip(view.value, view.error, strict=True)):
-        style: dict[str, Any] = {"label": as_label(view.y.values[row])} if view.y else {}
+        style: canvas.Style = {"label": as_label(view.y.values[row])} if view.y else {}
         if view.y and view.y.is_numeric:
             style["color"] = shades[row]
         if view.x.is_numeric:
@@ -94,17 +124,17 @@ def draw_curves(ax: "Axes", view: Slice) -> "Axes":
     return ax
 
 
-def _banded(ax: "Axes", x: NDArray[Any], value: NDArray[Any], error: NDArray[Any], **style: Any) -> None:
+def _banded(ax: "Axes", x: Floats, value: Floats, error: Floats, **style: Any) -> None:
     value, error = _finite(value), _finite(error)
     (line,) = ax.plot(x, value, **style)
     ax.fill_between(x, value - error, value + error, color=line.get_color(), alpha=0.2, linewidth=0)
 
 
-def _finite(values: NDArray[np.float64]) -> NDArray[np.float64]:
+def _finite(values: Floats) -> Floats:
     return np.where(np.isfinite(values), values, np.nan)
 
 
-def _dotted(value: NDArray[np.float64]) -> NDArray[np.bool_]:
+def _dotted(value: Floats) -> Mask:
     """A short curve shows all its points, and a long one those that no line reaches."""
     is_absent = np.pad(~np.isfinite(value), 1, constant_values=True)
     return (len(value) <= _MOST_DOTS) | (is_absent[:-2] & is_absent[2:])

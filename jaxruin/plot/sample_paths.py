@@ -1,17 +1,33 @@
 """Simulated paths of the surplus."""
 
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 
+from jaxruin.engines.simulation import Paths
 from jaxruin.plot.canvas import OPTIMUM_COLOUR, axes_or_new
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 
-def paths(sample: Any, *, most: int = 50, ax: "Axes | None" = None) -> "Axes":
-    """The first `most` paths of `jaxruin.simulate`, with their barrier and a cross where each is ruined."""
+def paths(sample: Paths, *, most: int = 50, ax: "Axes | None" = None) -> "Axes":
+    """Draw simulated paths of the surplus, with their barrier and a cross where each is ruined.
+
+    Args:
+        sample: What `jaxruin.simulate` returned.
+        most: How many of its paths to draw, from the first.
+        ax: The axes to draw on. By default new ones are made.
+
+    Returns:
+        The axes.
+
+    Examples:
+        >>> import jaxruin
+        >>> model = jaxruin.Model(claims=jaxruin.Exponential(rate=1), claim_rate=1, loading=0.25)
+        >>> jaxruin.plot.paths(jaxruin.simulate(model, 5, 10), most=3).get_title("left")
+        'the first 3 of 10 paths'
+    """
     if most < 1:
         raise ValueError(f"most must be at least 1, got {most}")
     ax = axes_or_new(ax)

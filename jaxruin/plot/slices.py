@@ -5,22 +5,30 @@ import os
 import warnings
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from typing import Any
+from typing import TYPE_CHECKING, Any, TypeAlias
 
 import numpy as np
 import pyarrow as pa
 from numpy.typing import NDArray
 
 from jaxruin.batch.errors import JobError
+from jaxruin.batch.reading.answers import Answer
+from jaxruin.batch.reading.conditions import Condition, Where, all_hold, describe, find_name, parse_conditions
+from jaxruin.batch.reading.nearby import describe_nearby
+from jaxruin.batch.reading.rows import FolderRows, FrameRows, GridAxis, Rows, spread
 from jaxruin.batch.spec.axes import Indices
 from jaxruin.batch.spec.scenarios import AXIS as SCENARIO
 from jaxruin.batch.store.tables import OPTIMUM
-from jaxruin.plot.answers import Answer
-from jaxruin.plot.conditions import Condition, Where, all_hold, describe, find_name, parse_conditions
-from jaxruin.plot.nearby import describe_nearby
-from jaxruin.plot.rows import FolderRows, FrameRows, GridAxis, Rows, spread
-from jaxruin.plot.text import shown
+from jaxruin.display import one_line
 from jaxruin.quantities import ARGUMENTS, QUANTITIES
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+Results: TypeAlias = "pd.DataFrame | str | os.PathLike[str]"
+Floats = NDArray[np.float64]
+Mask = NDArray[np.bool_]
+Values = NDArray[Any]  # numbers, switches or labels
 
 MISSING = "missing"  # the status of a point that is not solved yet
 MOST_VALUES = 400
@@ -38,13 +46,13 @@ class Scale:
 
     axis: GridAxis
     positions: Indices
-    values: NDArray[Any]
-    is_known: NDArray[np.bool_]  # False for a guess that stands for rows not solved yet, to leave a gap there
+    values: Values
+    is_known: Mask  # False for a guess that stands for rows not solved yet, to leave a gap there
 
     def __len__(self) -> int:
         return len(self.positions)
 
-    def __getitem__(self, kept: Any) -> "Scale":
+    def __getitem__(self, kept: Indices | Mask) -> "Scale":
         return replace(self, positions=self.positions[kept], values=self.values[kept], is_known=self.is_known[kept])
 
     @property
@@ -63,15 +71,16 @@ class Slice:
     name: str
     x: Scale | None
     y: Scale | None
-    fixed: dict[str, Any]
-    value: NDArray[np.float64]
-    error: NDArray[np.float64]
-    status: NDArray[Any]
-    optima: dict[str, tuple[str, NDArray[np.float64]]]  # for an axis, the quantity that is its optimum, and its values
+    fixed: dict[str, object]
+    value: Floats
+    error: Floats
+    status: Values
+    optima: dict[str, tuple[str, Floats]]  # for an axis, the quantity that is its optimum, and its values
 
     def describe(self) -> str:
         """Which part of the grid this is."""
-        notes = ["at " + ", ".join(f"{name} = {shown(value)}" for name, value in self.fixed.items())] * bool(self.fixed)
+        fixed = ", ".join(f"{name} = {one_line(value)}" for name, value in self.fixed.items())
+        notes = [f"at {fixed}"] if fixed else []
         for scale in filter(None, (self.x, self.y)):
             if (drawn := int(scale.is_known.sum())) < scale.axis.size:
                 notes.append(f"{drawn:,} of {scale.axis.size:,} values of {scale.name}")
@@ -91,7 +100,7 @@ class Slicer:
         self._scales = {axis.name: self._scale(axis) for axis in rows.axes}
 
     @classmethod
-    def of(cls, results: Any, where: Where) -> "Slicer":
+    def of(cls, results: Results, where: Where) -> "Slicer":
         if not isinstance(results, str | os.PathLike):
             if not hasattr(results, "columns"):
                 raise TypeError(f"results must be a DataFrame or a result folder, not a {type(results).__name__}")
@@ -138,7 +147,7 @@ class Slicer:
         found = table["point"].to_numpy()
         is_found, places = np.isin(points, found), np.searchsorted(found, points)
 
-        def arranged(column: pa.ChunkedArray, absent: float | str = np.nan) -> NDArray[Any]:
+        def arranged(column: pa.ChunkedArray, absent: float | str = np.nan) -> Values:
             return np.where(is_found, np.append(column.to_numpy(), absent)[places], absent)
 
         shown_names = [scale.name for scale in held if self._can_move(answer, scale.name)]

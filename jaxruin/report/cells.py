@@ -4,10 +4,10 @@ from collections.abc import Mapping, Sequence
 
 import pyarrow as pa
 
+from jaxruin.batch.reading.answers import Answer
+from jaxruin.batch.reading.rows import Rows
 from jaxruin.batch.wording import describe_answer
-from jaxruin.plot.answers import Answer
-from jaxruin.plot.rows import Rows
-from jaxruin.plot.text import shown
+from jaxruin.display import one_line
 
 
 def usual_columns(rows: Rows) -> list[str]:
@@ -21,5 +21,5 @@ def cells(table: pa.Table, names: Sequence[str], answers: Mapping[str, Answer]) 
 def _column(table: pa.Table, name: str, answer: Answer | None) -> list[str]:
     values = table[name].to_pylist()
     if answer is None:
-        return list(map(shown, values))
+        return list(map(one_line, values))
     return list(map(describe_answer, values, table[answer.error].to_pylist(), answer.status(table).to_pylist()))

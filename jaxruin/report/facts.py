@@ -2,7 +2,6 @@
 
 import json
 from collections.abc import Iterator
-from typing import Any
 
 from jaxruin.batch.store.manifest import Manifest
 
@@ -26,7 +25,7 @@ def run_facts(manifest: Manifest) -> list[tuple[str, str]]:
     ]
 
 
-def _flattened(value: Any, key: str) -> Iterator[tuple[str, str]]:
+def _flattened(value: object, key: str) -> Iterator[tuple[str, str]]:
     if isinstance(value, dict) and not value.keys() >= _RANGE_KEYS:
         for name, item in value.items():
             yield from _flattened(item, f"{key}.{name}" if key else name)
@@ -34,7 +33,7 @@ def _flattened(value: Any, key: str) -> Iterator[tuple[str, str]]:
         yield key, _spelt(value)
 
 
-def _spelt(value: Any) -> str:
+def _spelt(value: object) -> str:
     if isinstance(value, dict):
         return "{ " + ", ".join(f"{name} = {_spelt(item)}" for name, item in value.items()) + " }"
     if isinstance(value, list):

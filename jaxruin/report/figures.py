@@ -4,13 +4,14 @@ import base64
 import io
 import warnings
 from collections.abc import Callable, Iterator
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import matplotlib
 import matplotlib.style
+from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from jaxruin.plot.answers import Answer
+from jaxruin.batch.reading.answers import Answer
 from jaxruin.plot.heat_maps import draw_heat_map
 from jaxruin.plot.lines import draw_curves, few_lines
 from jaxruin.plot.slices import Slice, Slicer
@@ -23,7 +24,7 @@ _STYLE = {"svg.fonttype": "none", "svg.hashsalt": "jaxruin", "font.size": 9.5}
 
 class Picture(NamedTuple):
     view: Slice
-    draw: Callable[[Any, Slice], Any]
+    draw: Callable[[Axes, Slice], Axes]
 
     def describe(self) -> str:
         x, y = (scale and scale.name for scale in (self.view.x, self.view.y))

@@ -8,20 +8,20 @@ from xml.etree.ElementTree import Element, SubElement, tostring
 import numpy as np
 
 from jaxruin.batch.errors import JobError
+from jaxruin.batch.reading.answers import EVERY_STATUS, Answer
+from jaxruin.batch.reading.conditions import describe
+from jaxruin.batch.reading.rows import FolderRows
+from jaxruin.batch.reading.selection import Selection
 from jaxruin.batch.store.parts import gaps_between
 from jaxruin.batch.store.tables import STATUS_NAMES
 from jaxruin.batch.wording import counted
-from jaxruin.plot.answers import EVERY_STATUS, Answer
+from jaxruin.display import one_line
 from jaxruin.plot.canvas import is_flat
-from jaxruin.plot.conditions import describe
-from jaxruin.plot.rows import FolderRows
 from jaxruin.plot.slices import Slice, Slicer
-from jaxruin.plot.text import shown
 from jaxruin.report.cells import cells, describe_answer, usual_columns
 from jaxruin.report.facts import job_facts, run_facts
 from jaxruin.report.figures import pictures
 from jaxruin.report.output import written_whole
-from jaxruin.report.selection import Selection
 
 DEFAULT_NAME = "_report.html"
 _OPENING = b"<!DOCTYPE html>\n<!-- jaxruin report -->\n"
@@ -138,7 +138,7 @@ def _add_answer(parent: Element, slicer: Slicer, answer: Answer) -> None:
         beside = _add(parent, "div", style_class="beside")
         for picture in found:
             words = "; ".join(filter(None, (picture.describe(), picture.view.describe())))
-            _add(beside, "img", src=picture.as_data_url(), alt=shown(words))
+            _add(beside, "img", src=picture.as_data_url(), alt=one_line(words))
 
 
 def _describe_value(view: Slice) -> str:
@@ -177,5 +177,5 @@ def _add_table(
 
 def _add(parent: Element, tag: str, text: str = "", style_class: str = "", **attributes: str) -> Element:
     element = SubElement(parent, tag, attributes | ({"class": style_class} if style_class else {}))
-    element.text = shown(text)
+    element.text = one_line(text)
     return element

@@ -5,18 +5,21 @@ import math
 import re
 from collections.abc import Iterable
 from pathlib import Path
-from typing import Any, BinaryIO
+from typing import TYPE_CHECKING, BinaryIO
 
 import pyarrow as pa
 import pyarrow.compute as pc
 import pyarrow.csv
 
 from jaxruin.batch.errors import JobError
-from jaxruin.plot.conditions import describe
-from jaxruin.plot.text import UNPRINTABLE
+from jaxruin.batch.reading.conditions import describe
+from jaxruin.batch.reading.selection import Selection
+from jaxruin.display import UNPRINTABLE
 from jaxruin.report.facts import job_facts, run_facts
 from jaxruin.report.output import written_whole
-from jaxruin.report.selection import Selection
+
+if TYPE_CHECKING:
+    from openpyxl.worksheet.worksheet import Worksheet
 
 MAX_SHEET_ROWS = 1_048_575  # Excel's, below the header
 _MAX_CELL_LENGTH = 32_767
@@ -97,10 +100,10 @@ def _write_workbook(selection: Selection, file: BinaryIO) -> list[str]:
     return []
 
 
-def _append(sheet: Any, rows: Iterable[Iterable[Any]]) -> None:
+def _append(sheet: "Worksheet", rows: Iterable[Iterable[object]]) -> None:
     from openpyxl.cell import WriteOnlyCell
 
-    def cell(value: Any) -> Any:
+    def cell(value: object) -> object:
         if isinstance(value, float) and not math.isfinite(value):
             return None if math.isnan(value) else str(value)  # a sheet has no infinity
         if not isinstance(value, str):

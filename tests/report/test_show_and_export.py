@@ -13,7 +13,7 @@ import pytest
 from openpyxl.utils.escape import unescape
 
 import jaxruin
-from jaxruin.plot import rows
+from jaxruin.batch.reading import rows
 from jaxruin.report import spreadsheets
 
 FORMAT_1 = Path(__file__).parents[1] / "batch" / "format_1"

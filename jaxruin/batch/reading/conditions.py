@@ -3,17 +3,16 @@
 import re
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
-from numpy.typing import NDArray
+from numpy.typing import ArrayLike, NDArray
 
 from jaxruin.batch.errors import JobError, unknown
-from jaxruin.plot.answers import EVERY_STATUS
+from jaxruin.batch.reading.answers import EVERY_STATUS
 
-Where = Mapping[str, Any] | str | Iterable[str] | None
+Where = Mapping[str, ArrayLike | Sequence[str]] | str | Iterable[str] | None
 
 _FORM = re.compile(r"([^<>=!]+)(<=|>=|==|!=|<|>|=)(.*)", re.DOTALL)
 _PRINTED_PRECISION = 5e-10  # axes are printed to 10 digits, and a number copied from there must find its rows
@@ -23,21 +22,20 @@ _PRINTED_PRECISION = 5e-10  # axes are printed to 10 digits, and a number copied
 class Condition:
     column: str
     operator: str
-    values: tuple[Any, ...]
+    values: tuple[float, ...] | tuple[bool | str, ...]
     text: str
 
     def holds(self, table: pa.Table) -> NDArray[np.bool_]:
         column = table[self.column]
         if not _is_numeric(column.type):
-            is_equal = pc.is_in(column, pa.array(self.values)).to_numpy()
-            return is_equal if self.operator == "=" else ~is_equal
+            return pc.is_in(column, pa.array(self.values)).to_numpy() == (self.operator == "=")
         numbers = column.to_numpy()
         precision = _PRINTED_PRECISION if numbers.dtype.kind == "f" else 0
         is_equal = np.zeros(len(numbers), bool)
         for value in self.values:
             is_equal |= np.isclose(numbers, value, rtol=precision, atol=0, equal_nan=True)
         if self.operator in ("=", "!="):
-            return is_equal if self.operator == "=" else ~is_equal
+            return is_equal == (self.operator == "=")
         is_beyond = numbers < self.values[0] if self.operator[0] == "<" else numbers > self.values[0]
         return is_beyond | is_equal if self.operator.endswith("=") else is_beyond & ~is_equal
 
@@ -72,7 +70,7 @@ def parse_conditions(where: Where, schema: pa.Schema) -> list[Condition]:
     return conditions
 
 
-def _condition(name: str, operator: str, written: str | list[Any], schema: pa.Schema) -> Condition:
+def _condition(name: str, operator: str, written: str | list[object], schema: pa.Schema) -> Condition:
     column = find_name(name, schema.names, "column", "where")
     kind = schema.field(column).type
     items = [item.strip() for item in written.split(",")] if isinstance(written, str) else list(map(str, written))

@@ -5,9 +5,9 @@ from functools import cached_property
 
 import pyarrow as pa
 
-from jaxruin.plot.conditions import find_name, parse_conditions
-from jaxruin.plot.nearby import describe_nearby
-from jaxruin.plot.rows import FolderRows
+from jaxruin.batch.reading.conditions import find_name, parse_conditions
+from jaxruin.batch.reading.nearby import describe_nearby
+from jaxruin.batch.reading.rows import FolderRows
 
 
 class Selection:

@@ -12,13 +12,13 @@ import pyarrow as pa
 import pyarrow.parquet as pq
 
 from jaxruin.batch.errors import JobError
+from jaxruin.batch.reading.answers import Answer, answers_in, inputs_in
+from jaxruin.batch.reading.conditions import Condition, all_hold
 from jaxruin.batch.spec.axes import Indices
 from jaxruin.batch.spec.scenarios import AXIS as SCENARIO
 from jaxruin.batch.store.folder import ResultFolder
 from jaxruin.batch.store.parts import Part, damaged, is_sound, well_placed
 from jaxruin.batch.store.tables import StatusCounts
-from jaxruin.plot.answers import Answer, answers_in, inputs_in
-from jaxruin.plot.conditions import Condition, all_hold
 
 if TYPE_CHECKING:
     import pandas as pd

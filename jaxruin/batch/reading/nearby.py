@@ -1,13 +1,12 @@
 """Why a filter kept no row, and which values would."""
 
 from collections.abc import Sequence
-from typing import Any
 
 import numpy as np
 
-from jaxruin.plot.conditions import Condition
-from jaxruin.plot.rows import Rows
-from jaxruin.plot.text import shown
+from jaxruin.batch.reading.conditions import Condition
+from jaxruin.batch.reading.rows import Rows
+from jaxruin.display import one_line
 
 _MOST_LABELS = 10
 
@@ -33,14 +32,14 @@ def _nearest(rows: Rows, condition: Condition) -> str:
     if not len(nearest):
         return f"{condition.column} has no value in any row"
     verb = "value is" if len(nearest) == 1 else "values are"
-    return f"for {condition.column} the nearest {verb} {', '.join(map(shown, nearest))}"
+    return f"for {condition.column} the nearest {verb} {', '.join(map(one_line, nearest))}"
 
 
 def _labels(rows: Rows, column: str) -> str:
-    seen: dict[Any, None] = {}
+    seen: dict[object, None] = {}
     for table in rows.scan([column]):
         seen |= dict.fromkeys(table[column].unique().to_pylist())
         if len(seen) > _MOST_LABELS:
             break
-    labels = ", ".join(map(shown, list(seen)[:_MOST_LABELS]))
+    labels = ", ".join(map(one_line, list(seen)[:_MOST_LABELS]))
     return f"{column} holds {labels} and more" if len(seen) > _MOST_LABELS else f"{column} holds only {labels}"

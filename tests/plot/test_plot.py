@@ -9,8 +9,8 @@ from matplotlib.figure import Figure
 
 import jaxruin
 from jaxruin import plot
+from jaxruin.batch.reading.rows import FolderRows
 from jaxruin.plot.canvas import inner_extremes
-from jaxruin.plot.rows import FolderRows
 from jaxruin.plot.slices import Slicer
 
 

@@ -1,0 +1,1 @@
+"""Stored rows read back: their columns, filters and order. Nothing here starts a JAX backend."""

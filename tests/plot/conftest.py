@@ -1,0 +1,1 @@
+from result_folders import barriers, cli, labels, make_folder, scenarios  # noqa: F401
