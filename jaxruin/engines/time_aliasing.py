@@ -34,7 +34,7 @@ def with_aliasing(
     time: Array,
     discounts: Array,
     cumulative: bool = True,
-    returns: tuple[Array, Array] | None = None,
+    returns: tuple[Array, Array | float] | None = None,
 ) -> Curve:
     """Widen the error of P(T ≤ time), or of its density, as inverted from the complex `discounts`.
 

@@ -31,7 +31,7 @@ class Effort(NamedTuple):
 
 
 class CoarseExponent(NamedTuple):
-    """A rough ν on an even grid of t, and the `diffusion` and `drift` that stand for the shifts too."""
+    """A coarse ν on an even grid of t, and the `diffusion` and `drift` that stand for the shifts too."""
 
     t: Array
     exponent: Array

@@ -7,7 +7,7 @@ through their exact moments.
 """
 
 from collections.abc import Callable
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import jax
 import jax.numpy as jnp
@@ -33,7 +33,7 @@ class Dilations(NamedTuple):
 class Blend(NamedTuple):
     """The real part of a weighted sum of the solutions at complex `discounts`, from `steps` Krylov vectors.
 
-    Each row of `weights` sums to 1. The first is the one wanted, and the others are rivals that show its error.
+    Each row of `weights` sums to 1. The first is the one wanted, and the others are embedded estimates.
     """
 
     discounts: Array
@@ -69,7 +69,7 @@ class Equation(NamedTuple):
 
 
 class Samples(NamedTuple):
-    """k, f and the error of f at the Gauss nodes of the pieces into which edges and landmarks cut the mesh."""
+    """k, f and the error of f at the Gauss nodes of the pieces into which edges and breakpoints cut the mesh."""
 
     bounds: Array
     owner: Array
@@ -80,7 +80,7 @@ class Samples(NamedTuple):
 
 
 class Discrete(NamedTuple):
-    """The solution on one mesh, and after it along the first axis its rivals in a blend.
+    """The solution on one mesh, and after it along the first axis the embedded estimates of a blend.
 
     On each element `unknowns` holds y at the left edge and the Legendre coefficients of width·y′. `flux` is a·y′ at
     zero, and `error_bound` is how far the error of the source moves y on each element.
@@ -135,7 +135,7 @@ def _assemble(equation: Equation, edges: Array, kept: Array, kernel: Array) -> t
     x = edges[:-1, None] + widths[:, None] * table.nodes
     at_edges = equation.diffusion(edges[:-1])
 
-    def placed(blocks: Any, offset: int = 0) -> Array:
+    def placed(blocks: Array | np.ndarray, offset: int = 0) -> Array:
         return jnp.where((index[:, None] + offset == index)[:, None, :, None], blocks[..., None, :], 0.0)
 
     stiffness = (equation.diffusion(x) / widths[:, None])[..., None] * table.curvatures

@@ -110,7 +110,7 @@ def solve(equation: Equation, layout: Layout, effort: Effort, importance: Import
 
 
 def _curves(equation: Equation, found: _Pass, x: Array) -> tuple[Array, Array]:
-    """y and its right derivative, with their rivals along a new first axis."""
+    """y and its right derivative, with their embedded estimates along a new first axis."""
     edges, unknowns = found.edges, found.discrete.unknowns
     degree, inside = unknowns.shape[-1] - 1, x < edges[-1]
     near, far = jnp.where(inside, x, 0.0), jnp.where(inside, edges[-1], x)
@@ -146,7 +146,7 @@ class Solution:
         return with_slope(lambda x: _curves(self.equation, found, x)[1], x)[1]
 
     def _compare(self, order: int) -> tuple[Array, Array]:
-        """On each element, the size of a derivative and its largest distance from the pass before and from rivals."""
+        """On each element, a derivative's size, and its distance from the pass before and the embedded estimates."""
         edges = self.edges
         nodes = np.append(0.0, gauss_rule(self._final.discrete.unknowns.shape[-1] + 2)[0])
         x = edges[:-1, None] + jnp.diff(edges)[:, None] * nodes

@@ -26,6 +26,7 @@ class ClassicalBounds:
 
     def __init__(self, model: Model, resolution: Resolution, discount: Array) -> None:
         self.model, self.resolution, self.exponent = model, resolution, Exponent(model, discount)
+        self.steps = self.exponent.steps
 
     def outgrows(self, share: Array | float) -> Array:
         """Whether W grows faster than u^share, as it does exponentially or not at all."""
@@ -48,25 +49,23 @@ class ClassicalBounds:
         """∫ (W(top)/W(t))^power dt from `top` on, which lies between 0 and 1/(power·Φ)."""
         return Estimate(1 / (power * self.phi), 1 / (power * self.phi))
 
-    def solver(self, *capitals: ArrayLike, anywhere: bool = False, sharp: bool = False) -> ScaleSolver:
+    def solver(
+        self, *capitals: ArrayLike, anywhere: bool = False, sharp: bool = False, cells: int = 2048
+    ) -> ScaleSolver:
         """As `scale_solver`. With `sharp`, W″ is wanted too."""
         digits, refinement, claims = self.resolution.digits, self.resolution.refinement, self.model.claims
         # Among thousands of atoms, W″ is a small difference between many jumps.
         if sharp and claims.atoms is not None and digits <= 6:
-            refinement += 3 if self.exponent.steps is None else 2
+            refinement += 3 if self.steps is None else 2
         if anywhere and runs_briefly.value and claims.is_smooth and digits > 6:
             # A search often just misses at first, and a finer solve costs one question far less than compiling again.
             refinement = max(refinement, 1)
         capitals = tuple(map(self._unsettled, capitals)) if anywhere else capitals
-        return scale_solver(self.exponent, Resolution(digits, refinement), *capitals, anywhere=anywhere)
-
-    def coarse_solver(self, top: Array) -> ScaleSolver:
-        """A solver for scanning up to `top`, for observed claims."""
-        return scale_solver(self.exponent, self.resolution, self._unsettled(top), anywhere=True, cells=512)
+        return scale_solver(self.exponent, Resolution(digits, refinement), *capitals, anywhere=anywhere, cells=cells)
 
     def _unsettled(self, top: ArrayLike) -> ArrayLike:
         """Observed claims need no grid where W has become its pole's term."""
-        if (steps := self.exponent.steps) is None:
+        if (steps := self.steps) is None:
             return top
         decay, phi = jax.lax.stop_gradient((self.exponent.decay.value, self.exponent.phi.value))
         # In W″ that term is smaller by (Φ/R)².

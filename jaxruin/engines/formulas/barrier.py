@@ -1,12 +1,10 @@
-"""The scale function, and what it gives at a constant barrier (Mármol, chapter 3)."""
+"""Ratios of the scale function: W(u)/W(b) to reach a barrier, and W(u)/W′(b) for its dividends."""
 
 import jax.numpy as jnp
 from jax import Array
 
 from jaxruin.engines.choice import solves
-from jaxruin.engines.classical.scale import scale_solver
-from jaxruin.engines.classical.scale.observed import ObservedSolver
-from jaxruin.engines.formulas.a_priori import Scale, a_priori_bounds
+from jaxruin.engines.formulas.a_priori import a_priori_bounds
 from jaxruin.engines.interface import Answer
 from jaxruin.models import Barrier, Model
 from jaxruin.solvers.estimate import Estimate, select
@@ -33,11 +31,11 @@ def _reach(model: Model, resolution: Resolution, capital: Array, level: Array, d
 
 def mean_dividends(model: Model, resolution: Resolution, kept: Array, level: Array, discount: Array) -> Estimate:
     """W_q(u)/W_q′(b), for capitals up to the barrier."""
-    solver = a_priori_bounds(model, resolution, discount).solver(kept, level)
-    at_level: Scale = solver
-    if isinstance(solver, ObservedSolver) and not (runs_briefly.value and resolution.digits > 6):
-        # W′ is rougher than W, and is wanted at one point: one finer window costs less than all six.
-        at_level = scale_solver(solver.exponent, resolution, level, cells=4096)
+    bounds = a_priori_bounds(model, resolution, discount)
+    solver = at_level = bounds.solver(kept, level)
+    if solver.steps is not None and not (runs_briefly.value and resolution.digits > 6):
+        # W′ is less smooth than W, and is wanted at one point: one finer window costs less than all six.
+        at_level = bounds.solver(level, cells=4096)
     return solver.scale(kept) / at_level.derivatives(level).slope * solver.grown(kept - level)
 
 

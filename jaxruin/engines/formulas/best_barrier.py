@@ -1,12 +1,11 @@
-"""The barrier that pays the most."""
+"""The search for b*: a scan of W′ that keeps every local minimum that could pay the most."""
 
 import jax
 import jax.numpy as jnp
 from jax import Array
 
 from jaxruin.engines.choice import solves
-from jaxruin.engines.classical.scale.observed import ObservedSolver
-from jaxruin.engines.formulas.a_priori import ClassicalBounds, Scale, a_priori_bounds, optimum_exists
+from jaxruin.engines.formulas.a_priori import Scale, a_priori_bounds, optimum_exists
 from jaxruin.engines.formulas.search import focused, locate, lowest_minima, points_of_claims, scan_points, scan_size
 from jaxruin.engines.interface import Answer
 from jaxruin.models import Model
@@ -19,16 +18,16 @@ from jaxruin.solvers.resolution import Resolution
 def _best_barrier(model: Model, resolution: Resolution, discount: Array, capital: Array | None = None) -> Answer:
     bounds = a_priori_bounds(model, resolution, discount)
     last = bounds.farthest_optimum
-    if isinstance(bounds, ClassicalBounds) and bounds.exponent.steps is not None:
-        solver: Scale = bounds.coarse_solver(1.01 * last)
-        points, drops = points_of_claims(bounds.exponent.steps, resolution)
+    if bounds.steps is not None:
+        solver: Scale = bounds.solver(1.01 * last, anywhere=True, cells=512)
+        points, drops = points_of_claims(bounds.steps, resolution)
     else:
         solver = bounds.solver(1.01 * last, anywhere=True, sharp=True)
         points, drops = scan_points(solver, last, scan_size(model, resolution))
 
     # Past `last` every barrier that matters is below the capital. With a Brownian part, zero capital earns nothing.
     starts = jnp.zeros(0) if capital is None else jnp.clip(capital, 1e-9 / solver.first_rate, last)
-    if isinstance(solver, ObservedSolver):  # joined to the capitals, its points would be looked up for each model
+    if solver.steps is not None:  # joined to the capitals, its points would be looked up for each model
         (scales, slopes), at_starts = solver.coarse(points), solver.scale(starts)
     else:
         both = solver.coarse(jnp.append(points, starts))
@@ -49,7 +48,7 @@ def _best_barrier(model: Model, resolution: Resolution, discount: Array, capital
     heights = -jnp.log(per_slope)
     regret = jnp.where(local_minima(points, heights) & within, regret, jnp.inf)
     chosen = lowest_minima(regret, resolution)
-    if isinstance(solver, ObservedSolver):
+    if solver.steps is not None:
         solver, chosen = focused(solver, resolution, points, chosen, regret, heights, error_bound)
     derivatives = solver.derivatives
 
@@ -76,7 +75,7 @@ def _regret(
     """The least share of dividends that each level loses for any capital, and what each capital is sure to get.
 
     A level b pays W(u)·`per_slope` from a capital u up to b, and `worth` + u − b from above. `sure` is the share of
-    either that is beyond doubt. Running maxima spare a table of every level against every capital.
+    either that its error bound leaves. Running maxima spare a table of every level against every capital.
     """
     first_above = jnp.minimum(jnp.searchsorted(levels, starts), levels.size - 1)
     shares = jnp.stack([jnp.ones_like(sure), sure])

@@ -6,7 +6,6 @@ import jax
 import jax.numpy as jnp
 from jax import Array
 
-from jaxruin.engines.classical.scale.observed import ObservedSolver
 from jaxruin.engines.formulas.a_priori import Scale
 from jaxruin.models import Model
 from jaxruin.solvers.approximation.quadrature import geometric_edges, graded_edges
@@ -28,8 +27,8 @@ def scan_points(solver: Scale, last: Array, count: int, *more: Array, most_atoms
     """
     knee = jnp.minimum(solver.model.units[0], 1 / solver.first_rate) / 4
     grid, breaks = jnp.concatenate([graded_edges(knee, last, count), *more]), solver.model.claims.breaks
-    if most_atoms and isinstance(solver, ObservedSolver):
-        breaks = solver.tail.heaviest(most_atoms)
+    if most_atoms and solver.steps is not None:
+        breaks = solver.steps.heaviest(most_atoms)
     if breaks is None:
         points = jnp.sort(grid) if more else grid
         return points, points == 0
@@ -52,15 +51,15 @@ def lowest_minima(rank: Array, resolution: Resolution) -> tuple[Array, Array]:
 
 
 def focused(
-    solver: ObservedSolver,
+    solver: Scale,
     resolution: Resolution,
     points: Array,
     chosen: tuple[Array, Array],
     regret: Array,
     heights: Array,
     error_bound: Array,
-) -> tuple[ObservedSolver, tuple[Array, Array]]:
-    """Drop the chosen dips that cannot win, and solve finely around the rest.
+) -> tuple[Scale, tuple[Array, Array]]:
+    """Drop the chosen local minima that cannot win, and solve finely around the rest.
 
     `regret` is how far each point's height lies above the best, and `error_bound` how far that may be wrong.
     """
@@ -77,7 +76,7 @@ def focused(
 def locate(
     model: Model, resolution: Resolution, probe: Probe, points: Array, drops: Array, chosen: tuple[Array, Array]
 ) -> Candidates:
-    """Polish the chosen dips among the scanned points."""
+    """Polish the chosen local minima among the scanned points."""
     breaks = model.claims.breaks
 
     def nearest_kink(x: Array) -> Array:
@@ -103,7 +102,7 @@ def global_minimum(
     scanned: Estimate,
     chosen: tuple[Array, Array] | None = None,
 ) -> Estimate:
-    """Where a loss is least, among the `chosen` dips. `probe` gives the sign of its slope, and the loss itself."""
+    """Where a loss is least, among the `chosen` local minima. `probe` gives the sign of its slope, and the loss."""
     scanned = jax.lax.stop_gradient(scanned)
     if chosen is None:
         chosen = lowest_minima(jnp.where(local_minima(points, scanned.value), scanned.value, jnp.inf), resolution)

@@ -1,4 +1,4 @@
-"""How badly ruin comes: the deficit at ruin and the surplus just before it."""
+"""The laws of the deficit and of the surplus before ruin, from Gerber–Shiu functions of an indicator."""
 
 from collections.abc import Callable
 

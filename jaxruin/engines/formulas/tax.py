@@ -1,4 +1,4 @@
-"""Tax revenue and the best threshold (Ortiz)."""
+"""v(s) by its integrating factor or by its differential equation, and the search for M*."""
 
 from dataclasses import dataclass
 
@@ -7,7 +7,6 @@ import jax.numpy as jnp
 from jax import Array
 
 from jaxruin.engines.choice import solves
-from jaxruin.engines.classical.scale.observed import ObservedSolver
 from jaxruin.engines.curves import taxed_from
 from jaxruin.engines.formulas.a_priori import APrioriBounds, Scale, a_priori_bounds, optimum_exists
 from jaxruin.engines.formulas.search import focused, global_minimum, lowest_minima, scan_points
@@ -137,7 +136,7 @@ def _best_threshold(model: Model, resolution: Resolution, tax_rate: Array, disco
         local_minima(points, scanned.value) & (points <= setting.bounds.farthest_optimum), scanned.value, jnp.inf
     )
     chosen = lowest_minima(rank, resolution)
-    if isinstance(solver, ObservedSolver):
+    if solver.steps is not None:
         solver, chosen = focused(
             solver, resolution, points, chosen, rank - rank.min(), scanned.value, 10 * scanned.error
         )
@@ -146,7 +145,7 @@ def _best_threshold(model: Model, resolution: Resolution, tax_rate: Array, disco
     def probe(threshold: Array) -> tuple[Estimate, Estimate]:
         """1 − v·W′/W, which has the sign of the loss's derivative, and the loss."""
         scale, slope, _ = derivatives(threshold)
-        value = integral(threshold, scale.log() * setting.power if isinstance(solver, ObservedSolver) else None)
+        value = integral(threshold, scale.log() * setting.power if solver.steps is not None else None)
         return 1 - setting.revenue(value, tax_rate) * slope / scale, setting.loss(threshold, value, scale.log())
 
     best = global_minimum(model, resolution, probe, points, points == setting.least, scanned, chosen)

@@ -11,6 +11,7 @@ from jax import Array
 
 from jaxruin.engines.invested.layout import Scales, effort_for
 from jaxruin.engines.invested.returns import STEEPEST, Returns
+from jaxruin.engines.penalty import Source
 from jaxruin.models import Model
 from jaxruin.solvers.equations.galerkin import Blend, Equation
 from jaxruin.solvers.equations.integro_differential import Solution, solve
@@ -28,14 +29,12 @@ def _equation(
     returns: Returns,
     discount: Array,
     degree: int,
-    source: Callable[[Array], Estimate],
-    creeping: Array | float,
+    source: Source,
     decay: Array | None,
-    kinks: Array | None = None,
     blend: Blend | None = None,
 ) -> Equation:
     claims, premium = model.claims.prepared(), model.premium_rate
-    breakpoints = claims.quadrature_breakpoints()
+    breakpoints, kinks = claims.quadrature_breakpoints(), source.kinks
     return Equation(
         diffusion=lambda u: model.half_variance + returns.variance / 2 * u**2,
         drift=lambda u: premium + (returns.drift + returns.variance / 2) * u,
@@ -45,16 +44,14 @@ def _equation(
         breakpoints=breakpoints if kinks is None else jnp.append(breakpoints, kinks),
         nodes=degree if claims.atoms is not None and breakpoints.size > _MANY_ATOMS else 16,
         is_non_smooth=not claims.is_smooth or kinks is not None,
-        at_zero=creeping,
+        at_zero=source.creeping,
         decay=decay,
         dilations=returns.dilations,
         blend=blend,
     )
 
 
-def _far_power(
-    model: Model, returns: Returns, discount: Array, source: Callable[[Array], Estimate]
-) -> Callable[[Array], Array]:
+def _far_power(model: Model, returns: Returns, discount: Array, source: Source) -> Callable[[Array], Array]:
     """The power at which φ falls around a large capital: that of bad returns or of one claim, whichever is slower."""
     profit = jnp.where(jnp.isfinite(model.net_profit), jnp.abs(model.net_profit), 0.0)
     by_returns, levels_off = returns.tail_power(discount), (discount == 0) & returns.ruin_is_certain(model)
@@ -75,13 +72,11 @@ def penalty_solution(
     model: Model,
     returns: Returns,
     resolution: Resolution,
+    source: Source,
     discount: Array,
-    source: Callable[[Array], Estimate],
-    creeping: Array | float,
     reach: Array | None,
     *,
     smallest: Array | None = None,
-    kinks: Array | None = None,
     blend: Blend | None = None,
     with_slope: bool = False,
 ) -> Solution:
@@ -114,9 +109,7 @@ def penalty_solution(
         return counts * (sizes[0] / jnp.maximum(sizes, floor)) ** relativity
 
     layout = scales.falling(wanted, decay, resolution, effort.elements)
-    equation = _equation(
-        model, returns, discount, effort.degree, source, creeping, far_power(layout.tops), kinks, blend
-    )
+    equation = _equation(model, returns, discount, effort.degree, source, far_power(layout.tops), blend)
     return solve(equation, layout, effort, importance)
 
 
@@ -136,8 +129,6 @@ def scale_solution(
         # Where h′ has all but died, as it does without discount, only h still matters.
         return 1 / (jnp.abs(unknowns[:, 1]) + 1e-12 * jnp.abs(unknowns[:, 0]))
 
-    def no_source(u: Array) -> Estimate:
-        return Estimate.of(jnp.zeros_like(u))
-
-    equation = _equation(model, returns, discount, effort.degree, no_source, 0.0, None)
+    no_source = Source(lambda u: Estimate.of(jnp.zeros_like(u)), 0.0)
+    equation = _equation(model, returns, discount, effort.degree, no_source, None)
     return solve(equation, scales.rising(jax.lax.stop_gradient(reach), effort.elements), effort, importance)

@@ -1,7 +1,5 @@
 """Ruin, the capital that avoids it and its penalty, when the surplus is invested (Mejía and others; Delgado)."""
 
-from typing import Any
-
 import jax
 import jax.numpy as jnp
 from jax import Array
@@ -10,26 +8,11 @@ from jaxruin.engines.choice import solves
 from jaxruin.engines.curves import capital_for, under_tax
 from jaxruin.engines.interface import Answer
 from jaxruin.engines.invested import InterestBounds, Returns, inversion_at, penalty_solution
-from jaxruin.engines.penalty import Penalty, Source, source_of
+from jaxruin.engines.penalty import Penalty, source_of
 from jaxruin.engines.time_aliasing import with_aliasing
 from jaxruin.models import Barrier, Model, Tax
-from jaxruin.solvers.equations.integro_differential import Solution
 from jaxruin.solvers.estimate import Curve, Estimate, select
 from jaxruin.solvers.resolution import Resolution
-
-
-def solve_penalty(
-    model: Model,
-    returns: Returns,
-    resolution: Resolution,
-    source: Source,
-    discount: Array,
-    reach: Array | None,
-    **options: Any,
-) -> Solution:
-    return penalty_solution(
-        model, returns, resolution, discount, source, source.creeping, reach, kinks=source.kinks, **options
-    )
 
 
 def starting_at(curve: Curve, model: Model, creeping: Array | float) -> Curve:
@@ -52,7 +35,7 @@ def _ruin_curve(
     if horizon is not None:
         later = jnp.where(horizon > 0, horizon, model.units[1])
         discount, blend = inversion_at(later, resolution)
-    solution = solve_penalty(model, returns, resolution, source, discount, reach, smallest=smallest, blend=blend)
+    solution = penalty_solution(model, returns, resolution, source, discount, reach, smallest=smallest, blend=blend)
     curve = solution.curve()
     if blend is not None:
         returns = Returns.of(model, Resolution(6))
@@ -118,7 +101,7 @@ def _within_range(found: Estimate, penalty: Penalty, is_certain: Array) -> Estim
 @solves("gerber_shiu", "interest", "market")
 def _penalty(model: Model, resolution: Resolution, capital: Array, discount: Array, penalty: Penalty) -> Answer:
     returns, source = Returns.of(model, resolution), source_of(model.claims.prepared(), penalty)
-    solution = solve_penalty(model, returns, resolution, source, discount, jnp.max(capital))
+    solution = penalty_solution(model, returns, resolution, source, discount, jnp.max(capital))
     found = starting_at(solution.curve(), model, source.creeping)(capital)
     found = _within_range(found, penalty, (discount == 0) & returns.ruin_is_certain(model))
     return Answer(found, _has_mean(model, returns, penalty, discount))
@@ -131,7 +114,7 @@ def _penalty_under_barrier(
     """φ_b(u) = φ(u) − φ′(b)·h(u)/h′(b), which holds for any solution φ."""
     bounds, level = InterestBounds(model, resolution, discount), policy.level
     source, kept = source_of(model.claims.prepared(), penalty), policy.kept(capital)
-    free = solve_penalty(model, bounds.returns, resolution, source, discount, level, with_slope=True)
+    free = penalty_solution(model, bounds.returns, resolution, source, discount, level, with_slope=True)
     scale, slope = bounds.solver(level, sharp=True).coarse(jnp.append(kept, level))
     found = starting_at(free.curve(), model, source.creeping)(kept) - free.curve(1)(level) * scale[:-1] / slope[-1]
     exists = (penalty != "deficit") | (model.claim_rate == 0) | jnp.isfinite(model.claims.mean)

@@ -1,7 +1,6 @@
 """The real return on the surplus, in one form for `Interest` and `Market`."""
 
 from dataclasses import dataclass
-from typing import Any
 
 import jax
 import jax.numpy as jnp
@@ -10,7 +9,7 @@ from jax import Array
 from jax.scipy.special import ndtr
 
 from jaxruin.laws import ClaimLaw, Mixture
-from jaxruin.models import Market, Model
+from jaxruin.models import Interest, Market, Model
 from jaxruin.solvers.equations.galerkin import Dilations
 from jaxruin.solvers.optimise.roots import bracketed_root, implicit
 from jaxruin.solvers.resolution import Resolution
@@ -56,19 +55,20 @@ class Returns:
     The last two have a row for each of two quadrature rules, and no columns without jumps.
     """
 
-    drift: Any
-    variance: Any
+    drift: Array
+    variance: Array | float
     logs: Array
     rates: Array
     is_market: bool
-    can_vanish: Any = False
+    can_vanish: Array | bool = False
 
     @staticmethod
     def of(model: Model, resolution: Resolution) -> "Returns":
-        economy: Any = model.economy
+        economy = model.economy
         logs, rates = [jnp.zeros((2, 0))], [jnp.zeros((2, 0))]
-        if not isinstance(economy, Market):
+        if isinstance(economy, Interest):
             return Returns(economy.force, 0.0, logs[0], rates[0], is_market=False)
+        assert isinstance(economy, Market)
         count = (2 * resolution.digits + 4) << min((resolution.refinement + 1) // 2, 3)
         reach, can_vanish = min(2.4 + resolution.digits / 2 + resolution.refinement / 2, 8.0), jnp.asarray(False)
         for jumps, power in economy.discount_jumps():

@@ -9,7 +9,7 @@ import jax.numpy as jnp
 from jax import Array
 from jax.typing import ArrayLike
 
-from jaxruin.engines.classical.scale.base import Derivatives, ScaleSolver
+from jaxruin.engines.classical.scale.base import Derivatives, ScaleFunction, ScaleSolver
 from jaxruin.engines.invested.functions import scale_solution
 from jaxruin.engines.invested.layout import Scales
 from jaxruin.engines.invested.returns import Returns
@@ -22,6 +22,8 @@ _FOLDS_TO_OPTIMUM = 4.0
 
 class InterestBounds:
     """What is known of h for one model and discount before it is solved for."""
+
+    steps = None
 
     def __init__(self, model: Model, resolution: Resolution, discount: Array) -> None:
         self.model, self.resolution, self.discount = model, resolution, discount
@@ -68,15 +70,16 @@ class InterestBounds:
         rest = ratio[0] / surplus
         return rest.widened(2 * rest.value * jnp.abs(measured / surplus - 1))
 
-    def solver(self, *capitals: ArrayLike, anywhere: bool = True, sharp: bool = False) -> "InterestScale":
+    def solver(
+        self, *capitals: ArrayLike, anywhere: bool = True, sharp: bool = False, cells: int = 0
+    ) -> "InterestScale":
+        """It always serves anywhere below the capitals, and has no grids of `cells`."""
         reach = jnp.max(jnp.concatenate([jnp.ravel(capital) for capital in capitals]))
         return InterestScale(self, reach, doublings=1.0 if sharp else 0.5)
 
 
-class InterestScale:
+class InterestScale(ScaleFunction):
     """h, h′ and h″ up to `reach`. h grows only like a power in the end, so nothing is divided out of it."""
-
-    is_costly = False
 
     def __init__(self, bounds: InterestBounds, reach: Array, doublings: float) -> None:
         self.model, self.phi, self.first_rate = bounds.model, Estimate.of(0.0), bounds.scales.first_rate

@@ -12,13 +12,13 @@ from jax import Array
 
 from jaxruin.engines.claims_transform import Transform, claims_transform
 from jaxruin.engines.invested import Returns
-from jaxruin.engines.present_value.outline import coarse_exponent, tail_power
+from jaxruin.engines.present_value.a_priori import coarse_exponent, tail_power
 from jaxruin.models import Model
 from jaxruin.solvers.equations.characteristic import Effort, Solution, solve
 from jaxruin.solvers.equations.modulated import Equation
-from jaxruin.solvers.estimate import EPSILON, Estimate
+from jaxruin.solvers.estimate import EPSILON, Estimate, select
 from jaxruin.solvers.resolution import Resolution
-from jaxruin.solvers.transforms import fourier_inversion
+from jaxruin.solvers.transforms.fourier_inversion import Panels, density, distribution
 
 _MOST_COUPLED_ELEMENTS = 112
 
@@ -38,7 +38,7 @@ def _effort(resolution: Resolution, has_jumps: bool) -> Effort:
 class Characteristic:
     solution: Solution
     claims: Transform
-    panels: fourier_inversion.Panels
+    panels: Panels
 
     @staticmethod
     def of(model: Model, returns: Returns, resolution: Resolution, amounts: Array | None = None) -> "Characteristic":
@@ -57,9 +57,7 @@ class Characteristic:
         solution = solve(
             equation, coarse_exponent(model, returns), effort, np.log(effort.negligible) / 2 - jnp.log(reach)
         )
-        panels = fourier_inversion.Panels(
-            (5 + resolution.refinement) * resolution.digits, 14 if resolution.digits <= 6 else 18
-        )
+        panels = Panels((5 + resolution.refinement) * resolution.digits, 14 if resolution.digits <= 6 else 18)
         return Characteristic(solution, claims, panels)
 
     def __call__(self, frequency: Array) -> Estimate:
@@ -68,11 +66,16 @@ class Characteristic:
         return Estimate(jnp.where(frequency == 0, 1.0, value), jnp.where(frequency == 0, 0.0, found.error))
 
     def cdf(self, amount: Array) -> Estimate:
-        return fourier_inversion.distribution(self.solution, amount, self.panels)
+        return distribution(self.solution, amount, self.panels)
 
     def pdf(self, amount: Array) -> Estimate:
-        return fourier_inversion.density(self.solution, amount, self.panels)
+        return density(self.solution, amount, self.panels)
 
-    def mean_cdf_at_claim(self) -> Estimate:
-        """E H(X), which is the probability that Z − X is negative for one more claim X."""
-        return fourier_inversion.distribution(self.solution, jnp.zeros(1), self.panels, lambda x: 1 - self.claims(x))[0]
+    def ratio(self, capital: Array, with_deficit: Array | bool) -> Estimate:
+        """H(−u)/E H(X), or H(−u)/H(0). E H(X) is the probability that Z − X is negative for one more claim X."""
+        below = self.cdf(jnp.append(-capital, 0.0))
+        divisor = below[-1]
+        if with_deficit is not False:
+            mean = distribution(self.solution, jnp.zeros(1), self.panels, lambda x: 1 - self.claims(x))
+            divisor = select(with_deficit, mean[0], divisor)
+        return (below[:-1] / select(divisor.value > 0, divisor, Estimate.of(1.0).widened(jnp.inf))).clip(0, 1)

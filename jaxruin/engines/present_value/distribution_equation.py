@@ -13,7 +13,7 @@ from numpy.polynomial import legendre
 
 from jaxruin.engines.claims_transform import tail_panels
 from jaxruin.engines.invested import Returns
-from jaxruin.engines.present_value.outline import coarse_exponent, tail_power
+from jaxruin.engines.present_value.a_priori import coarse_exponent, tail_power
 from jaxruin.laws import ClaimLaw, Mixture
 from jaxruin.models import Model
 from jaxruin.solvers.approximation.filon import legendre_fit

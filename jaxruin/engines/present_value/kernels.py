@@ -1,4 +1,4 @@
-"""The present value of all future business, and what it says about ruin (Paulsen; Delgado, chapter 4)."""
+"""The kernels of the present value: by its characteristic function, or by the equation of its distribution."""
 
 import dataclasses
 
@@ -37,28 +37,28 @@ def _cf(model: Model, resolution: Resolution, frequency: Array) -> Answer:
     return Answer(select(is_closer, taylor, found), exists(model, returns))
 
 
-@solves("present_value_cdf", *_INVESTED)
-def _cdf(model: Model, resolution: Resolution, amount: Array) -> Answer:
+def _law(
+    model: Model, resolution: Resolution, amount: Array, method: FiniteDifferences | None
+) -> tuple[Characteristic | DistributionEquation, Array]:
+    """The law of Z as far out as `amount`, and whether Z exists."""
     returns = returns_of(model, resolution)
-    return Answer(Characteristic.of(model, returns, resolution, amount).cdf(amount), exists(model, returns))
-
-
-@solves("present_value_pdf", *_INVESTED)
-def _pdf(model: Model, resolution: Resolution, amount: Array) -> Answer:
-    returns = returns_of(model, resolution)
-    return Answer(Characteristic.of(model, returns, resolution, amount).pdf(amount), exists(model, returns))
+    if method is None:
+        return Characteristic.of(model, returns, resolution, amount), exists(model, returns)
+    return DistributionEquation.of(model, returns, resolution), exists(model, returns)
 
 
 @solves("present_value_cdf", *_INVESTED, method=FiniteDifferences, tolerance=1e-6)
-def _cdf_directly(model: Model, resolution: Resolution, amount: Array, method: FiniteDifferences) -> Answer:
-    returns = returns_of(model, resolution)
-    return Answer(DistributionEquation.of(model, returns, resolution).cdf(amount), exists(model, returns))
+@solves("present_value_cdf", *_INVESTED)
+def _cdf(model: Model, resolution: Resolution, amount: Array, method: FiniteDifferences | None = None) -> Answer:
+    law, defined = _law(model, resolution, amount, method)
+    return Answer(law.cdf(amount), defined)
 
 
 @solves("present_value_pdf", *_INVESTED, method=FiniteDifferences, tolerance=1e-6)
-def _pdf_directly(model: Model, resolution: Resolution, amount: Array, method: FiniteDifferences) -> Answer:
-    returns = returns_of(model, resolution)
-    return Answer(DistributionEquation.of(model, returns, resolution).pdf(amount), exists(model, returns))
+@solves("present_value_pdf", *_INVESTED)
+def _pdf(model: Model, resolution: Resolution, amount: Array, method: FiniteDifferences | None = None) -> Answer:
+    law, defined = _law(model, resolution, amount, method)
+    return Answer(law.pdf(amount), defined)
 
 
 @solves("present_value_mean", *_INVESTED)
@@ -71,25 +71,16 @@ def _variance(model: Model, resolution: Resolution) -> Answer:
     return Answer(*mean_and_variance(model)[1])
 
 
-def _ratio_by_inversion(law: Characteristic, capital: Array, with_deficit: Array | bool) -> Estimate:
-    below = law.cdf(jnp.append(-capital, 0.0))
-    divisor = below[-1] if with_deficit is False else select(with_deficit, law.mean_cdf_at_claim(), below[-1])
-    return (below[:-1] / select(divisor.value > 0, divisor, Estimate.of(1.0).widened(jnp.inf))).clip(0, 1)
-
-
 def _ruin_ratio(
     model: Model, resolution: Resolution, capital: Array, method: FiniteDifferences | None, with_deficit: Array | bool
 ) -> Answer:
     if method is None:
         # H(0) is small for a sound insurer, and dividing by it costs digits.
         resolution = dataclasses.replace(resolution, digits=min(resolution.digits + 4, 12))
-    returns = returns_of(model, resolution)
-    if method is None:
-        ratio = _ratio_by_inversion(Characteristic.of(model, returns, resolution, capital), capital, with_deficit)
-    else:
-        ratio = DistributionEquation.of(model, returns, resolution).ratio(capital, with_deficit)
+    law, defined = _law(model, resolution, capital, method)
+    ratio = law.ratio(capital, with_deficit)
     is_one = (capital == 0) & jnp.logical_not(with_deficit)
-    return Answer(select(is_one, ratio.clip(1, 1), ratio), exists(model, returns))
+    return Answer(select(is_one, ratio.clip(1, 1), ratio), defined)
 
 
 @solves("paulsen_bound", *_INVESTED, method=FiniteDifferences, tolerance=1e-6)

@@ -35,7 +35,7 @@ def law_moment(law: ClaimLaw, order: int) -> Moment:
     value = law.moment(order)
     found = Estimate.rounded(jnp.where(jnp.isfinite(value), value, 1.0), 16)
     if type(law).moment is ClaimLaw.moment and type(law).stop_loss is ClaimLaw.stop_loss:
-        # The moment is a quadrature, whose remainder past the landmarks is good only to the next power of the tail.
+        # The moment is a quadrature, whose remainder past the breakpoints is good only to the tail's next power.
         edges = law.quadrature_breakpoints()
         body = integrate(lambda x: order * x ** (order - 1) * law.tail(x), edges[:-1], edges[1:]).sum()
         ratios = jnp.diff(law.log_tail(edges[-1] * np.array([0.25, 0.5, 1.0])))
@@ -55,7 +55,7 @@ def _inverse_moment(law: ClaimLaw, order: int) -> Moment:
     orders = np.array([0, order])[:, None, None]
     totals = integrate(lambda x: law.density(x) / x**orders, edges[:-1], edges[1:]).sum()
 
-    # Below the landmarks the density is continued as a power, which tells whether the integral converges.
+    # Below the breakpoints the density is continued as a power, which tells whether the integral converges.
     heights = law.density(start * np.array([0.5, 0.25, 0.125]))
     alive = heights[-1] * start > 1e-250
     logs = jnp.log2(jnp.where(alive, heights, 1.0))

@@ -3,13 +3,14 @@
 import abc
 from collections.abc import Callable
 from functools import cached_property
-from typing import NamedTuple
+from typing import NamedTuple, Self
 
 import jax.numpy as jnp
 from jax import Array
 
 from jaxruin.engines.classical.scale.exponent import Exponent
 from jaxruin.solvers.estimate import Curve, Estimate
+from jaxruin.solvers.transforms.step_function import StepFunction
 
 
 class Derivatives(NamedTuple):
@@ -20,15 +21,26 @@ class Derivatives(NamedTuple):
     curvature: Estimate
 
 
-class ScaleSolver(abc.ABC):
+class ScaleFunction:
+    """What the searches for a barrier or a threshold may ask of a solver, with interest or without."""
+
+    is_costly = False
+    """Whether a curve is worth tabulating before it is evaluated thousands of times."""
+
+    steps: StepFunction | None = None
+    """The tail of observed claims, if the solver works from it on grids. Only such a solver gains by `focused`."""
+
+    def focused(self, low: Array, high: Array, cells: int) -> Self:
+        """A solver whose `derivatives` are as sharp as can be at two capitals."""
+        return self
+
+
+class ScaleSolver(ScaleFunction, abc.ABC):
     """The scale function W of one model and discount, and what follows from it, as functions of capital.
 
     W grows like e^(Φu), so it and its derivatives come divided by that. Each curve is built when first asked for,
     which must happen outside any JAX loop that calls it.
     """
-
-    is_costly = False
-    """Whether a curve is worth tabulating before it is evaluated thousands of times."""
 
     def __init__(self, exponent: Exponent) -> None:
         self.exponent = exponent
@@ -71,6 +83,11 @@ class ScaleSolver(abc.ABC):
             return Derivatives(scale, slope, self.differentiated(slope, renewal_slope(u), u))
 
         return at
+
+    @property
+    def derivatives_near_zero(self) -> Callable[[Array], Derivatives]:
+        """`derivatives`, at whatever cost it takes for W″ to be accurate down to zero."""
+        return self.derivatives
 
     @cached_property
     def coarse(self) -> Callable[[Array], tuple[Estimate, Estimate]]:

@@ -18,7 +18,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from jaxruin.engines.classical.scale.base import ScaleSolver
+from jaxruin.engines.classical.scale.base import Derivatives, ScaleSolver
 from jaxruin.engines.classical.scale.exponent import Exponent
 from jaxruin.engines.classical.scale.origin import Origin
 from jaxruin.solvers.approximation.waves import reciprocal
@@ -161,6 +161,23 @@ class InversionSolver(ScaleSolver):
         start = self.origin.renewal(jnp.zeros(())).value
         curve = self.decaying(lambda line: line.s * self.renewal_transform(line) - start)
         return sharper_curve(curve, self.origin.renewal_slope)
+
+    @property
+    def derivatives_near_zero(self) -> Callable[[Array], Derivatives]:
+        """There an inverted W″ is mostly noise, so it comes from the equation that W solves."""
+        derivatives, model, claims, premium = self.derivatives, self.model, self.claims, self.exponent.premium
+        if model.volatility is not None:
+            return derivatives
+        renewal, positive = self.renewal, claims.tail(jnp.zeros(()))
+        after_claim = self.decaying(lambda line: (positive - line.s * line.tail) * self.renewal_transform(line))
+
+        def at(u: Array) -> Derivatives:
+            scale, slope, curvature = derivatives(u)
+            arriving = (after_claim(u) + Estimate.rounded(claims.density(u) / premium, 64)) * model.claim_rate
+            rest = (renewal(u) * (self.exponent.rate + model.claim_rate * positive) - arriving) / premium
+            return Derivatives(scale, slope, sharper(curvature, self.differentiated(slope, rest, u)))
+
+        return at
 
     @cached_property
     def renewal_curvature(self) -> Curve:

@@ -59,7 +59,8 @@ class ObservedSolver(ScaleSolver):
         self, exponent: Exponent, tail: StepFunction, tops: Array, cells: int, tabulates: bool = False
     ) -> None:
         super().__init__(exponent)
-        self.tail, self.premium, self._tabulates = tail, exponent.premium, tabulates
+        self.tail = self.steps = tail
+        self.premium, self._tabulates = exponent.premium, tabulates
         self._beta = self.model.claim_rate / self.premium
         self._alpha = exponent.rate / self.premium + self._beta * tail.total
         steps, masses = tail.spread(step_for(jax.lax.stop_gradient(tops), cells), cells)

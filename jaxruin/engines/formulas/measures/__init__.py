@@ -1,1 +1,1 @@
-"""The papers' further measures of dividends, tax and ruin."""
+"""The further measures, as formulas in the scale function and as searches over it."""

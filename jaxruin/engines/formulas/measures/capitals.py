@@ -1,4 +1,4 @@
-"""How much to invest when the barrier is set at the capital, so that k is worth G(k) = W_q(k)/W_q′(k).
+"""Searches along G(k) = W_q(k)/W_q′(k), the worth of the dividends when capital and barrier are both k.
 
 These are Mármol's criteria of 3.6.1.4. G increases, and jumps up at each atom of the claims.
 """

@@ -1,4 +1,4 @@
-"""Dividends given that any are paid, and the barrier that makes them largest (Mármol, 3.4 and 3.6.3)."""
+"""W_q(u)·W₀(b)/(W₀(u)·W_q′(b)), from the scale functions with and without discount, and its maximum in b."""
 
 import jax
 import jax.numpy as jnp
@@ -33,17 +33,17 @@ def _best_conditional(model: Model, resolution: Resolution, discount: Array) -> 
     # Without net profit W₀ grows nearly as fast as W_q, which moves the optimum far past b*.
     last = jnp.maximum(bounds.farthest_optimum, bounds.top_for(jnp.zeros(()), jnp.asarray(3.0)))
     solver = bounds.solver(1.01 * last, anywhere=True, sharp=True)
-    plain = a_priori_bounds(model, resolution, jnp.zeros(())).solver(1.01 * last, anywhere=True, sharp=True)
-    derivatives, plain_derivatives = solver.derivatives, plain.derivatives
+    solver_0 = a_priori_bounds(model, resolution, jnp.zeros(())).solver(1.01 * last, anywhere=True, sharp=True)
+    derivatives, derivatives_0 = solver.derivatives, solver_0.derivatives
 
-    def loss(level: Array, slope: Estimate, plain_scale: Estimate) -> Estimate:
-        return -(plain_scale / slope) * ((plain.phi - solver.phi) * level).exp()
+    def loss(level: Array, slope: Estimate, scale_0: Estimate) -> Estimate:
+        return -(scale_0 / slope) * ((solver_0.phi - solver.phi) * level).exp()
 
     def probe(level: Array) -> tuple[Estimate, Estimate]:
-        (_, slope, curvature), (plain_scale, plain_slope, _) = derivatives(level), plain_derivatives(level)
-        return curvature * plain_scale - slope * plain_slope, loss(level, slope, plain_scale)
+        (_, slope, curvature), (scale_0, slope_0, _) = derivatives(level), derivatives_0(level)
+        return curvature * scale_0 - slope * slope_0, loss(level, slope, scale_0)
 
     points, drops = scan_points(solver, last, scan_size(model, resolution))
-    scanned = loss(points, solver.coarse(points)[1], plain.scale(points))
+    scanned = loss(points, solver.coarse(points)[1], solver_0.scale(points))
     best = global_minimum(model, resolution, probe, points, drops, scanned)
     return Answer(best, optimum_exists(bounds, best) & (discount > 0))

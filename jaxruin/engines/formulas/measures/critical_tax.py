@@ -1,4 +1,4 @@
-"""The tax rate from which it pays to wait before taxing (Ortiz, chapter 3)."""
+"""A scan of tax rates for the first at which some threshold raises more than 0 does."""
 
 import dataclasses
 import functools
@@ -66,6 +66,6 @@ def _critical(model: Model, resolution: Resolution, discount: Array) -> Answer:
     rate = Estimate(odds.value / (1 + odds.value), odds.error / (1 + odds.value) ** 2)
 
     # If W′ falls from 0, then b* > 0, and M* tends to it as the rate tends to 1.
-    in_doubt = ~(scanned.value < -scanned.error)
-    exists = in_doubt.any() | (untaxed.solver.derivatives(jnp.zeros(())).curvature.value < 0)
+    may_pay = ~(scanned.value < -scanned.error)
+    exists = may_pay.any() | (untaxed.solver.derivatives(jnp.zeros(())).curvature.value < 0)
     return Answer(rate.widened(jnp.where(pays.any(), 0.0, 1 / _ODDS[-1])), untaxed.exists & exists)

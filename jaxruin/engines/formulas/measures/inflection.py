@@ -1,19 +1,16 @@
-"""The capital at which one more unit buys the most dividends (Mármol, 3.6.1.4)."""
-
-from collections.abc import Callable
+"""The search for the peak of G′, where G = W_q/W_q′. It needs W_q‴, and both sides of each jump of the density."""
 
 import jax.numpy as jnp
 from jax import Array
 
 from jaxruin.engines.choice import solves
-from jaxruin.engines.classical.scale.base import Derivatives, ScaleSolver
-from jaxruin.engines.classical.scale.inversion import InversionSolver
+from jaxruin.engines.classical.scale.base import Derivatives
 from jaxruin.engines.formulas.a_priori import ClassicalBounds
 from jaxruin.engines.formulas.search import global_minimum, scan_points, scan_size
 from jaxruin.engines.interface import Answer
 from jaxruin.laws import ClaimLaw
 from jaxruin.models import Model
-from jaxruin.solvers.estimate import Estimate, select, sharper
+from jaxruin.solvers.estimate import Estimate, select
 from jaxruin.solvers.resolution import Resolution
 
 # Where the density jumps so does G′, which is therefore read these factors to either side.
@@ -32,31 +29,15 @@ def _flatness(found: Derivatives) -> Estimate:
     return found.scale / found.slope * (found.curvature / found.slope)
 
 
-def _derivatives(solver: ScaleSolver) -> Callable[[Array], Derivatives]:
-    """Near zero an inverted W″ is mostly noise, which would pass for a peak of G′. There it comes from W's equation."""
-    derivatives, model = solver.derivatives, solver.model
-    if not isinstance(solver, InversionSolver) or model.volatility is not None:
-        return derivatives
-    claims, premium, renewal = solver.claims, solver.exponent.premium, solver.renewal
-    positive = claims.tail(jnp.zeros(()))
-    after_claim = solver.decaying(lambda line: (positive - line.s * line.tail) * solver.renewal_transform(line))
-
-    def at(u: Array) -> Derivatives:
-        scale, slope, curvature = derivatives(u)
-        arriving = (after_claim(u) + Estimate.rounded(claims.density(u) / premium, 64)) * model.claim_rate
-        rest = (renewal(u) * (solver.exponent.rate + model.claim_rate * positive) - arriving) / premium
-        return Derivatives(scale, slope, sharper(curvature, solver.differentiated(slope, rest, u)))
-
-    return at
-
-
 @solves("inflection_capital", "classical")
 def _inflection(model: Model, resolution: Resolution, discount: Array) -> Answer:
     bounds = ClassicalBounds(model, resolution, discount)
     # At a high discount G′ follows the claims' density, whose peak can lie past every other optimum.
     last = bounds.farthest_optimum + 2 * model.units[0]
     solver = bounds.solver(1.01 * last, anywhere=True, sharp=True)
-    derivatives, renewal_curvature, diffuses = _derivatives(solver), solver.renewal_curvature, solver.exponent.diffuses
+    # Noise in W″ near zero would pass for a peak of G′.
+    derivatives, renewal_curvature = solver.derivatives_near_zero, solver.renewal_curvature
+    diffuses = solver.exponent.diffuses
     ledges = None if model.claims.is_smooth else jnp.where(diffuses, -1.0, _ledges(model.claims))
 
     def probe(capital: Array) -> tuple[Estimate, Estimate]:

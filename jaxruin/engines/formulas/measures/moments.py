@@ -1,7 +1,6 @@
 """Higher moments of the dividends under a constant barrier, and dividends that go on after ruin."""
 
 import math
-from typing import Any
 
 import jax
 import jax.numpy as jnp
@@ -27,14 +26,14 @@ def _moment(means: Estimate, paid_at_once: Array) -> Estimate:
         return Estimate.rounded(paid_at_once, 1) + means[0, :-1]
 
     # Horner's rule in what is paid at once, as a loop, so that the order does not lengthen the compilation.
-    def add(state: tuple[Estimate, Estimate], row: tuple[Estimate, Any, Any]) -> tuple[Any, None]:
+    def add(state: tuple[Estimate, ...], row: tuple[Estimate, Array, Array]) -> tuple[tuple[Estimate, ...], None]:
         (total, product), (mean, k, ways) = state, row
         product = product * k
         return (total * paid_at_once + mean[:-1] * product * ways, product * mean[-1]), None
 
-    ways = np.array([float(math.comb(order, k)) for k in range(1, order + 1)])
-    start = Estimate.of(jnp.ones_like(paid_at_once)), Estimate.of(1.0)
-    return jax.lax.scan(add, start, (means, np.arange(1.0, order + 1), ways))[0][0]
+    ways = jnp.array([float(math.comb(order, k)) for k in range(1, order + 1)])
+    start: tuple[Estimate, ...] = Estimate.of(jnp.ones_like(paid_at_once)), Estimate.of(1.0)
+    return jax.lax.scan(add, start, (means, jnp.arange(1.0, order + 1), ways))[0][0]
 
 
 @solves("dividends", "classical", "interest", policy=Barrier, needs=("order",))

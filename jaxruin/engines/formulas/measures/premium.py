@@ -1,4 +1,4 @@
-"""The premium that also pays for the capital behind the business (Ortiz, chapter 2)."""
+"""c + v·s, where s is whichever required capital the model and the policy have."""
 
 import math
 

@@ -1,4 +1,4 @@
-"""What is paid when a ruined surplus climbs back to zero (Mejía, Flores and Rodríguez, definition 3.7)."""
+"""The climb back to zero after ruin, as the Gerber–Shiu function with the penalty e^(−Φ·deficit)."""
 
 import jax
 import jax.numpy as jnp

@@ -1,4 +1,4 @@
-"""The shareholder's rate of return (Mármol, 3.6.1.4)."""
+"""The root in the discount of W_q(u)/W_q′(b) = u, with a solve at each step."""
 
 import jax
 import jax.numpy as jnp

@@ -1,4 +1,4 @@
-"""How long the first dividend takes, given that it comes (Mármol, 3.4.3).
+"""The wait for the first dividend, from the scale functions with and without discount.
 
 With L(x) = log(W_q(x)/W₀(x))/q the wait is L(b) − L(u). That formula cancels as q → 0, so each model has a second one.
 """

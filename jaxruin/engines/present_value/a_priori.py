@@ -1,4 +1,4 @@
-"""What is known of the present value before any solve: whether it exists, how its tails fall and its rough scales."""
+"""What is known of the present value before any solve: whether it exists, how its tails fall and its scales."""
 
 import jax
 import jax.numpy as jnp
