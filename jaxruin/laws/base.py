@@ -2,8 +2,9 @@
 
 import abc
 import math
-from collections.abc import Callable
-from typing import Any, ClassVar
+from collections.abc import Callable, Sequence
+from types import ModuleType
+from typing import ClassVar, cast
 
 import jax
 import jax.numpy as jnp
@@ -11,6 +12,7 @@ import numpy as np
 from jax import Array
 from jax.typing import ArrayLike
 
+from jaxruin.laws.jumps import jumps
 from jaxruin.parameters import Parameters, concrete
 from jaxruin.solvers.approximation import cell_moments
 from jaxruin.solvers.approximation.quadrature import Band, discounted_integral, gauss_points, integrate
@@ -31,7 +33,18 @@ def on_support(x: ArrayLike, start: ArrayLike, formula: Callable[[Array], Array]
     return jnp.where(inside, formula(jnp.where(inside, x, jax.lax.stop_gradient(2 * start + 1.0))), below)
 
 
-def sums_to_one(weights: Any) -> Any:
+def times(value: ArrayLike, factor: ArrayLike) -> Array:
+    """The product, in which an infinite value spoils no gradient and zero times infinity is zero."""
+    infinite = jnp.isinf(value)
+    return jnp.where(infinite & (factor != 0), value, jnp.where(infinite, 0.0, value) * factor)
+
+
+def library_of(*numbers: ArrayLike | None) -> ModuleType:
+    """NumPy if it will do, since that starts no JAX backend."""
+    return jnp if any(isinstance(number, Array) for number in numbers) else np
+
+
+def sums_to_one(weights: Array) -> Array:
     """Whether weights sum to 1 as typed; a law divides by their sum, so that 0.333333 will do for a third."""
     return abs(weights.sum() - 1) < 1e-4
 
@@ -43,7 +56,25 @@ def stop_loss_from_partial_moments(partial: Callable[[int], Array], retention: A
 
 
 class ClaimLaw(Parameters):
-    """The law of a non-negative claim X. A new law needs its fields and `tail`; the rest has numerical defaults."""
+    """The law of the size X ≥ 0 of a claim, and the base of a law of your own.
+
+    A new law needs its fields and `tail`, which is P(X > x). Its density, quantiles, moments, stop-loss premiums and
+    transforms then have numerical defaults, and every solver takes it.
+
+    References:
+        Klugman, Panjer and Willmot, Loss Models: From Data to Decisions.
+
+    Examples:
+        >>> import jaxruin
+        >>> import jax.numpy as jnp
+        >>> class Rayleigh(jaxruin.ClaimLaw):
+        ...     scale: float
+        ...
+        ...     def tail(self, x):
+        ...         return jnp.exp(-((jnp.maximum(x, 0) / self.scale) ** 2) / 2)
+        >>> round(float(Rayleigh(scale=1).density(1.0)), 4)
+        0.6065
+    """
 
     job_key: ClassVar[str] = "law"
 
@@ -101,8 +132,8 @@ class ClaimLaw(Parameters):
         alive, power = self._power_at(far)
         # Rounded, since whether a moment exists turns on whole numbers.
         index = jax.lax.stop_gradient(jnp.where(alive, jnp.round(power * 1e9) / 1e9, jnp.inf))
-        known: Any = concrete(index)
-        return index if known is None else known
+        known = concrete(index)
+        return index if known is None else cast(Array, known)
 
     @property
     def decay_rate(self) -> Array | float | None:
@@ -181,7 +212,7 @@ class ClaimLaw(Parameters):
     def tail_transform(self, s: ArrayLike) -> Estimate:
         """∫₀^∞ e^(−sx) P(X > x) dx = (1 − E e^(−sX))/s, which does not cancel at small s.
 
-        A tail with no mean counts up to the last landmark only.
+        A tail with no mean counts up to the last breakpoint only.
         """
         s = jnp.asarray(s, float)
         edges = self.quadrature_breakpoints()
@@ -192,7 +223,7 @@ class ClaimLaw(Parameters):
         low, high = (jnp.broadcast_to(side, s.shape + side.shape) for side in (edges[:-1], edges[1:]))
         body = integrate(weighted, low, high).sum()
         rest = self._remainder(edges[-2:])
-        # The remainders at the last two landmarks must differ by the panel between them.
+        # The remainders at the last two breakpoints must differ by the panel between them.
         drift = jnp.abs(rest[0] - rest[1] - integrate(self.tail, edges[-2], edges[-1]).value)
         error_bound = jnp.where(rest[1] > 0, 30 * drift, 0.0) + jnp.where(s > 0, rest[1], 0.0)
         rate = jnp.where(s < 0, 0.0, s)
@@ -226,9 +257,9 @@ class ClaimLaw(Parameters):
             panels = integrate(lambda over: function(start, over) * self.density(start + over), edges[:-1], edges[1:])
             # What the far panels still hold is the sign of an integral that has not converged.
             found = panels.sum().widened(30 * jnp.abs(panels.value[-2:]).sum())
-            if self._is_built_in or self.breaks is None:
+            if not may_jump(self) or (breaks := self.breaks) is None:
                 return found
-            places, masses = self._jumps(self.breaks)
+            places, masses = jumps(self.tail, breaks)
             terms = masses * function(start, jnp.where(places > start, places - start, places))
             return found + Estimate.rounded(jnp.where(places > start, terms, 0.0), 64).sum()
 
@@ -243,11 +274,11 @@ class ClaimLaw(Parameters):
 
     def quadrature_breakpoints(self) -> Array:
         """Sorted points from zero to the far tail, between which one Gauss rule resolves the tail."""
-        fixed: Any = jax.lax.stop_gradient(self)
+        fixed = jax.lax.stop_gradient(self)
         quantiles = jax.lax.stop_gradient(fixed.inverse_tail(_BREAKPOINT_TAILS))
         width = jnp.maximum(quantiles[_BODY.size + 2] - fixed.smallest, 1e-9 * fixed.smallest)
-        ladder = fixed.smallest + width * 4.0 ** np.arange(-20, 25)
-        points, extra = [ladder, jnp.minimum(quantiles, ladder[-2])], self.breaks
+        geometric = fixed.smallest + width * 4.0 ** np.arange(-20, 25)
+        points, extra = [geometric, jnp.minimum(quantiles, geometric[-2])], self.breaks
         if extra is not None:
             # On a break, a point would leave a panel of no width, whose gradient takes the tail from the wrong side.
             points = [*(jnp.where(jnp.isin(part, extra), part * (1 - 2.0**-44), part) for part in points), extra]
@@ -260,22 +291,41 @@ class ClaimLaw(Parameters):
         return alive, jnp.log2(jnp.where(alive, last, 1.0) / jnp.where(alive, further, 1e-9))
 
     def _continued(self, end: Array, order: int) -> Array:
-        """What the default `stop_loss` holds past the last landmark, where the tail is continued as a power."""
+        """What the default `stop_loss` holds past the last breakpoint, where the tail is continued as a power."""
         alive, power = self._power_at(end)
         finite = (power > order + 1e-9) & (order < self.tail_index)
         rest = jnp.where(alive, self.tail(end), 0.0) * order * end**order / jnp.where(finite, power - order, 1.0)
         return jnp.where(finite, rest, jnp.inf)
 
-    def _jumps(self, breaks: Array) -> tuple[Array, Array]:
-        """The breaks in order, and the probability at each. One that is listed twice counts once."""
-        places = jnp.sort(jnp.asarray(breaks, float))
-        before, after = places * (1 - 2.0**-48), places * (1 + 2.0**-48)
-        return places, jnp.where(jnp.append(0.0, places[:-1]) < before, self.tail(before) - self.tail(after), 0.0)
-
     def _remainder(self, x: Array, rate: Array | float = 0.0) -> Array:
-        """The discounted tail past the landmarks: right at rate 0 and at large rates, and negligible in between."""
+        """The discounted tail past the breakpoints: right at rate 0 and at large rates, and negligible in between."""
         return self._discounted(self.stop_loss(x), x, rate)
 
     def _discounted(self, stop_loss: Array, x: Array, rate: Array | float) -> Array:
         rest, tail = jnp.where(jnp.isfinite(stop_loss), stop_loss, 0.0), self.tail(x)
         return rest / (1 + rate * jax.lax.stop_gradient(jnp.where(tail > 0, rest / tail, 0.0)))
+
+
+def parts_of(law: ClaimLaw) -> list[ClaimLaw]:
+    """The laws from which a law is built, or itself."""
+    fields = jax.tree.leaves(law, is_leaf=lambda node: node is not law and isinstance(node, ClaimLaw))
+    return [part for field in fields if isinstance(field, ClaimLaw) for part in parts_of(field)] or [law]
+
+
+def may_jump(law: ClaimLaw) -> bool:
+    """Whether a claim may have atoms. A user's law need not say which of its breaks are jumps."""
+    return law.has_atoms or any(not (part._is_built_in or part.is_smooth) for part in (law, *parts_of(law)))
+
+
+def alike(laws: Sequence[ClaimLaw]) -> list[list[int]]:
+    """The places of the laws, grouped by structure and shapes."""
+    groups: dict[object, list[int]] = {}
+    for place, law in enumerate(laws):
+        leaves, structure = jax.tree.flatten(law)
+        groups.setdefault((structure, tuple(map(jnp.shape, leaves))), []).append(place)
+    return list(groups.values())
+
+
+def stacked(laws: Sequence[ClaimLaw], places: list[int]) -> ClaimLaw:
+    """The laws at those places, which are `alike`, along a leading axis."""
+    return jax.tree.map(lambda *leaves: jnp.stack(leaves), *(laws[place] for place in places))

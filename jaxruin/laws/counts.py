@@ -1,7 +1,8 @@
 """Laws of the number of claims, with R's parameters."""
 
 import abc
-from typing import Any, ClassVar
+from collections.abc import Callable
+from typing import ClassVar
 
 import equinox as eqx
 import jax
@@ -27,14 +28,38 @@ def log_generating(mean: Array, dispersion: Array, shift: Array) -> Array:
     return mean * shift * log1p_ratio(jnp.where(scaled == -1, LEAST_CHANCE - 1, scaled))
 
 
+def invert_counts(log_mass: Callable[[Array], Array], mean: Array, variance: Array, uniforms: Array) -> Array:
+    """The quantiles of a count of Panjer's class, by adding up its masses."""
+    reach, highest = 10 * jnp.sqrt(jnp.maximum(variance, 0.0)) + 40, uniforms.max(initial=0)
+    last = jnp.minimum(mean + reach + 40 * jnp.abs(variance) / jnp.maximum(mean, 1e-300), 2.0**53)
+
+    def step(state: tuple[Array, Array, Array]) -> tuple[Array, Array, Array]:
+        count, below, draws = state
+        return count + 1, below + jnp.exp(log_mass(count)), jnp.where(uniforms >= below, count, draws)
+
+    start = (jnp.maximum(jnp.floor(mean - reach), 0), jnp.zeros(()), jnp.zeros_like(uniforms))
+    return jax.lax.while_loop(lambda state: (state[1] <= highest) & (state[0] < last), step, start)[2]
+
+
 class CountLaw(Parameters):
-    """A law of Panjer's class, which its mean m and its dispersion d fix: E z^N = (1 − d·(z − 1))^(−m/d)."""
+    """The base of the laws of the number N of claims in a period.
+
+    A law of Panjer's class is fixed by its mean m and its dispersion d: E z^N = (1 − d·(z − 1))^(−m/d).
+
+    References:
+        Klugman, Panjer and Willmot, Loss Models: From Data to Decisions.
+
+    Examples:
+        >>> import jaxruin
+        >>> float(jaxruin.NegativeBinomial(size=2, prob=0.25).dispersion)
+        3.0
+    """
 
     job_key: ClassVar[str] = "law"
     mean: eqx.AbstractVar[Array]
 
     @property
-    def dispersion(self) -> Any:
+    def dispersion(self) -> Array | float:
         """Variance over mean, less 1: zero for Poisson counts, negative for binomial ones."""
         return 0.0
 
@@ -49,20 +74,23 @@ class CountLaw(Parameters):
     def sample(self, key: Array, shape: tuple[int, ...] = ()) -> Array:
         """Whole numbers as floats, by inversion. JAX's own Poisson sampler works in single precision."""
         law = jax.lax.stop_gradient(self)
-        uniforms, reach = jax.random.uniform(key, shape), 10 * jnp.sqrt(law.variance) + 40
-        first, last = jnp.maximum(jnp.floor(law.mean - reach), 0), law.mean + reach + 40 * jnp.abs(law.dispersion)
-        highest = uniforms.max(initial=0)
-
-        def step(state: tuple[Array, Array, Array]) -> tuple[Array, Array, Array]:
-            count, below, draws = state
-            return count + 1, below + jnp.exp(law.log_mass(count)), jnp.where(uniforms >= below, count, draws)
-
-        start = (first, jnp.zeros(()), jnp.zeros(shape))
-        return jax.lax.while_loop(lambda s: (s[1] <= highest) & (s[0] < jnp.minimum(last, 2.0**53)), step, start)[2]
+        return invert_counts(law.log_mass, law.mean, law.variance, jax.random.uniform(key, shape))
 
 
 class Poisson(CountLaw):
-    """P(N = k) = e^(−mean)·mean^k/k!."""
+    """The number of claims that come independently: P(N = k) = e^(−mean)·mean^k/k!.
+
+    Args:
+        mean: The expected number, which is also the variance.
+
+    References:
+        Klugman, Panjer and Willmot, Loss Models: From Data to Decisions.
+
+    Examples:
+        >>> import jaxruin
+        >>> float(jaxruin.Poisson(mean=10).variance)
+        10.0
+    """
 
     job_name: ClassVar[str] = "poisson"
     mean: Array = parameter(NON_NEGATIVE)
@@ -73,7 +101,20 @@ class Poisson(CountLaw):
 
 
 class Binomial(CountLaw):
-    """The successes in `size` trials, each with probability `prob`. The size is a static whole number."""
+    """The number of claims among like policies: P(N = k) = C(size, k)·prob^k·(1 − prob)^(size − k).
+
+    Args:
+        size: The number of policies. It is static, so it has no gradient and each value compiles anew.
+        prob: The probability that a policy has a claim.
+
+    References:
+        Klugman, Panjer and Willmot, Loss Models: From Data to Decisions.
+
+    Examples:
+        >>> import jaxruin
+        >>> round(float(jaxruin.Binomial(size=20, prob=0.1).mean), 4)
+        2.0
+    """
 
     job_name: ClassVar[str] = "binomial"
     size: int = parameter(count_within(limits.TRIALS))
@@ -100,7 +141,7 @@ class _Failures(CountLaw):
     prob: Array = parameter(_SUCCESS)
 
     @property
-    def _successes(self) -> Any:
+    def _successes(self) -> Array | float:
         return getattr(self, "size", 1.0)
 
     @property  # type: ignore[misc]
@@ -118,13 +159,38 @@ class _Failures(CountLaw):
 
 
 class NegativeBinomial(_Failures):
-    """The failures before `size` successes, with mean size·(1 − prob)/prob. The size need not be whole."""
+    """Counts that vary more than Poisson's: P(N = k) = C(k + size − 1, k)·prob^size·(1 − prob)^k, as in R.
+
+    Args:
+        size: Any positive number. The mean is size·(1 − prob)/prob.
+        prob: The mean over the variance.
+
+    References:
+        Klugman, Panjer and Willmot, Loss Models: From Data to Decisions.
+
+    Examples:
+        >>> import jaxruin
+        >>> round(float(jaxruin.NegativeBinomial(size=2, prob=0.25).mean), 4)
+        6.0
+    """
 
     job_name: ClassVar[str] = "negative_binomial"
     size: Array = parameter(POSITIVE)
 
 
 class Geometric(_Failures):
-    """P(N = k) = prob·(1 − prob)^k, from k = 0."""
+    """The negative binomial count of size 1: P(N = k) = prob·(1 − prob)^k, from k = 0.
+
+    Args:
+        prob: The probability of no claim. The mean is (1 − prob)/prob.
+
+    References:
+        Klugman, Panjer and Willmot, Loss Models: From Data to Decisions.
+
+    Examples:
+        >>> import jaxruin
+        >>> round(float(jaxruin.Geometric(prob=0.2).mean), 4)
+        4.0
+    """
 
     job_name: ClassVar[str] = "geometric"

@@ -3,7 +3,7 @@
 import abc
 import dataclasses
 from collections.abc import Callable
-from typing import Any, ClassVar
+from typing import ClassVar
 
 import jax
 import jax.numpy as jnp
@@ -11,23 +11,16 @@ import numpy as np
 from jax import Array
 from jax.typing import ArrayLike
 
-from jaxruin.laws.base import ClaimLaw
+from jaxruin.laws.base import ClaimLaw, library_of, times
 from jaxruin.laws.empirical import Empirical
-from jaxruin.laws.light import Erlang, Exponential, Gamma
+from jaxruin.laws.light import Erlang, Exponential, Gamma, GammaFamily
 from jaxruin.laws.mixture import Mixture
 from jaxruin.parameters import POSITIVE, parameter
 from jaxruin.solvers.approximation.quadrature import Band
 from jaxruin.solvers.estimate import EPSILON, Estimate
-from jaxruin.solvers.tracing.batching import map_in_batches
 
 _HAIR = 1 - 32 * EPSILON
 """The tail breaks this much before its `breaks`, so that rounding cannot put those on the wrong side."""
-
-
-def times(value: ArrayLike, factor: ArrayLike) -> Array:
-    """The product, in which an infinite value spoils no gradient and zero times infinity is zero."""
-    infinite = jnp.isinf(value)
-    return jnp.where(infinite & (factor != 0), value, jnp.where(infinite, 0.0, value) * factor)
 
 
 class DerivedLaw(ClaimLaw):
@@ -72,7 +65,20 @@ class DerivedLaw(ClaimLaw):
 
 
 class Scaled(DerivedLaw):
-    """`factor` times a claim from `claims`."""
+    """A claim times a factor, for a share, a change of currency or inflation: the law of factor·X.
+
+    Args:
+        claims: The law of X.
+        factor: A positive number.
+
+    References:
+        Klugman, Panjer and Willmot, Loss Models: From Data to Decisions.
+
+    Examples:
+        >>> import jaxruin
+        >>> round(float(jaxruin.Scaled(claims=jaxruin.Lomax(shape=3, scale=4), factor=0.25).mean), 4)
+        0.5
+    """
 
     job_name: ClassVar[str] = "scaled"
     factor: Array = parameter(POSITIVE)
@@ -84,8 +90,8 @@ class Scaled(DerivedLaw):
         return jnp.divide(x, self.factor if self.is_smooth else self.factor * _HAIR)
 
     def simplified(self) -> ClaimLaw:
-        law: Any = self.claims
-        if type(law) in (Exponential, Erlang, Gamma):
+        law = self.claims
+        if isinstance(law, GammaFamily) and type(law) in (Exponential, Erlang, Gamma):
             return dataclasses.replace(law, rate=law.decay_rate / self.factor, scale=None)
         return super().simplified()
 
@@ -164,14 +170,29 @@ class Scaled(DerivedLaw):
 
 
 class Capped(DerivedLaw):
-    """min(X, `cap`) for a claim X from `claims`. With a `layer`, what X exceeds cap + layer by is added back."""
+    """A claim up to a policy limit or a retention: the law of min(X, cap), or of min(X, cap) + (X − cap − layer)₊.
+
+    Args:
+        claims: The law of X.
+        cap: The most that is paid of a claim, unless there is a `layer`.
+        layer: The width of the cover above `cap`. What a claim exceeds it by is added back.
+
+    References:
+        Klugman, Panjer and Willmot, Loss Models: From Data to Decisions.
+
+    Examples:
+        >>> import jaxruin
+        >>> law = jaxruin.Capped(claims=jaxruin.Exponential(rate=1), cap=2)
+        >>> [round(float(law.tail(x)), 4) for x in (1.0, 2.0)]
+        [0.3679, 0.0]
+    """
 
     job_name: ClassVar[str] = "capped"
     cap: Array = parameter(POSITIVE)
     layer: Array | None = parameter(POSITIVE, default=None)
 
     def applied(self, claim: ArrayLike) -> Array:
-        library: Any = jnp if any(isinstance(number, Array) for number in (claim, self.cap, self.layer)) else np
+        library = library_of(claim, self.cap, self.layer)
         capped = library.where(claim <= self.cap, claim, self.cap)
         return (
             capped if self.layer is None else library.where(claim - self.layer > self.cap, claim - self.layer, capped)
@@ -232,14 +253,3 @@ class Capped(DerivedLaw):
 
     def _remainder(self, x: Array, rate: Array | float = 0.0) -> Array:
         return jnp.zeros(jnp.shape(x)) if self.layer is None else self.claims._remainder(x + self.layer, rate)
-
-    def expect_above(self, level: Array, function: Callable[[Array, Array], Array]) -> Estimate:
-        places = jnp.sort(self.breaks)
-        jumps = self.tail(places * _HAIR**4) - self.tail(places)
-        masses = jnp.where(jnp.append(0.0, places[:-1]) < places * _HAIR**4, jumps, 0.0)
-
-        def of_atoms(start: Array) -> Estimate:
-            terms = function(start, jnp.where(places > start, places - start, places))
-            return Estimate.rounded(jnp.where(places > start, masses * terms, 0.0), 64).sum()
-
-        return super().expect_above(level, function) + map_in_batches(of_atoms, 2**19 // places.size, level)

@@ -27,7 +27,20 @@ class HeavyTailed(ClaimLaw):
 
 
 class LogNormal(HeavyTailed):
-    """log X is normal with mean `meanlog` and standard deviation `sdlog`."""
+    """Claims whose logarithm is normal. The tail is heavy, yet every moment exists: E X = e^(meanlog + sdlog²/2).
+
+    Args:
+        meanlog: The mean of log X.
+        sdlog: The standard deviation of log X.
+
+    References:
+        Klugman, Panjer and Willmot, Loss Models: From Data to Decisions.
+
+    Examples:
+        >>> import jaxruin
+        >>> round(float(jaxruin.LogNormal(meanlog=0, sdlog=1).mean), 4)
+        1.6487
+    """
 
     job_name: ClassVar[str] = "lognormal"
     meanlog: Array = parameter(REAL)
@@ -56,7 +69,20 @@ class LogNormal(HeavyTailed):
 
 
 class Lomax(HeavyTailed):
-    """P(X > x) = (1 + x/scale)^(−shape): Pareto's second kind, and actuar's `pareto`."""
+    """Pareto's law of the second kind, and actuar's `pareto`: P(X > x) = (1 + x/scale)^(−shape).
+
+    Args:
+        shape: The tail index. Moments of this order and above are infinite.
+        scale: The unit of money. The mean is scale/(shape − 1).
+
+    References:
+        Klugman, Panjer and Willmot, Loss Models: From Data to Decisions.
+
+    Examples:
+        >>> import jaxruin
+        >>> round(float(jaxruin.Lomax(shape=3, scale=4).mean), 4)
+        2.0
+    """
 
     job_name: ClassVar[str] = "lomax"
     shape: Array = parameter(POSITIVE)
@@ -79,7 +105,20 @@ class Lomax(HeavyTailed):
 
 
 class Pareto(HeavyTailed):
-    """P(X > x) = (minimum/x)^shape above `minimum`: actuar's `pareto1`."""
+    """Large claims above a minimum, as actuar's `pareto1`: P(X > x) = (minimum/x)^shape.
+
+    Args:
+        shape: The tail index. Moments of this order and above are infinite.
+        minimum: The smallest claim.
+
+    References:
+        Klugman, Panjer and Willmot, Loss Models: From Data to Decisions.
+
+    Examples:
+        >>> import jaxruin
+        >>> round(float(jaxruin.Pareto(shape=3, minimum=2).mean), 4)
+        3.0
+    """
 
     job_name: ClassVar[str] = "pareto"
     shape: Array = parameter(POSITIVE)
@@ -117,7 +156,20 @@ class Pareto(HeavyTailed):
 
 
 class LogGamma(HeavyTailed):
-    """log X is gamma with shape `shapelog` and rate `ratelog`, so claims start at 1."""
+    """Claims from 1 up whose logarithm has a gamma law: E X = (1 − 1/ratelog)^(−shapelog).
+
+    Args:
+        shapelog: The shape of log X.
+        ratelog: The rate of log X. Moments of this order and above are infinite.
+
+    References:
+        Hogg and Klugman, Loss Distributions.
+
+    Examples:
+        >>> import jaxruin
+        >>> round(float(jaxruin.LogGamma(shapelog=2, ratelog=3).mean), 4)
+        2.25
+    """
 
     job_name: ClassVar[str] = "loggamma"
     shapelog: Array = parameter(POSITIVE)

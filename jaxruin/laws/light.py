@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Iterator
-from typing import Any, ClassVar
+from typing import ClassVar, cast
 
 import jax
 import jax.numpy as jnp
@@ -31,13 +31,13 @@ class GammaFamily(ClaimLaw):
         self.require_one_of("rate", "scale")
 
     @property
-    def stages(self) -> Any:
+    def stages(self) -> Array | int:
         """The shape: a Python integer if the law is a sum of that many exponentials."""
         return getattr(self, "shape", 1)
 
     @property
-    def decay_rate(self) -> Any:
-        return self.rate if self.scale is None else 1 / self.scale
+    def decay_rate(self) -> Array:
+        return cast(Array, self.rate) if self.scale is None else 1 / self.scale
 
     def tail(self, x: ArrayLike) -> Array:
         return on_support(x, 0.0, lambda x: gamma_tail(self.stages, self.decay_rate * x))
@@ -81,7 +81,20 @@ class GammaFamily(ClaimLaw):
 
 
 class Exponential(GammaFamily):
-    """P(X > x) = e^(−rate·x)."""
+    """Claims without memory, for which most quantities have closed forms: P(X > x) = e^(−rate·x).
+
+    Args:
+        rate: One over the mean. Give this or `scale`.
+        scale: The mean.
+
+    References:
+        Klugman, Panjer and Willmot, Loss Models: From Data to Decisions.
+
+    Examples:
+        >>> import jaxruin
+        >>> round(float(jaxruin.Exponential(rate=0.5).mean), 4)
+        2.0
+    """
 
     job_name: ClassVar[str] = "exponential"
 
@@ -96,21 +109,62 @@ class Exponential(GammaFamily):
 
 
 class Erlang(GammaFamily):
-    """The sum of `shape` exponentials. The shape is a static whole number."""
+    """The sum of `shape` independent exponentials: a gamma law that the solvers treat exactly.
+
+    Args:
+        shape: A whole number. It is static, so it has no gradient and each value compiles anew.
+        rate: The rate. Give this or `scale`.
+        scale: 1/rate.
+
+    References:
+        Klugman, Panjer and Willmot, Loss Models: From Data to Decisions.
+
+    Examples:
+        >>> import jaxruin
+        >>> round(float(jaxruin.Erlang(shape=3, rate=2).mean), 4)
+        1.5
+    """
 
     job_name: ClassVar[str] = "erlang"
     shape: int = parameter(count_within(limits.ERLANG_SHAPE))
 
 
 class Gamma(GammaFamily):
-    """Density proportional to x^(shape − 1) e^(−rate·x)."""
+    """A light-tailed law with density proportional to x^(shape − 1)·e^(−rate·x), and mean shape/rate.
+
+    Args:
+        shape: Any positive number. The coefficient of variation is 1/√shape.
+        rate: The rate. Give this or `scale`.
+        scale: 1/rate.
+
+    References:
+        Klugman, Panjer and Willmot, Loss Models: From Data to Decisions.
+
+    Examples:
+        >>> import jaxruin
+        >>> round(float(jaxruin.Gamma(shape=2.5, scale=2).mean), 4)
+        5.0
+    """
 
     job_name: ClassVar[str] = "gamma"
     shape: Array = parameter(POSITIVE)
 
 
 class Weibull(ClaimLaw):
-    """P(X > x) = exp(−(x/scale)^shape). The tail is heavy for a shape below 1."""
+    """Claims with P(X > x) = exp(−(x/scale)^shape).
+
+    Args:
+        shape: Below 1 the tail is heavy, at 1 exponential, and above 1 lighter still.
+        scale: The amount that 36.8% of the claims exceed.
+
+    References:
+        Klugman, Panjer and Willmot, Loss Models: From Data to Decisions.
+
+    Examples:
+        >>> import jaxruin
+        >>> round(float(jaxruin.Weibull(shape=0.5, scale=1).mean), 4)
+        2.0
+    """
 
     job_name: ClassVar[str] = "weibull"
     shape: Array = parameter(POSITIVE)
@@ -145,7 +199,19 @@ class Weibull(ClaimLaw):
 
 
 class HalfNormal(ClaimLaw):
-    """The absolute value of a normal variable with mean 0 and standard deviation `scale`."""
+    """The absolute value of a normal variable with mean 0: P(X > x) = 2·P(Z > x/scale) for a standard normal Z.
+
+    Args:
+        scale: The standard deviation of that normal variable.
+
+    References:
+        Johnson, Kotz and Balakrishnan, Continuous Univariate Distributions.
+
+    Examples:
+        >>> import jaxruin
+        >>> round(float(jaxruin.HalfNormal(scale=1).mean), 4)
+        0.7979
+    """
 
     job_name: ClassVar[str] = "halfnormal"
     scale: Array = parameter(POSITIVE)
@@ -176,13 +242,26 @@ class HalfNormal(ClaimLaw):
 
 
 class Uniform(ClaimLaw):
-    """Uniform between `low` and `high`."""
+    """Claims spread evenly between two amounts: P(X > x) = (high − x)/(high − low) between them.
+
+    Args:
+        low: The smallest claim, 0 or more.
+        high: The largest claim.
+
+    References:
+        Klugman, Panjer and Willmot, Loss Models: From Data to Decisions.
+
+    Examples:
+        >>> import jaxruin
+        >>> round(float(jaxruin.Uniform(low=1, high=4).mean), 4)
+        2.5
+    """
 
     job_name: ClassVar[str] = "uniform"
     low: Array = parameter(NON_NEGATIVE)
     high: Array = parameter(POSITIVE)
 
-    def rules(self) -> Iterator[tuple[Any, str]]:
+    def rules(self) -> Iterator[tuple[Array, str]]:
         yield self.low < self.high, "low must be below high"
 
     def tail(self, x: ArrayLike) -> Array:

@@ -3,7 +3,7 @@
 import functools
 import operator
 from collections.abc import Callable, Iterator
-from typing import Any, ClassVar
+from typing import ClassVar, TypeVar
 
 import equinox as eqx
 import jax
@@ -14,17 +14,33 @@ from jax.scipy.linalg import block_diag
 from jax.typing import ArrayLike
 
 from jaxruin import limits
-from jaxruin.laws.base import ClaimLaw, sums_to_one
+from jaxruin.laws.base import ClaimLaw, alike, library_of, parts_of, stacked, sums_to_one, times
 from jaxruin.parameters import NON_NEGATIVE, parameter
 from jaxruin.solvers.approximation.quadrature import Band
 from jaxruin.solvers.estimate import Estimate
+
+Linear = TypeVar("Linear", Array, Estimate)
 
 _MOST_UNROLLED = 3
 """More components of one form than this are compiled once and looped over."""
 
 
 class Mixture(ClaimLaw):
-    """With probability weights[i], a claim from components[i]."""
+    """Claims of several kinds: P(X > x) = Σ weights[i]·P(Xᵢ > x), where Xᵢ follows components[i].
+
+    Args:
+        weights: The probability of each kind. They sum to 1.
+        components: A claim law for each kind.
+
+    References:
+        Klugman, Panjer and Willmot, Loss Models: From Data to Decisions.
+
+    Examples:
+        >>> import jaxruin
+        >>> small, large = jaxruin.Exponential(scale=1), jaxruin.Lomax(shape=3, scale=22)
+        >>> round(float(jaxruin.Mixture(weights=[0.9, 0.1], components=[small, large]).mean), 4)
+        2.0
+    """
 
     job_name: ClassVar[str] = "mixture"
     weights: Array = parameter(NON_NEGATIVE, ndim=1, limit=limits.COMPONENTS)
@@ -33,9 +49,9 @@ class Mixture(ClaimLaw):
     def check_structure(self) -> None:
         if self.weights.size != len(self.components):
             raise ValueError(f"Mixture has {self.weights.size} weights for {len(self.components)} components")
-        limits.COMPONENTS.check(_count_laws(self), "Mixture, with the mixtures inside it,")
+        limits.COMPONENTS.check(len(parts_of(self)), "Mixture, with the mixtures inside it,")
 
-    def rules(self) -> Iterator[tuple[Any, str]]:
+    def rules(self) -> Iterator[tuple[Array, str]]:
         yield sums_to_one(self.weights), "weights must sum to 1"
 
     @property
@@ -45,42 +61,34 @@ class Mixture(ClaimLaw):
 
     def _groups(self) -> list[list[int]]:
         """The places of the components: together where many have one form, and otherwise each alone."""
-        alike: dict[Any, list[int]] = {}
-        for place, law in enumerate(self.components):
-            leaves, structure = jax.tree.flatten(law)
-            alike.setdefault((structure, tuple(map(jnp.shape, leaves))), []).append(place)
-        many = [places for places in alike.values() if len(places) > _MOST_UNROLLED]
-        return sorted(
-            many + [[place] for places in alike.values() if len(places) <= _MOST_UNROLLED for place in places]
-        )
+        groups = alike(self.components)
+        alone = [[place] for places in groups if len(places) <= _MOST_UNROLLED for place in places]
+        return sorted([places for places in groups if len(places) > _MOST_UNROLLED] + alone)
 
-    def _stacked(self, places: list[int]) -> ClaimLaw:
-        return jax.tree.map(lambda *leaves: jnp.stack(leaves), *(self.components[place] for place in places))
-
-    def _sum(self, term: Callable[[ClaimLaw, Any], Any]) -> Any:
+    def _sum(self, term: Callable[[ClaimLaw, int | Array], Linear]) -> Linear:
         """The sum of `term(component, place)`, leaf by leaf."""
 
-        def add(left: Any, right: Any) -> Any:
+        def add(left: Linear, right: Linear) -> Linear:
             return jax.tree.map(operator.add, left, right)
 
-        def over(places: list[int]) -> Any:
+        def over(places: list[int]) -> Linear:
             first = functools.partial(term, self.components[places[0]], places[0])
             if len(places) == 1:
                 return first()
             zeros = jax.tree.map(jnp.zeros_like, jax.eval_shape(first))
-            rows = self._stacked(places), jnp.array(places)
+            rows = stacked(self.components, places), jnp.array(places)
             return jax.lax.scan(lambda total, row: (add(total, term(*row)), None), zeros, rows)[0]
 
         return functools.reduce(add, map(over, self._groups()))
 
-    def _blend(self, function: Callable[[ClaimLaw], Any]) -> Any:
+    def _blend(self, function: Callable[[ClaimLaw], Linear]) -> Linear:
         """The weighted sum of a function of each component."""
         shares = self.shares
         return self._sum(lambda law, place: _weighted(shares[place], function(law)))
 
-    def _least(self, bounds: list[Any]) -> Any:
+    def _least(self, bounds: list[Array | float]) -> Array:
         """The smallest bound among the components that occur, in NumPy if all is concrete."""
-        library: Any = jnp if any(isinstance(x, Array) for x in [self.weights, *bounds]) else np
+        library = library_of(self.weights, *bounds)
         return library.where(self.weights > 0, library.array(bounds), np.inf).min()
 
     @property
@@ -93,8 +101,8 @@ class Mixture(ClaimLaw):
 
     @property
     def decay_rate(self) -> Array | float | None:
-        rates = [law.decay_rate for law in self.components]
-        return None if any(rate is None for rate in rates) else self._least(rates)
+        rates = [rate for law in self.components if (rate := law.decay_rate) is not None]
+        return None if len(rates) < len(self.components) else self._least(rates)
 
     @property
     def states_decay_rate(self) -> bool:
@@ -157,7 +165,7 @@ class Mixture(ClaimLaw):
         alone = [places[0] for places in self._groups() if len(places) == 1]
         ready, shares = {place: self.components[place].discounted_tail(rate, band) for place in alone}, self.shares
 
-        def term(x: Array, law: ClaimLaw, place: Any) -> Array:
+        def term(x: Array, law: ClaimLaw, place: int | Array) -> Array:
             function = ready[place] if isinstance(place, int) and place in ready else law.discounted_tail(rate, band)
             return _weighted(shares[place], function(x))
 
@@ -170,7 +178,7 @@ class Mixture(ClaimLaw):
         def of(places: list[int]) -> Array:
             if len(places) == 1:
                 return self.components[places[0]].quadrature_breakpoints()
-            return jax.lax.map(lambda law: law.quadrature_breakpoints(), self._stacked(places)).ravel()
+            return jax.lax.map(lambda law: law.quadrature_breakpoints(), stacked(self.components, places)).ravel()
 
         return jnp.sort(jnp.concatenate([of(places) for places in self._groups()]))
 
@@ -180,17 +188,5 @@ class Mixture(ClaimLaw):
         return self._sum(lambda law, place: jnp.where(chosen == place, law.sample(keys[place + 1], shape), 0.0))
 
 
-def _weighted(share: Array, parts: Any) -> Any:
-    """An infinite part of weight zero counts as nothing."""
-
-    def weigh(part: Array) -> Array:
-        infinite = jnp.isinf(part)
-        return jnp.where(infinite & (share > 0), jnp.inf, share * jnp.where(infinite, 0.0, part))
-
-    return jax.tree.map(weigh, parts)
-
-
-def _count_laws(law: Any) -> int:
-    if isinstance(law, Mixture):
-        return sum(map(_count_laws, law.components))
-    return _count_laws(law.claims) if isinstance(getattr(law, "claims", None), ClaimLaw) else 1
+def _weighted(share: Array, parts: Linear) -> Linear:
+    return jax.tree.map(lambda part: times(part, share), parts)

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Iterator
-from typing import Any, ClassVar
+from typing import ClassVar
 
 import jax
 import jax.numpy as jnp
@@ -17,7 +17,7 @@ from jaxruin.solvers.estimate import Estimate, select
 from jaxruin.solvers.linalg.matrices import GeneratorExponential, solve_m_matrix
 
 
-def _reaches(generator: Any) -> Any:
+def _reaches(generator: Array) -> Array:
     """Entry [i, j] says whether the chain can get from phase i to phase j."""
     paths = (generator > 0) | np.eye(len(generator), dtype=bool)
     for _ in range(len(generator).bit_length()):
@@ -26,7 +26,20 @@ def _reaches(generator: Any) -> Any:
 
 
 class HyperExponential(ClaimLaw):
-    """With probability weights[i], an exponential of rate rates[i]."""
+    """A mixture of exponentials, which the solvers treat exactly: P(X > x) = Σ weights[i]·e^(−rates[i]·x).
+
+    Args:
+        weights: The probability of each exponential. They sum to 1.
+        rates: The rate of each.
+
+    References:
+        Asmussen and Albrecher, Ruin Probabilities.
+
+    Examples:
+        >>> import jaxruin
+        >>> round(float(jaxruin.HyperExponential(weights=[0.75, 0.25], rates=[1, 0.2]).mean), 4)
+        2.0
+    """
 
     job_name: ClassVar[str] = "hyperexponential"
     has_complex_transform: ClassVar[bool] = True
@@ -37,7 +50,7 @@ class HyperExponential(ClaimLaw):
         if self.weights.shape != self.rates.shape:
             raise ValueError(f"HyperExponential has {self.weights.size} weights for {self.rates.size} rates")
 
-    def rules(self) -> Iterator[tuple[Any, str]]:
+    def rules(self) -> Iterator[tuple[Array, str]]:
         yield sums_to_one(self.weights), "weights must sum to 1"
 
     @property
@@ -70,7 +83,21 @@ class HyperExponential(ClaimLaw):
 
 
 class PhaseType(ClaimLaw):
-    """P(X > x) = initial·exp(generator·x)·1, where `generator` holds the rates between the transient phases."""
+    """The time until a Markov chain is absorbed: P(X > x) = initial·exp(generator·x)·1, where 1 is a column of ones.
+
+    Args:
+        initial: The probability of starting in each phase.
+        generator: The rates between the phases. Each row sums to minus the rate of absorption from its phase.
+
+    References:
+        Asmussen and Albrecher, Ruin Probabilities.
+
+    Examples:
+        >>> import jaxruin
+        >>> law = jaxruin.PhaseType(initial=[1, 0], generator=[[-2, 2], [0, -1]])
+        >>> round(float(law.mean), 4)
+        1.5
+    """
 
     job_name: ClassVar[str] = "phase_type"
     has_complex_transform: ClassVar[bool] = True
@@ -82,7 +109,7 @@ class PhaseType(ClaimLaw):
         if self.generator.shape != (order, order):
             raise ValueError(f"PhaseType generator must be {order} by {order}, got shape {self.generator.shape}")
 
-    def rules(self) -> Iterator[tuple[Any, str]]:
+    def rules(self) -> Iterator[tuple[Array, str]]:
         exits, slack = -self.generator.sum(1), -1e-12 * self.generator.diagonal()
         yield sums_to_one(self.initial), "initial must sum to 1"
         yield self.generator * (1 - np.eye(len(exits))) >= 0, "the generator must not be negative off its diagonal"

@@ -1,7 +1,7 @@
 """The claims above a reporting threshold."""
 
 import math
-from typing import Any, ClassVar
+from typing import ClassVar
 
 import jax.numpy as jnp
 from jax import Array
@@ -14,7 +14,20 @@ _LEAST_SHARE = 1e-150
 
 
 class LeftTruncated(ClaimLaw):
-    """The law of X given X > `threshold`, where X follows `claims`. The threshold is not deducted from the claim."""
+    """The claims above a reporting threshold t: P(X > x)/P(X > t) for x ≥ t. The threshold is not deducted.
+
+    Args:
+        threshold: The amount t below which claims are not seen.
+        claims: The law of X, which must have no atoms.
+
+    References:
+        Klugman, Panjer and Willmot, Loss Models: From Data to Decisions.
+
+    Examples:
+        >>> import jaxruin
+        >>> round(float(jaxruin.LeftTruncated(claims=jaxruin.Exponential(scale=2), threshold=5).mean), 4)
+        7.0
+    """
 
     job_name: ClassVar[str] = "left_truncated"
     threshold: Array = parameter(POSITIVE)
@@ -58,7 +71,7 @@ class LeftTruncated(ClaimLaw):
         return self.claims.tail_index
 
     @property
-    def decay_rate(self) -> Any:
+    def decay_rate(self) -> Array | float | None:
         return self.claims.decay_rate
 
     @property

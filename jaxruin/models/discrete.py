@@ -14,6 +14,10 @@ from jaxruin.models.losses import Compound, Losses
 from jaxruin.parameters import POSITIVE, parameter
 
 
+PeriodClaims = Any
+"""A ClaimLaw or Losses. A count law becomes a Compound when the model is built."""
+
+
 class LawOrCompound(abc.ABC):  # noqa: B024
     """What can stand as one period's claims."""
 
@@ -23,15 +27,28 @@ for _kind in (ClaimLaw, CountLaw, Losses):
 
 
 class DiscreteModel(Business):
-    """Each period adds the `premium` and takes one draw of `claims`. A surplus below zero at its end is ruin.
+    """The surplus at the end of each period: Uₙ = Uₙ₋₁ + premium − Xₙ. Ruin is a surplus below zero.
 
-    `claims` is a claim law, a `Compound`, a `Portfolio`, or a count law, which then counts steps of `span`. Where
-    premium and claims lie on a lattice, of step `span` or any other, the answers are exact.
+    Where premium and claims lie on a lattice, of step `span` or any other, the answers are exact.
+
+    Args:
+        premium: What each period brings in.
+        claims: The law of a period's total X: a claim law, a `Compound`, a `Portfolio`, or a count law.
+        span: The amount that a count law counts, and a hint at the lattice.
+
+    References:
+        Dickson, Insurance Risk and Ruin.
+
+    Examples:
+        >>> import jaxruin
+        >>> model = jaxruin.DiscreteModel(premium=3, claims=jaxruin.Exponential(scale=2))
+        >>> float(model.net_profit)
+        1.0
     """
 
     job_name: ClassVar[str] = "discrete"
     premium: Array = parameter(POSITIVE)
-    claims: Any = parameter(holds=LawOrCompound)
+    claims: PeriodClaims = parameter(holds=LawOrCompound)
     span: Array = parameter(POSITIVE, default=1.0)
 
     def check_structure(self) -> None:

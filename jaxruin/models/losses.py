@@ -3,7 +3,7 @@
 import abc
 import functools
 import operator
-from typing import Any, ClassVar
+from typing import ClassVar
 
 import jax
 import jax.numpy as jnp
@@ -12,6 +12,7 @@ from jax import Array
 from jax.typing import ArrayLike
 
 from jaxruin.laws import ClaimLaw, Empirical, Gamma
+from jaxruin.laws.base import alike, stacked
 from jaxruin.laws.counts import PROBABILITY, CountLaw
 from jaxruin.models.base import Business
 from jaxruin.models.risks import Risk, Risks
@@ -31,6 +32,11 @@ class Losses(Business):
     @abc.abstractmethod
     def risks(self) -> Risks:
         """The independent risks whose sum is S."""
+
+    @property
+    def laws(self) -> list[ClaimLaw]:
+        """The claim laws, for questions about their structure. Unlike `risks`, it starts no JAX backend."""
+        return jax.tree.leaves(vars(self)["claims"], is_leaf=lambda node: isinstance(node, ClaimLaw))
 
     @abc.abstractmethod
     def sample(self, key: Array, shape: tuple[int, ...] = ()) -> Array:
@@ -81,11 +87,25 @@ class Losses(Business):
 
     @property
     def states_decay_rate(self) -> bool:
-        return all(stack.claims.states_decay_rate for stack in self.risks.stacks)
+        return all(law.states_decay_rate for law in self.laws)
 
 
 class Compound(Losses):
-    """S = X₁ + … + X_N, with N drawn from `counts` and each X from `claims`: the collective model."""
+    """One period's losses in the collective model: S = X₁ + … + X_N, with N and all the X independent.
+
+    Args:
+        counts: The law of the number N of claims.
+        claims: The law of each claim X.
+
+    References:
+        Klugman, Panjer and Willmot, Loss Models: From Data to Decisions.
+
+    Examples:
+        >>> import jaxruin
+        >>> year = jaxruin.Compound(counts=jaxruin.Poisson(mean=10), claims=jaxruin.Exponential(scale=2))
+        >>> round(float(year.mean), 4)
+        20.0
+    """
 
     job_name: ClassVar[str] = "compound"
     counts: CountLaw = parameter(holds=CountLaw)
@@ -113,9 +133,20 @@ class Compound(Losses):
 
 
 class Portfolio(Losses):
-    """Independent policies, of which policy i has one claim with probabilities[i]: the individual model.
+    """One period's losses in the individual model: S = Σ Iᵢ·Xᵢ, where Iᵢ is 1 if policy i has a claim, else 0.
 
-    `claims` is one law for all, or a list with a law for each policy.
+    Args:
+        probabilities: For each of the independent policies, the probability of a claim.
+        claims: The law of Xᵢ: one for all, or a list with one for each policy.
+
+    References:
+        Klugman, Panjer and Willmot, Loss Models: From Data to Decisions.
+
+    Examples:
+        >>> import jaxruin
+        >>> book = jaxruin.Portfolio(probabilities=[0.1, 0.3], claims=jaxruin.Exponential(scale=5))
+        >>> round(float(book.mean), 4)
+        2.0
     """
 
     job_name: ClassVar[str] = "portfolio"
@@ -136,17 +167,11 @@ class Portfolio(Losses):
 
     @property
     def risks(self) -> Risks:
-        alike: dict[Any, list[int]] = {}
-        for place, law in enumerate(self.claims):
-            leaves, structure = jax.tree.flatten(law)
-            alike.setdefault((structure, tuple(map(jnp.shape, leaves))), []).append(place)
-
         def stack(places: list[int]) -> Risk:
-            laws = jax.tree.map(lambda *leaves: jnp.stack(leaves), *(self.claims[place] for place in places))
             chances = jnp.asarray(self.probabilities).reshape(len(self.claims), -1)[np.array(places)]
-            return Risk(laws, chances, -chances)
+            return Risk(stacked(self.claims, places), chances, -chances)
 
-        return Risks(tuple(map(stack, alike.values())))
+        return Risks(tuple(map(stack, alike(self.claims))))
 
     def is_valid(self) -> Array:
         laws_hold = self.risks.fold(lambda risk: risk.claims.is_valid(), operator.and_)

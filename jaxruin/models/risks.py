@@ -4,7 +4,7 @@ import functools
 import math
 import operator
 from collections.abc import Callable, Iterable
-from typing import Any, NamedTuple
+from typing import NamedTuple, TypeVar
 
 import jax
 import jax.numpy as jnp
@@ -13,20 +13,18 @@ from jax import Array
 from jax.typing import ArrayLike
 
 from jaxruin.laws import ClaimLaw, Erlang, Gamma
+from jaxruin.laws.base import may_jump, parts_of
 from jaxruin.laws.counts import LEAST_CHANCE, log_generating
 from jaxruin.laws.empirical import Empirical, lattice_of
 from jaxruin.solvers.approximation import series
 from jaxruin.solvers.approximation.lattice import shared_step
 from jaxruin.solvers.estimate import Estimate, select
 
+Tree = TypeVar("Tree")
+"""Any pytree of arrays."""
+
 FEW_ATOMS = 4
 """Up to so many atoms in a law that is otherwise continuous, its losses keep the accuracy of continuous ones."""
-
-
-def _parts(law: ClaimLaw) -> list[ClaimLaw]:
-    """The laws from which a law is built, or itself."""
-    fields = jax.tree.leaves(law, is_leaf=lambda node: node is not law and isinstance(node, ClaimLaw))
-    return [part for field in fields if isinstance(field, ClaimLaw) for part in _parts(field)] or [law]
 
 
 def is_stepped(laws: Iterable[ClaimLaw]) -> bool:
@@ -38,7 +36,7 @@ def is_stepped(laws: Iterable[ClaimLaw]) -> bool:
         atoms = None if type(part).atoms is ClaimLaw.atoms else jax.eval_shape(lambda part: part.atoms, part)
         return 0 if atoms is None else atoms[0].size
 
-    counts = [list(map(count, _parts(law))) for law in laws]
+    counts = [list(map(count, parts_of(law))) for law in laws]
     return all(map(all, counts)) or any(sum(own) > FEW_ATOMS for own in counts)
 
 
@@ -48,7 +46,7 @@ class Risk(NamedTuple):
     claims: ClaimLaw
     means: Array
     dispersions: Array
-    positive: Any = None
+    positive: Array = None  # type: ignore[assignment]
     """P(X > 0), once `prepared`."""
 
     def prepared(self) -> "Risk":
@@ -98,17 +96,17 @@ class Risks(NamedTuple):
     def prepared(self) -> "Risks":
         return Risks(tuple(map(jax.vmap(Risk.prepared), self.stacks)))
 
-    def fold(self, function: Callable[[Risk], Any], combine: Callable[[Any, Any], Any] = operator.add) -> Any:
+    def fold(self, function: Callable[[Risk], Tree], combine: Callable[[Array, Array], Array] = operator.add) -> Tree:
         """Combine a function of each risk, leaf by leaf."""
 
-        def merge(left: Any, right: Any) -> Any:
+        def merge(left: Tree, right: Tree) -> Tree:
             return jax.tree.map(combine, left, right)
 
-        def step(state: tuple[Any, Any], risk: Risk) -> tuple[tuple[Any, Any], None]:
+        def step(state: tuple[Tree, ArrayLike], risk: Risk) -> tuple[tuple[Tree, ArrayLike], None]:
             own = function(risk)
             return (jax.tree.map(functools.partial(jnp.where, state[1]), own, merge(state[0], own)), False), None
 
-        def over(stack: Risk) -> Any:
+        def over(stack: Risk) -> Tree:
             first = jax.tree.map(lambda leaf: leaf[0], stack)
             if stack.means.shape[0] == 1:
                 return function(first)
@@ -117,9 +115,9 @@ class Risks(NamedTuple):
 
         return functools.reduce(merge, map(over, self.stacks))
 
-    def least(self, bound: Callable[[Risk], Any]) -> Array:
+    def least(self, bound: Callable[[Risk], Tree]) -> Array:
         """The smallest bound among the risks that can have a claim."""
-        return self.fold(lambda risk: jnp.where(risk.frequency > 0, bound(risk), jnp.inf), jnp.minimum)
+        return self.fold(lambda risk: jnp.where(risk.frequency > 0, jnp.asarray(bound(risk)), jnp.inf), jnp.minimum)
 
     @property
     def laws(self) -> list[ClaimLaw]:
@@ -131,21 +129,15 @@ class Risks(NamedTuple):
         return all(law.has_atoms and law.atoms is not None for law in self.laws)
 
     @property
-    def has_atoms(self) -> bool:
-        return any(law.has_atoms for law in self.laws)
-
-    @property
     def may_jump(self) -> bool:
-        """Whether a claim may have atoms. A user's law need not say which of its breaks are jumps."""
-        parts = (part for law in self.laws for part in _parts(law))
-        return self.has_atoms or any(not (part._is_built_in or part.is_smooth) for part in parts)
+        return any(map(may_jump, self.laws))
 
     @property
     def tail_roundings(self) -> Array:
         """What a narrow gamma law's tail loses beyond the usual, since it is formed from logarithms that large."""
 
         def of_risk(risk: Risk) -> Array:
-            shapes = [part.stages for part in _parts(risk.claims) if isinstance(part, Gamma | Erlang)]
+            shapes = [part.stages for part in parts_of(risk.claims) if isinstance(part, Gamma | Erlang)]
             return sum((2 * shape * jnp.log1p(1.0 * shape) for shape in shapes), jnp.zeros(()))
 
         return jax.lax.stop_gradient(self.fold(of_risk, jnp.maximum))

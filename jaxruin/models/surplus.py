@@ -9,7 +9,7 @@ import jax.numpy as jnp
 from jax import Array
 
 from jaxruin.laws import ClaimLaw
-from jaxruin.laws.derived import times
+from jaxruin.laws.base import times
 from jaxruin.models.base import Business
 from jaxruin.models.economy import Economy
 from jaxruin.models.reinsurance import Reinsurance
@@ -17,16 +17,34 @@ from jaxruin.parameters import NON_NEGATIVE, POSITIVE, Domain, concrete, paramet
 
 
 class Model(Business):
-    """U(t) = u + c·t + σ·B(t) − (sum of the claims until t).
+    """The surplus of an insurer in continuous time: U(t) = u + c·t + σ·B(t) − (sum of the claims until t).
 
-    Claims arrive at the Poisson `claim_rate` (λ), or after independent `waits` of any law, with 1/λ their mean. Give
-    the `premium` (c) per unit of time, or the `loading` (θ) for c = (1 + θ)·λ·E X. `volatility` is σ. In an `economy`
-    the surplus is invested. With `reinsurance` the fields and properties are gross, and quantities are `retained()`'s.
+    Here u is the capital, which each quantity takes, and B is a Brownian motion. With `reinsurance` the fields and
+    properties are gross, and quantities are those of `retained()`.
+
+    Args:
+        claims: The law of a claim X.
+        claim_rate: The Poisson rate λ at which claims arrive. Give this or `waits`.
+        waits: The law of the independent times between claims, whose mean is 1/λ.
+        premium: The premium c per unit of time. Give this or `loading`.
+        loading: The safety loading θ, for c = (1 + θ)·λ·E X.
+        volatility: σ, if the surplus has a Brownian part.
+        economy: An `Interest` or a `Market`, in which the surplus is invested.
+        reinsurance: A treaty, such as `QuotaShare` or `ExcessOfLoss`.
+
+    References:
+        Asmussen and Albrecher, Ruin Probabilities.
+
+    Examples:
+        >>> import jaxruin
+        >>> model = jaxruin.Model(claims=jaxruin.Exponential(scale=2), claim_rate=10, loading=0.25)
+        >>> float(model.premium_rate), float(model.net_profit)
+        (25.0, 5.0)
     """
 
     job_name: ClassVar[str] = "model"
     claims: ClaimLaw = parameter(holds=ClaimLaw)
-    claim_rate: Any = parameter(NON_NEGATIVE, default=None)
+    claim_rate: Array = parameter(NON_NEGATIVE, default=None)  # None with `waits`
     waits: ClaimLaw | None = parameter(holds=ClaimLaw, default=None)
     premium: Array | None = parameter(POSITIVE, default=None)
     loading: Array | None = parameter(Domain(-1), default=None)
@@ -38,7 +56,7 @@ class Model(Business):
         self.require_one_of("claim_rate", "waits")
         self.require_one_of("premium", "loading")
 
-    def rules(self) -> Iterator[tuple[Any, str]]:
+    def rules(self) -> Iterator[tuple[Array | bool, str]]:
         if self.waits is not None:
             yield self.waits.tail_index > 1, "the waits must have a finite mean"
         else:
@@ -88,7 +106,7 @@ class Model(Business):
         return (1 + self.loading) * self.arrival_rate * self.claims.mean
 
     @property
-    def half_variance(self) -> Any:
+    def half_variance(self) -> Array | float:
         """σ²/2."""
         return 0.0 if self.volatility is None else self.volatility**2 / 2
 

@@ -2,7 +2,7 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 import pytest
-from oracles.classical import Claims, gauss
+from oracles.classical import Claims, Oracle, gauss
 from random_laws import FAMILIES
 
 import jaxruin
@@ -59,8 +59,6 @@ def test_a_law_agrees_with_its_twin(family):
 
 
 def test_a_law_with_only_a_tail_is_solved():
-    from oracle import Oracle
-
     law, twin = own(None, 2.0)
     capital = np.array([0, 1.0, 30])
     result = jaxruin.ruin_probability(jaxruin.Model(claims=law, claim_rate=2, loading=0.2), capital)

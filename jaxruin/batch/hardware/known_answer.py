@@ -18,7 +18,9 @@ def known_answer_errors(devices: list[Any]) -> list[float]:
     """Each device's largest error in ψ(u) = e^(−uθ/(1+θ))/(1+θ). As Weibull(1), the law takes the general solver."""
 
     def solve(capitals: Any, lane: Any) -> Any:
-        model = Model(claims=Weibull(shape=lane["one"], scale=lane["one"]), claim_rate=1.0, loading=lane["loading"])
+        model = Model(
+            claims=Weibull(shape=lane["one"], scale=lane["one"]), claim_rate=lane["one"], loading=lane["loading"]
+        )
         return ruin_probability(model, capitals).value
 
     loading = np.linspace(0.2, 0.4, len(devices))

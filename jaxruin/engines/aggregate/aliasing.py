@@ -1,4 +1,4 @@
-"""Ripples of the distribution that are too fine for a grid to see.
+"""Steps of the distribution that are too fine for a grid to see.
 
 Many claims that are nearly, but not exactly, multiples of one amount have a sum that looks smooth on a coarse grid and
 is a staircase all the same. Its transform dies out and then revives, at a frequency that puts the commonest claim in

@@ -10,7 +10,8 @@ import numpy as np
 from jax import Array
 
 from jaxruin.engines.aggregate.spectrum import Spectrum
-from jaxruin.engines.aggregate.sums import BESIDE, Atoms, atoms_of, coefficients, jump
+from jaxruin.engines.aggregate.sums import atoms_of, coefficients
+from jaxruin.laws.jumps import BESIDE, Atoms, jump
 from jaxruin.models.risks import FEW_ATOMS, Risk, Risks
 from jaxruin.solvers.estimate import Estimate
 from jaxruin.solvers.transforms.damped_series import transform_of_atoms
@@ -49,7 +50,7 @@ class LossAtoms:
         def of_atoms(z: Array) -> Array:
             return risks.fold(
                 lambda risk: risk.log_generating(
-                    (jump(risk.claims, place) if self._law is None else total) * z - risk.positive
+                    (jump(risk.claims.tail, place) if self._law is None else total) * z - risk.positive
                 )
             )
 

@@ -11,8 +11,9 @@ from jaxruin.engines.aggregate.aliasing import Aliasing
 from jaxruin.engines.aggregate.atoms import LossAtoms
 from jaxruin.engines.aggregate.spectrum import Spectrum, Split, sinh_ratio
 from jaxruin.engines.aggregate.staircase import TIE
-from jaxruin.engines.aggregate.sums import BESIDE, atoms_of
+from jaxruin.engines.aggregate.sums import atoms_of
 from jaxruin.laws import ClaimLaw
+from jaxruin.laws.jumps import BESIDE
 from jaxruin.models.risks import Risk, Risks, is_stepped
 from jaxruin.solvers.approximation.lattice import steps_in
 from jaxruin.solvers.estimate import EPSILON, Estimate, select
@@ -151,10 +152,7 @@ class Distribution:
     def stop_loss(self, x: Array) -> Estimate:
         """E (S − x)₊, for losses with a mean."""
         split, below = self._split, self._on_lattice(x)
-        mean = self._mean
-        lone = split.lone(lambda law: jnp.nan_to_num(law.stop_loss(jnp.append(below, 0.0)), posinf=0.0))
-        lone_above, lone_mean = Estimate.rounded(lone[:-1].reshape(x.shape), 256), Estimate.rounded(lone[-1], 256)
-        found = select(below > 0, mean - lone_mean + lone_above - self._several(below, 2), mean)
+        found = select(below > 0, self._mean - split.lone_up_to(below) - self._several(below, 2), self._mean)
         found = found.widened(EPSILON * self._roundings * below * split.lone(lambda law: law.tail(below)))
         return found - self.tail(x) * (x - below) if split.risks.is_discrete else found
 

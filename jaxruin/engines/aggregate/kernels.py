@@ -1,7 +1,6 @@
 """One period's losses by formula and by transform inversion."""
 
 from collections.abc import Callable
-from typing import Any
 
 import jax.numpy as jnp
 from jax import Array
@@ -9,9 +8,9 @@ from jax import Array
 from jaxruin.engines.aggregate.distribution import Aggregate, Distribution
 from jaxruin.engines.aggregate.grids import Grid, on_grids
 from jaxruin.engines.aggregate.staircase import Staircase
-from jaxruin.engines.aggregate.sums import BESIDE
 from jaxruin.engines.choice import solves
-from jaxruin.engines.interface import Answer, Condition
+from jaxruin.engines.interface import Answer, Condition, Kernel
+from jaxruin.laws.jumps import BESIDE
 from jaxruin.models.losses import Losses
 from jaxruin.models.risks import is_stepped
 from jaxruin.solvers.approximation.lattice import steps_in
@@ -23,13 +22,15 @@ _SHORTEST = 1e-60
 _LEVELS = 12
 
 
-def _has_steps(model: Any) -> bool:
-    return is_stepped(model.claims if isinstance(model.claims, tuple) else [model.claims])
+def _has_steps(model: Losses) -> bool:
+    return is_stepped(model.laws)
 
 
 # To tell on which of countless steps a point lies is to count the solutions of a knapsack problem.
-_STEPPED: dict[str, Any] = {"tolerance": 1e-5, "only": Condition("observed or tabulated claims", _has_steps)}
-_STEPLESS = Condition("other claims", lambda model: not _has_steps(model))
+def _inverts(quantity: str) -> Callable[[Kernel], Kernel]:
+    stepped = solves(quantity, *KINDS, tolerance=1e-5, only=Condition("observed or tabulated claims", _has_steps))
+    stepless = solves(quantity, *KINDS, only=Condition("other claims", lambda model: not _has_steps(model)))
+    return lambda kernel: stepless(stepped(kernel))
 
 
 def _for_means(model: Losses, resolution: Resolution) -> Resolution:
@@ -38,7 +39,7 @@ def _for_means(model: Losses, resolution: Resolution) -> Resolution:
 
 
 def _at_amounts(
-    aggregate: Aggregate, curve: Callable[[Any, Array], Estimate], amount: Array, unit_power: int, **options: bool
+    aggregate: Aggregate, curve: Callable[..., Estimate], amount: Array, unit_power: int, **options: bool
 ) -> Estimate:
     """A curve at amounts of 0 or more, in units of money to that power."""
     money = aggregate.risks.typical_claim
@@ -56,8 +57,7 @@ def _positive_part(amount: Array) -> Array:
     return jnp.where(amount >= 0, amount, 0.0)
 
 
-@solves("aggregate_cdf", *KINDS, only=_STEPLESS)
-@solves("aggregate_cdf", *KINDS, **_STEPPED)
+@_inverts("aggregate_cdf")
 def _cdf(model: Losses, resolution: Resolution, amount: Array) -> Answer:
     aggregate = Aggregate(model.risks, resolution)
     tail = _at_amounts(aggregate, lambda grid, x: grid.tail(x), _positive_part(amount), 0, is_chance=True)
@@ -93,8 +93,7 @@ def _mass(model: Losses, resolution: Resolution, amount: Array) -> Answer:
     return Answer(select((amount > 0) & possible, mass.clip(0, 1), at_zero))
 
 
-@solves("aggregate_stop_loss", *KINDS, only=_STEPLESS)
-@solves("aggregate_stop_loss", *KINDS, **_STEPPED)
+@_inverts("aggregate_stop_loss")
 def _stop_loss(model: Losses, resolution: Resolution, retention: Array) -> Answer:
     aggregate = Aggregate(model.risks, _for_means(model, resolution))
     premium = _at_amounts(aggregate, lambda grid, x: grid.stop_loss(x), retention, 1)
@@ -125,8 +124,7 @@ def _with_spread(found: Estimate) -> Estimate:
     return found[1].widened(jnp.abs(found.value - found.value[1]).max(0))
 
 
-@solves("aggregate_quantile", *KINDS, only=_STEPLESS)
-@solves("aggregate_quantile", *KINDS, **_STEPPED)
+@_inverts("aggregate_quantile")
 def _quantile(model: Losses, resolution: Resolution, probability: Array) -> Answer:
     def itself(grid: Grid, quantiles: Array, beyond: Array) -> Estimate:
         searched = (quantiles > 0) & ~grid.exact
@@ -135,8 +133,7 @@ def _quantile(model: Losses, resolution: Resolution, probability: Array) -> Answ
     return Answer(_at_probabilities(model, resolution, probability, itself), probability < 1)
 
 
-@solves("aggregate_tvar", *KINDS, only=_STEPLESS)
-@solves("aggregate_tvar", *KINDS, **_STEPPED)
+@_inverts("aggregate_tvar")
 def _tvar(model: Losses, resolution: Resolution, probability: Array) -> Answer:
     def shortfall(grid: Grid, quantiles: Array, beyond: Array) -> Estimate:
         if isinstance(grid, Staircase):

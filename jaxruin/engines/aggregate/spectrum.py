@@ -1,7 +1,6 @@
 """The Laplace transform of the losses, split into what is known exactly and what must be inverted."""
 
 from collections.abc import Callable
-from typing import Any
 
 import jax
 import jax.numpy as jnp
@@ -10,6 +9,7 @@ from jax import Array
 from jaxruin.laws import ClaimLaw
 from jaxruin.models.risks import Risk, Risks
 from jaxruin.solvers.approximation import waves
+from jaxruin.solvers.estimate import Estimate
 from jaxruin.solvers.special import expm1_ratio
 from jaxruin.solvers.transforms import damped_series
 
@@ -34,9 +34,14 @@ class Split:
         """The tail of the lone claim is the sum of the laws' tails with these weights."""
         return self.none * risk.slope(-risk.positive)
 
-    def lone(self, function: Callable[[ClaimLaw], Any]) -> Any:
+    def lone(self, function: Callable[[ClaimLaw], Array]) -> Array:
         """The lone claim's share of anything that is linear in a law's tail."""
         return self.risks.fold(lambda risk: self.weight(risk) * function(risk.claims))
+
+    def lone_up_to(self, x: Array) -> Estimate:
+        """Its share of E min(S, x)."""
+        lone = self.lone(lambda law: jnp.nan_to_num(law.stop_loss(jnp.append(x, 0.0)), posinf=0.0))
+        return Estimate.rounded(lone[-1], 256) - Estimate.rounded(lone[:-1].reshape(x.shape), 256)
 
     @property
     def several(self) -> Array:

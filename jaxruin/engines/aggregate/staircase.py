@@ -12,8 +12,9 @@ import numpy as np
 from jax import Array
 
 from jaxruin.engines.aggregate.spectrum import Split
-from jaxruin.engines.aggregate.sums import BESIDE, MOST_SUMS, Atoms, atoms_of, heavy_sums
+from jaxruin.engines.aggregate.sums import MOST_SUMS, atoms_of, heavy_sums
 from jaxruin.laws import ClaimLaw
+from jaxruin.laws.jumps import BESIDE, Atoms
 from jaxruin.models.risks import Risk
 from jaxruin.solvers.approximation import waves
 from jaxruin.solvers.approximation.lattice import steps_in
@@ -194,9 +195,8 @@ class Staircase:
         bias = jnp.where(self.exact, 0.0, _BLUR**2 / 2 * mass)
         short = (jnp.cumsum(self._below)[cell - 1] + fraction * self._below[cell] - bias) * self._step
         chance, share = self._known(x)
-        lone = self._split.lone(lambda law: jnp.nan_to_num(law.stop_loss(jnp.append(x, 0.0)), posinf=0.0))
         several = self._split.several * x - short - (chance * x - share)
-        capped = Estimate.rounded(lone[-1], 256) - Estimate.rounded(lone[:-1], 256) + several
+        capped = self._split.lone_up_to(x) + several
         moved = self._moved * jnp.abs(self._below[cell])
         noise = self._rounding(x) * jnp.minimum(x, self._step / self._damping) + 1e-12 * self._split.several * x
         wrapped = self._wrapped * jnp.abs(several)

@@ -2,7 +2,6 @@
 
 import math
 from collections.abc import Callable
-from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
@@ -10,12 +9,9 @@ import numpy as np
 from jax import Array
 
 from jaxruin.laws import ClaimLaw
+from jaxruin.laws.jumps import Atoms, jumps
 from jaxruin.models.risks import Risk
 from jaxruin.solvers.approximation import waves
-from jaxruin.solvers.estimate import EPSILON
-
-BESIDE = 128 * EPSILON
-"""An amount this close to an atom, relatively, is on it."""
 
 MOST_SUMS = 2**17
 _MOST_CLAIMS = 512
@@ -23,38 +19,22 @@ _OF_ONE_COUNT = 2**15
 _NEGLIGIBLE = 1e-13
 
 
-class Atoms(NamedTuple):
-    places: Array
-    masses: Array
-
-    def heaviest(self, count: int) -> "Atoms":
-        """The heaviest first."""
-        order = jnp.argsort(-self.masses)[:count]
-        return Atoms(self.places[order], self.masses[order])
-
-
-def jump(law: ClaimLaw, x: Array) -> Array:
-    return -jnp.diff(law.tail(jnp.stack([x * (1 - BESIDE), x * (1 + BESIDE)])), axis=0)[0]
-
-
 def atoms_of(law: ClaimLaw) -> Atoms:
     """The atoms above zero, among which some may have no mass."""
     if law.has_atoms and (atoms := law.atoms) is not None:
         return Atoms(atoms[0], jnp.where(atoms[0] > 0, atoms[1], 0.0))
-    if law.breaks is None:
-        return Atoms(jnp.ones(1), jnp.zeros(1))
-    places = jnp.sort(jnp.ravel(jnp.asarray(law.breaks, float)))
-    is_new = jnp.append(0.0, places[:-1]) < places * (1 - 2 * BESIDE)
-    return Atoms(places, jnp.where(is_new, jump(law, places), 0.0))
+    return Atoms(jnp.ones(1), jnp.zeros(1)) if (breaks := law.breaks) is None else jumps(law.tail, breaks)
 
 
-def coefficients(log_generating: Callable[[Any], Array], count: int) -> Array:
+def coefficients(log_generating: Callable[[Array], Array], count: int) -> Array:
     """The first chances of a count, from the logarithm of its generating function."""
     # Inside the unit circle, larger counts do not fold back.
     points = 16 * count
     radius = math.exp(-36 / points)
     circle = radius * np.exp(2j * np.pi * np.arange(points) / points)
-    return jnp.fft.fft(waves.exp(log_generating(circle)))[:count].real / (points * radius ** np.arange(count))
+    return jnp.fft.fft(waves.exp(log_generating(jnp.asarray(circle))))[:count].real / (
+        points * radius ** np.arange(count)
+    )
 
 
 def _distinct(atoms: Atoms, top: Array) -> Atoms:

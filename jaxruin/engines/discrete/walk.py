@@ -17,7 +17,7 @@ from jaxruin.solvers.approximation.lattice import shared_step
 from jaxruin.solvers.estimate import EPSILON, Estimate
 from jaxruin.solvers.optimise.roots import bracketed_root, implicit
 
-_LADDER = 2.0 ** np.arange(-7, 17)
+_DOUBLINGS = 2.0 ** np.arange(-7, 17)
 _ALMOST_NEVER = 1e-300
 
 
@@ -30,7 +30,8 @@ class Walk:
     def __init__(self, model: DiscreteModel) -> None:
         self.premium, self.span = jnp.asarray(model.premium), model.span
         self.law = model.claims.prepared() if isinstance(model.claims, ClaimLaw) else None
-        self.risks = (model.claims.risks if self.law is None else Risks.single(self.law, 1.0, -1.0)).prepared()
+        claims = model.claims if self.law is None else self.law
+        self.risks = (Risks.single(claims, 1.0, -1.0) if isinstance(claims, ClaimLaw) else claims.risks).prepared()
         self.split, self.lattice = Split(self.risks), self._find_lattice()
         self._aliasing = Aliasing(self.split, self.lattice) if self.law is None else None
         mean = self.risks.moment(1)
@@ -47,7 +48,7 @@ class Walk:
         return shared_step(self.risks.lattice(self.span), self.premium, self.span)
 
     def blur(self, step: Array) -> Array:
-        """The size of the stairs in the claims' law that a grid of that step smooths away."""
+        """The size of the steps in the claims' law that a grid of that step smooths away."""
         return self.lattice + (0.0 if self._aliasing is None else self._aliasing.size(step, 1))
 
     @cached_property
@@ -113,18 +114,18 @@ class Walk:
         return jnp.minimum(0.95 * self.decay, 500 / jax.lax.stop_gradient(self.premium))
 
     @cached_property
-    def ladder(self) -> tuple[Array, Array]:
+    def doublings(self) -> tuple[Array, Array]:
         """Rates that double, and κ at them: NaN where rounding has swamped it."""
-        rates = jax.lax.stop_gradient(_LADDER / self.premium)
+        rates = jax.lax.stop_gradient(_DOUBLINGS / self.premium)
         found = jax.lax.stop_gradient(self.exponent(rates))
         return rates, jnp.where(found.error < 0.01, found.value, jnp.nan)
 
     def _first_above(self, level: Array | float) -> Array:
-        return jnp.argmax(jnp.append(~(self.ladder[1][:-2] < level), True))
+        return jnp.argmax(jnp.append(~(self.doublings[1][:-2] < level), True))
 
     def phi(self, discount: Array) -> Estimate:
         """Φ > 0 with κ(Φ) = `discount`."""
-        high = self.ladder[0][self._first_above(1 + discount)]
+        high = self.doublings[0][self._first_above(1 + discount)]
         root = bracketed_root(lambda rate: self.exponent(rate).value - discount, 0.0, high)
         return self._with_error(root, discount, jnp.asarray(True))
 
@@ -133,11 +134,11 @@ class Walk:
 
         They come close where κ is nearly straight, that is, where a gain is nearly certain.
         """
-        (rates, exponents), index = self.ladder, self._first_above(1 + discount)
+        (rates, exponents), index = self.doublings, self._first_above(1 + discount)
         bend = jnp.fmin(exponents[index + 1] - 2 * exponents[index], 1.0)
         return rates[index] / jnp.fmax(exponents[index], 1.0) * jnp.maximum(bend, 1e-6)
 
     def highest_gain(self, periods: Array, e_folds: float) -> Array:
         """A gain that is passed within so many periods with a chance below e^(−e_folds), by Chernoff's bound."""
-        rates, exponents = self.ladder
+        rates, exponents = self.doublings
         return jnp.fmin(periods * self.premium, jnp.nanmin((periods * jnp.maximum(exponents, 0) + e_folds) / rates))

@@ -6,7 +6,7 @@ three laws together (Veach and Guibas's balance heuristic), which is safe whiche
 """
 
 from collections.abc import Callable
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import jax
 import jax.numpy as jnp
@@ -15,7 +15,7 @@ from jax import Array
 
 from jaxruin.engines.simulation.statistics import between_ranks
 from jaxruin.engines.simulation.tables import TABLE_ERROR, histogram_of
-from jaxruin.laws import CountLaw
+from jaxruin.laws.counts import CountLaw, invert_counts
 from jaxruin.methods import MonteCarlo
 from jaxruin.models.losses import Compound, Losses, Portfolio
 from jaxruin.models.risks import Risk
@@ -85,7 +85,7 @@ def _log_factors(risk: Risk, table: Histogram, beyond: Array) -> Array:
     def cumulant(rate: Array) -> Array:
         return risk.log_generating(jnp.expm1(rate[:, None] * sizes) @ table.masses)
 
-    def halve(_: Any, bracket: tuple[Array, Array]) -> tuple[Array, Array]:
+    def halve(_: int, bracket: tuple[Array, Array]) -> tuple[Array, Array]:
         middle = (bracket[0] + bracket[1]) / 2
         value, slope = with_slope(cumulant, middle)
         is_short = (value >= 0) & (slope >= 0) & (middle * slope - value < -jnp.log(beyond) * _DEPTHS)
@@ -134,16 +134,8 @@ def _tilted_counts(law: CountLaw, risk: Risk, shift: Array, uniforms: Array) -> 
 
     log_factor = jnp.log1p(shift)
     mean, variance = with_slope(lambda point: with_slope(cumulant, point)[1], log_factor)
-    reach = 10 * jnp.sqrt(jnp.maximum(variance, 0.0)) + 40
-    last, highest, log_total = mean + reach + 40 * jnp.abs(variance) / mean, uniforms.max(), risk.log_generating(shift)
-
-    def step(state: tuple[Array, Array, Array]) -> tuple[Array, Array, Array]:
-        count, below, draws = state
-        mass = jnp.exp(law.log_mass(count) + count * log_factor - log_total)
-        return count + 1, below + mass, jnp.where(uniforms >= below, count, draws)
-
-    start = (jnp.maximum(jnp.floor(mean - reach), 0), jnp.zeros(()), jnp.zeros_like(uniforms))
-    return jax.lax.while_loop(lambda state: (state[1] <= highest) & (state[0] < last), step, start)[2]
+    log_total = risk.log_generating(shift)
+    return invert_counts(lambda count: law.log_mass(count) + count * log_factor - log_total, mean, variance, uniforms)
 
 
 def _tilted_policies(chances: Array, shift: Array, key: Array, size: int) -> Array:
