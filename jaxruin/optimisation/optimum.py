@@ -10,6 +10,14 @@ from jaxruin.result import Result
 
 
 class Outcome(enum.IntEnum):
+    """How a search of `optimize` ended. An `Optimum` holds one as its `status`.
+
+    Examples:
+        >>> import jaxruin
+        >>> [outcome.name for outcome in jaxruin.Outcome]
+        ['CONVERGED', 'NOT_CONVERGED', 'INFEASIBLE', 'INVALID']
+    """
+
     CONVERGED = 0
     """No better point was found, none lies nearby, the constraint holds, and both quantities are accurate there."""
     NOT_CONVERGED = 1
@@ -21,10 +29,24 @@ class Outcome(enum.IntEnum):
 
 
 class Optimum(eqx.Module):
-    """The best `parameters` by path, and the objective's `result` and the `constraint`'s there.
+    """What `optimize` found: the best parameters, how sure they are, and the quantities there.
 
-    `errors` estimates, by path, how far each parameter may be from the true optimum, and `on_bound` says
-    whether it ended on one of its bounds, beyond which there may be better.
+    Attributes:
+        parameters: The best value of each parameter, by its dotted key.
+        errors: How far each may be from the true optimum.
+        on_bound: Whether each ended on one of its bounds, beyond which there may be better.
+        result: The objective's `Result` at the optimum.
+        constraint: The constrained quantity's `Result` there, or None without a constraint.
+        status: The `Outcome` of the search.
+        evaluations: How many points were tried.
+
+    Examples:
+        >>> import jaxruin
+        >>> model = jaxruin.Model(claims=jaxruin.Exponential(rate=1), claim_rate=1, premium=1.5)
+        >>> given = {"capital": 1, "policy": jaxruin.Barrier(level=1), "discount": 0.03}
+        >>> best = jaxruin.optimize(jaxruin.dividends, model, over={"policy.level": (0, 20)}, **given)
+        >>> jaxruin.Outcome(int(best.status)).name, bool(best.on_bound["policy.level"])
+        ('CONVERGED', False)
     """
 
     parameters: dict[str, Array]

@@ -1,10 +1,12 @@
 """Dotted paths, such as model.claims.rate, into a call's model and arguments."""
 
-from collections.abc import Mapping
-from typing import Any
+import functools
+from collections.abc import Iterable, Mapping
 
 import equinox as eqx
+from jax.typing import ArrayLike
 
+from jaxruin.engines.interface import Arguments
 from jaxruin.parameters import REAL, Domain, Parameters
 from jaxruin.quantities.arguments import ARGUMENTS
 
@@ -13,7 +15,7 @@ def root_of(path: str) -> str:
     return path.partition(".")[0]
 
 
-def free_numbers(node: Any, path: str) -> dict[str, Domain]:
+def free_numbers(node: object, path: str) -> dict[str, Domain]:
     """The single continuous numbers at or below `path`, each with its range."""
     if isinstance(node, tuple):
         parts = [free_numbers(item, f"{path}.{index}") for index, item in enumerate(node)]
@@ -30,16 +32,24 @@ def free_numbers(node: Any, path: str) -> dict[str, Domain]:
     return {key: domain for part in parts for key, domain in part.items()}
 
 
-def with_values(inputs: Mapping[str, Any], values: Mapping[str, Any]) -> dict[str, Any]:
+def domains_of(role: str, paths: Iterable[str], inputs: Arguments) -> dict[str, Domain]:
+    """The range of the number at each path. `role` names the argument that gave the paths."""
+    free = {path: domain for root, node in inputs.items() for path, domain in free_numbers(node, root).items()}
+    if strays := [path for path in paths if not isinstance(path, str) or path not in free]:
+        raise ValueError(f"{role}: {strays[0]!r:.80} is not a number that can vary here; these are: {', '.join(free)}")
+    return {path: free[path] for path in paths}
+
+
+def _follow(steps: list[str], node: object) -> object:
+    for step in steps:
+        node = node[int(step)] if isinstance(node, tuple) else getattr(node, step)
+    return node
+
+
+def with_values(inputs: Arguments, values: Mapping[str, ArrayLike]) -> Arguments:
     """`inputs` with the number at each path replaced."""
     changed = dict(inputs)
     for path, value in values.items():
         root, *steps = path.split(".")
-
-        def leaf(node: Any, steps: list[str] = steps) -> Any:
-            for step in steps:
-                node = node[int(step)] if step.isdigit() else getattr(node, step)
-            return node
-
-        changed[root] = eqx.tree_at(leaf, changed[root], value) if steps else value
+        changed[root] = eqx.tree_at(functools.partial(_follow, steps), changed[root], value) if steps else value
     return changed

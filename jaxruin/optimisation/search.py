@@ -1,8 +1,6 @@
 """The best parameters for a quantity, within bounds and under a constraint on another."""
 
 import warnings
-from collections.abc import Mapping
-from typing import Any
 
 import jax
 import jax.numpy as jnp
@@ -12,12 +10,13 @@ from jax.typing import ArrayLike
 
 from jaxruin.compilation.eager import Program
 from jaxruin.compilation.notice import announced
+from jaxruin.models.base import Business
 from jaxruin.optimisation.optimum import Optimum, Outcome
-from jaxruin.optimisation.problem import Constraint, Problem, Quantity, are_sound, pose
+from jaxruin.optimisation.problem import Box, Constraint, Problem, are_sound, pose
 from jaxruin.parameters import Domain, FieldInfo, convert
-from jaxruin.quantities import QUANTITIES, REFINEMENTS, UnsupportedError
+from jaxruin.quantities import REFINEMENTS, UnsupportedError
 from jaxruin.quantities.arguments import REFINEMENT, Flag
-from jaxruin.quantities.routes import UNITS
+from jaxruin.quantities.routes import UNITS, Quantity
 from jaxruin.result import Result, ResultWarning, Status
 from jaxruin.solvers.estimate import Estimate, select
 from jaxruin.solvers.optimise.multistart import minimise_in_box
@@ -31,22 +30,51 @@ FURTHER_SEARCHES = 2
 
 
 def optimize(
-    quantity: Quantity,
-    model: Any,
+    quantity: Quantity | str,
+    model: Business,
     *,
-    over: Mapping[str, tuple[ArrayLike, ArrayLike]],
+    over: Box,
     subject_to: Constraint | None = None,
     minimize: bool = False,
     starts: int = 4,
     tolerance: float | None = None,
     refinement: int = 0,
-    **arguments: Any,
+    **arguments: object,
 ) -> Optimum:
-    """Maximise `quantity`, a public function or its name, over the parameters that `over` gives bounds.
+    """The policy, model or capital that makes a quantity largest, within bounds and under one constraint.
 
-    The keys of `over` are paths such as "policy.level", "model.claims.rate" or "capital". Each quantity gets those of
-    the `arguments` that it accepts, and `tolerance`. The box is scanned, and exact gradients lead on from the best
-    `starts` places; more of them also make the scan finer. It runs under `jit` and `vmap`, but has no gradient.
+    It solves
+
+        max f(x)   for lowest ≤ x ≤ highest,   with g(x) ≤ limit or g(x) ≥ limit,
+
+    where x holds the parameters, f is the quantity and g the constraint's quantity. The box is scanned, and sequential
+    quadratic programming leads on from the best places. It runs under `jax.jit` and `jax.vmap`, but has no gradient.
+
+    Args:
+        quantity: A quantity such as `jaxruin.dividends`, or its name.
+        model: The model. Its numbers that are searched over are replaced.
+        over: The lowest and highest value of 1 to 6 parameters, by dotted keys such as "policy.level",
+            "model.claims.rate" or "capital".
+        subject_to: A `Constraint` on another quantity.
+        minimize: Seek the least value instead.
+        starts: From how many places to descend. More of them also make the scan finer.
+        tolerance: The relative error that both quantities must reach.
+        refinement: Extra doublings of the solvers' grids.
+        **arguments: The quantities' other arguments, each one number or object. Each gets those that it accepts.
+
+    Returns:
+        An `Optimum`. An eager call warns if its `status` is not `Outcome.CONVERGED`.
+
+    References:
+        Nocedal and Wright, *Numerical Optimization*, chapter 18.
+
+    Examples:
+        >>> import jaxruin
+        >>> model = jaxruin.Model(claims=jaxruin.Exponential(rate=1), claim_rate=1, premium=1.5)
+        >>> given = {"capital": 1, "policy": jaxruin.Barrier(level=1), "discount": 0.03}
+        >>> best = jaxruin.optimize(jaxruin.dividends, model, over={"policy.level": (0, 20)}, **given)
+        >>> print(f"{best.parameters['policy.level']:.3f}")
+        7.844
     """
     problem = pose(quantity, model, over, subject_to, arguments | {"tolerance": tolerance})
     minimize = Flag().convert("minimize", minimize)
@@ -94,19 +122,13 @@ def _excess(constraint: Constraint, result: Result, unit: ArrayLike) -> Estimate
 def _search(minimize: bool, starts: int, refinement: int, problem: Problem) -> Optimum:
     constraint, (low, high) = problem.constraint, jnp.stack(problem.bounds, axis=1)
 
-    def sample(point: Array) -> tuple[Estimate, Estimate, Array, Any]:
+    def sample(point: Array) -> tuple[Estimate, Estimate, Array, tuple[Array, list[Result]]]:
         # Rounding must not carry a parameter past its bound.
         values = jnp.where(point < 0.5, low + point * (high - low), high - (1 - point) * (high - low))
-        inputs = problem.inputs(list(values))
-        models = [given.pop("model") for given in inputs]
-        results = [
-            QUANTITIES[call.quantity](model, **given, refinement=refinement)
-            for call, model, given in zip(problem.calls, models, inputs, strict=True)
-        ]
-        excess = Estimate.of(-1.0)
+        results, excess = problem.results(values, refinement), Estimate.of(-1.0)
         if constraint is not None:
-            money, time = problem.model.units
-            excess = _excess(constraint, results[1], UNITS[constraint.call.quantity](money, time, inputs[1]))
+            unit = UNITS[constraint.call.quantity](*problem.model.units, problem.inputs(values)[1])
+            excess = _excess(constraint, results[1], unit)
         accurate = jnp.all(jnp.array([result.status != Status.INACCURATE for result in results]))
         return _cautious(results[0], 1.0 if minimize else -1.0), excess, accurate, (values, results)
 
@@ -147,4 +169,6 @@ def _complaint(best: Optimum, problem: Problem) -> str:
     for name, result in zip(names, (best.result, best.constraint), strict=False):
         if result is not None and result.status != Status.OK:
             return f"rests on a value of {name} that missed its tolerance (see .error)"
-    return "gives the best point seen, unconfirmed: it lies at a jump or on a ridge, or an inaccurate value rivals it"
+    return (
+        "gives the best point seen, unconfirmed: it lies at a jump or on a ridge, or an inaccurate value may be as good"
+    )

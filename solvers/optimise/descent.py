@@ -5,7 +5,7 @@ curvature is optax's L-BFGS estimate for the Lagrangian. It learns from rejected
 Convergence is superlinear where the functions are smooth, and linear at a kink or a jump.
 """
 
-from typing import Any, NamedTuple
+from typing import TYPE_CHECKING, NamedTuple
 
 import jax
 import jax.numpy as jnp
@@ -14,6 +14,9 @@ from jax import Array
 from jaxruin.solvers.estimate import EPSILON, Estimate
 from jaxruin.solvers.optimise.quadratic_step import optimality_matrix, quadratic_step
 from jaxruin.solvers.tracing.pytrees import either
+
+if TYPE_CHECKING:
+    import optax
 
 _MEMORY = 24
 _SHORTEST_STEP = 1e-10
@@ -25,7 +28,7 @@ _NEAR_A_JUMP = 1e-3
 class Sample(NamedTuple):
     """What is known at a point. The `loss` is to be least, with `excess`, a number of order 1, at most zero."""
 
-    point: Array
+    point: Array  # (variables,), as are the slopes
     loss: Estimate
     excess: Estimate
     loss_slope: Array
@@ -65,7 +68,7 @@ class Plan(NamedTuple):
     curvature: Array
     multiplier: Array
     penalty: Array
-    promise: Array
+    predicted_gain: Array
 
 
 def _is_smooth(start: Sample, end: Sample, step: Array) -> Array:
@@ -79,7 +82,7 @@ def _is_smooth(start: Sample, end: Sample, step: Array) -> Array:
     return end.has_slopes & fits[0] & (fits[1] | end.is_feasible)
 
 
-def _lbfgs() -> Any:
+def _lbfgs() -> "optax.GradientTransformation":
     import optax
 
     return optax.scale_by_lbfgs(_MEMORY, scale_init_precond=False)
@@ -90,7 +93,7 @@ class Descent(NamedTuple):
     radius: Array
     stiffness: Array
     """The curvature assumed in directions not yet explored."""
-    memory: Any
+    memory: "optax.ScaleByLBFGSState"
     penalty: Array
     stalls: Array
     was_rejected: Array
@@ -122,8 +125,8 @@ class Descent(NamedTuple):
         curvature, multiplier = curvature * self.stiffness, multiplier * self.stiffness
         penalty = jnp.maximum(1.5 * multiplier, self.penalty / 2)
         relief = jnp.maximum(excess, 0) - jnp.maximum(excess + normal @ step, 0)
-        promise = penalty * relief - here.loss_slope @ step - step @ curvature @ step / 2
-        return Plan(step, curvature, multiplier, penalty, promise)
+        predicted_gain = penalty * relief - here.loss_slope @ step - step @ curvature @ step / 2
+        return Plan(step, curvature, multiplier, penalty, predicted_gain)
 
     def after(self, plan: Plan, trial: Sample) -> tuple["Descent", Verdict]:
         """Take or reject the planned step, whose end is `trial`."""
@@ -136,10 +139,10 @@ class Descent(NamedTuple):
         accepted = allowed & ((gain > 0) | (trial.is_feasible & ~here.is_feasible & (gain >= -noise)))
 
         learnt, bend = self._learn(plan, trial)
-        grown = jnp.maximum(self.radius, 3 * length * ((gain > plan.promise / 2) & ~self.was_rejected))
+        grown = jnp.maximum(self.radius, 3 * length * ((gain > plan.predicted_gain / 2) & ~self.was_rejected))
         # If the model has learnt why the step failed, it shortens the next one itself, and only where it must.
         shrunk = jnp.where(trial.has_slopes & (bend > 1.5), 0.7 * self.radius, length / 3)
-        stalls = self.stalls + (~accepted & (plan.promise <= noise))
+        stalls = self.stalls + (~accepted & (plan.predicted_gain <= noise))
         explained = _is_smooth(here, trial, plan.step)
         moved = self._replace(
             here=either(accepted, trial, here),
@@ -153,7 +156,7 @@ class Descent(NamedTuple):
 
         flat = jnp.where(
             here.is_feasible,
-            (jnp.abs(plan.promise) <= 1e-4 * noise) | (stalls >= _STALLS),
+            (jnp.abs(plan.predicted_gain) <= 1e-4 * noise) | (stalls >= _STALLS),
             -here.excess_slope @ plan.step <= here.margin / 10 + 1e-8 * here.excess.value,
         )
         rests = (flat | (~accepted & (length <= _SHORTEST_STEP))) & (moved.here.is_feasible == here.is_feasible)
@@ -163,11 +166,13 @@ class Descent(NamedTuple):
         ended = rests | ~jnp.isfinite(length)
         # Near the least violation of a constraint that cannot be met, the multiplier outgrows floating point.
         settled = here.has_slopes & jnp.where(here.is_feasible, rests & (~at_jump | (here.point.size == 1)), ended)
-        blur = jnp.fmin(self._blur(plan, noise), jnp.where(at_jump, to_jump + noise / abs(here.loss_slope), 1.0))
-        slack = 4 * (noise + jnp.abs(plan.promise))
-        return moved, Verdict(ended, settled, slack, jnp.fmin(3 * jnp.abs(plan.step) + blur, 1.0))
+        indifference = jnp.fmin(
+            self._indifference(plan, noise), jnp.where(at_jump, to_jump + noise / abs(here.loss_slope), 1.0)
+        )
+        slack = 4 * (noise + jnp.abs(plan.predicted_gain))
+        return moved, Verdict(ended, settled, slack, jnp.fmin(3 * jnp.abs(plan.step) + indifference, 1.0))
 
-    def _learn(self, plan: Plan, trial: Sample) -> tuple[Any, Array]:
+    def _learn(self, plan: Plan, trial: Sample) -> tuple["optax.ScaleByLBFGSState", Array]:
         """The memory with the change in the Lagrangian's slope, and that change over the one expected."""
         here, step = self.here, plan.step
         change = trial.loss_slope - here.loss_slope + plan.multiplier * (trial.excess_slope - here.excess_slope)
@@ -178,7 +183,7 @@ class Descent(NamedTuple):
         origin = self.memory._replace(params=jnp.zeros_like(step), updates=jnp.zeros_like(step))
         return _lbfgs().update((share * change + (1 - share) * expected) / self.stiffness, origin, step)[1], ratio
 
-    def _blur(self, plan: Plan, noise: Array) -> Array:
+    def _indifference(self, plan: Plan, noise: Array) -> Array:
         """How far each variable can move before the model's loss has changed by more than the noise."""
         here = self.here
         on_bound = ((here.point == 0) | (here.point == 1)) & (plan.step == 0)

@@ -1,4 +1,4 @@
-"""Constrained minima in the unit box: scan it, then descend from the best dips.
+"""Constrained minima in the unit box: scan it, then descend from the best local minima.
 
 One loop takes one sample a turn, for the scan and for every descent, so the functions are compiled only once.
 A descent can stall on a ridge, so with several variables a fresh one from the best point must confirm it.
@@ -14,10 +14,13 @@ from jax import Array
 
 from jaxruin.solvers.estimate import Estimate
 from jaxruin.solvers.optimise.descent import Descent, Plan, Sample, Verdict
-from jaxruin.solvers.tracing.pytrees import either
+from jaxruin.solvers.tracing.pytrees import Tree, either
 
-Problem = Callable[[Array], tuple[Estimate, Estimate, Array, Any]]
-"""At a point: the loss, the constraint's excess, whether both are accurate enough, and whatever else is wanted.
+Findings = Any
+"""A pytree of whatever else is wanted at a point."""
+
+Problem = Callable[[Array], tuple[Estimate, Estimate, Array, Findings]]
+"""At a point: the loss, the constraint's excess, whether both are accurate enough, and the findings.
 
 The loss is infinite, without error, where the problem is not defined.
 """
@@ -29,7 +32,7 @@ class Minimum(NamedTuple):
     """The best feasible sample or, if there was none, the nearest to feasible."""
 
     sample: Sample
-    findings: Any
+    findings: Findings
     reach: Array
     """How far the true minimum may lie from the sample, in each variable."""
     settled: Array
@@ -50,7 +53,7 @@ class _State(NamedTuple):
     turn: Array
     point: Array
     records: _Record
-    best: tuple[Sample, Any]
+    best: tuple[Sample, Findings]
     anchor: Sample
     """The best sample that has slopes."""
     origin: Sample
@@ -89,7 +92,7 @@ def _is_as_good(sample: Sample, other: Sample, slack: Array) -> Array:
 
 
 def _next_start(scanned: Sample, unused: Array, neighbours: np.ndarray) -> Array:
-    """The best unused sample, dips before the rest."""
+    """The best unused sample, local minima before the rest."""
     tier, height = _standing(scanned)
     tier = jnp.where(scanned.has_slopes, tier, 2)
     is_minimum = _beats((tier[:, None], height[:, None]), (tier[neighbours], height[neighbours])).all(1)
@@ -98,13 +101,13 @@ def _next_start(scanned: Sample, unused: Array, neighbours: np.ndarray) -> Array
     return jnp.argmin(jnp.where(rank == rank.min(), height, jnp.inf))
 
 
-def _blank(shapes: Any, *count: int) -> Any:
+def _blank(shapes: Tree, *count: int) -> Tree:
     return jax.tree.map(
         lambda x: jnp.full((*count, *x.shape), jnp.nan if jnp.issubdtype(x.dtype, jnp.floating) else 0, x.dtype), shapes
     )
 
 
-def _stored(rows: Any, index: Array, row: Any) -> Any:
+def _stored(rows: Tree, index: Array, row: Tree) -> Tree:
     """An index past the end stores nothing."""
     return jax.tree.map(lambda array, entry: array.at[index].set(entry, mode="drop"), rows, row)
 
@@ -119,8 +122,8 @@ def minimise_in_box(problem: Problem, size: int, starts: int, most_steps: int) -
     radius, descents = count ** (-1 / size) / 2, starts + _CONFIRMATIONS * (size > 1)
 
     @jax.jit
-    def sampled(point: Array) -> tuple[Sample, Array, Any]:
-        def values(point: Array) -> tuple[tuple[Array, Array], Any]:
+    def sampled(point: Array) -> tuple[Sample, Array, Findings]:
+        def values(point: Array) -> tuple[tuple[Array, Array], tuple[Estimate, Estimate, Array, Findings]]:
             found = problem(point)
             return (found[0].value, found[1].value), found
 
@@ -191,13 +194,13 @@ def minimise_in_box(problem: Problem, size: int, starts: int, most_steps: int) -
 
 def _conclude(state: _State) -> Minimum:
     (best, findings), (ends, verdicts), records = state.best, state.ends, state.records
-    witnesses = _is_as_good(ends, best, verdicts.slack) & verdicts.settled & state.confirmed
-    reach = jnp.where(witnesses[:, None], verdicts.reach + jnp.abs(ends.point - best.point), jnp.inf).min(0)
+    agreeing = _is_as_good(ends, best, verdicts.slack) & verdicts.settled & state.confirmed
+    reach = jnp.where(agreeing[:, None], verdicts.reach + jnp.abs(ends.point - best.point), jnp.inf).min(0)
 
-    # Rivals are the samples that their errors do not rule out.
+    # The samples that their errors do not rule out.
     ceiling = jnp.where(best.is_feasible, best.loss.value + best.loss.error, jnp.finfo(float).max)
     taken = jnp.arange(records.accurate.size) < state.turn
-    rivals = taken & ~(records.least_loss > ceiling) & ~(records.least_excess > 0)
-    spread = jnp.where(rivals[:, None], jnp.abs(records.point - best.point), 0.0).max(0)
-    in_doubt = jnp.any(rivals & (~records.accurate | ~best.is_feasible))
-    return Minimum(best, findings, jnp.maximum(reach, spread), witnesses.any(), in_doubt, state.turn)
+    contenders = taken & ~(records.least_loss > ceiling) & ~(records.least_excess > 0)
+    spread = jnp.where(contenders[:, None], jnp.abs(records.point - best.point), 0.0).max(0)
+    in_doubt = jnp.any(contenders & (~records.accurate | ~best.is_feasible))
+    return Minimum(best, findings, jnp.maximum(reach, spread), agreeing.any(), in_doubt, state.turn)

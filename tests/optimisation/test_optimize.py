@@ -179,13 +179,13 @@ def test_a_constraint_keeps_its_own_arguments_and_an_impossible_one_warns():
 
 @pytest.mark.slow
 def test_an_inaccurate_optimum_is_refined_and_then_warned_of(monkeypatch):
-    compiled, levels = search._search, []
+    compiled, levels = search._SEARCH, []
 
-    def unrefined(problem, minimize, starts, refinement):
+    def unrefined(minimize, starts, refinement, problem):
         levels.append(refinement)
-        return compiled(problem, minimize, starts, 0)
+        return compiled(minimize, starts, 0, problem)
 
-    monkeypatch.setattr(search, "_search", unrefined)
+    monkeypatch.setattr(search, "_SEARCH", unrefined)
     floor = jr.Constraint("ruin_probability", at_least=0.25, capital=0, tolerance=None)
     with pytest.warns(jr.ResultWarning, match="ruin_probability that missed its tolerance"):
         found = jr.optimize(

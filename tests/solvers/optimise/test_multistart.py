@@ -17,7 +17,7 @@ FEW = settings(max_examples=15)
 SOLVABLE = {
     "narrow valley": lambda u, v: (u * u + 1e3 * v * v, -1.0),
     "curved valley": lambda u, v: (100 * (v - 4 * u * u) ** 2 + u * u, -1.0),
-    "many dips": lambda u, v: (8 * (u * u + v * v) + (1 - jnp.cos(20 * u)) / 2, -1.0),
+    "many minima": lambda u, v: (8 * (u * u + v * v) + (1 - jnp.cos(20 * u)) / 2, -1.0),
     "kink": lambda u, v: (jnp.abs(u) + v * v, -1.0),
     "small feasible disc": lambda u, v: (u, ((u - 0.05) ** 2 + v * v) / 0.0025 - 1),
     "curved constraint": lambda u, v: (u + v * v, 3 * v * v - u),
