@@ -27,7 +27,7 @@ test-install: $(READY)
 	$(BIN)/pytest -q tests/test_install.py
 
 test-slurm: $(READY)
-	$(BIN)/pytest -q -m slurm tests/cluster
+	$(BIN)/pytest -q -m slurm tests/batch/slurm
 
 lint: $(READY)
 	$(BIN)/ruff check .

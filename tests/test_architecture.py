@@ -16,7 +16,7 @@ SOURCES = {
     for path in sorted({*PACKAGE.rglob("*.py"), *(PACKAGE / "solvers").rglob("*.py")})
 }
 LAYERS = [
-    "limits advice display moved",
+    "limits advice atomic display moved",
     "solvers files",
     "parameters result compilation",
     "laws methods",

@@ -9,7 +9,18 @@ from jaxruin.parameters import VOCABULARY
 
 
 class JobError(ValueError):
-    """A job, one of its data files or its result folder cannot be used as it is."""
+    """A job, one of its data files or its result folder cannot be used as it is.
+
+    It is a `ValueError`, whose message names the key or row at fault and what would be right.
+
+    Examples:
+        >>> import jaxruin
+        >>> try:
+        ...     jaxruin.run({"compute": {"quantities": ["ruin_probability"]}})
+        ... except jaxruin.JobError as error:
+        ...     print(error)
+        the job needs a [model] section
+    """
 
 
 def unknown(what: str, name: object, known: Iterable[str], where: str) -> JobError:

@@ -5,9 +5,11 @@ import pkgutil
 
 import click
 
+from jaxruin import __version__
+
 
 @click.group(context_settings={"help_option_names": ["-h", "--help"]})
-@click.version_option(package_name="jaxruin")
+@click.version_option(__version__, prog_name="jaxruin")
 def main() -> None:
     """Ruin probabilities, dividends and tax over grids of parameters."""
 

@@ -3,11 +3,14 @@
 import os
 import platform
 from importlib import metadata
-from typing import Any
+from typing import TYPE_CHECKING
 
 import click
 
 from jaxruin.cli.failures import failures_as_messages
+
+if TYPE_CHECKING:
+    from jaxlib.xla_client import Device
 
 _ROW = "{:<17}{:>7}{:>9}{:>9}{:>9}{:>9}{:>12}{:>9}  {}"
 _SETTINGS = ("XLA_FLAGS", "XLA_PYTHON_CLIENT_PREALLOCATE", "XLA_CLIENT_MEM_FRACTION", "CUDA_VISIBLE_DEVICES")
@@ -47,7 +50,7 @@ def compare(names: tuple[str, ...], device: str, sets: int | None) -> None:
         raise click.ClickException(f"do not trust this device with: {', '.join(failed)}")
 
 
-def _describe(checked: list[Any], cores: list[Any]) -> None:
+def _describe(checked: list["Device"], cores: list["Device"]) -> None:
     from jaxruin.batch.wording import show_bytes
 
     packages = {f"{found.name} {found.version}" for found in metadata.distributions() if "jax" in (found.name or "")}

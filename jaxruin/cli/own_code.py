@@ -1,5 +1,6 @@
 """The option --import, of run and submit."""
 
+import re
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 
@@ -10,7 +11,7 @@ import_option = click.option(
     "imports",
     multiple=True,
     metavar="FILE.py|MODULE",
-    help="Run this Python code first, so that the job can name the laws that it defines. Repeatable.",
+    help="Run this Python code first, so that the job can name the laws, policies and quantities in it. Repeatable.",
 )
 
 
@@ -23,7 +24,8 @@ def own_code(imports: Sequence[str]) -> Iterator[None]:
     try:
         yield
     except JobError as error:
-        if ".law: unknown law" not in str(error):
+        if not (unknown := re.search(r"\b(?:law|kind|quantit\w+|m..imize): unknown (law|kind|quantity) ", str(error))):
             raise
-        cure = "a `job_name` in its class" if imports else "--import FILE.py"
-        raise JobError(f"{error}\nA law of your own needs {cure}.") from None
+        what = {"law": "law", "kind": "class", "quantity": "quantity"}[unknown[1]]
+        mark = "`@quantity` above its function" if what == "quantity" else "a `job_name` in its class"
+        raise JobError(f"{error}\nA {what} of your own needs {mark if imports else '--import FILE.py'}.") from None

@@ -29,7 +29,7 @@ def _parse_shard(context: click.Context, parameter: click.Parameter, text: str) 
     help="Change a key of the job, as in model.loading=0.2 or 'capital=[0, 10]'. No VALUE removes it. Repeatable.",
 )
 @import_option
-@click.option("--dry-run", is_flag=True, help="Check the job, give its rows and size, and stop. --out is optional.")
+@click.option("--dry-run", is_flag=True, help="Check the job, give its engines and size, and stop. --out is optional.")
 @click.option("--overwrite", is_flag=True, help="Start afresh. Only jaxruin's own files in DIR are removed.")
 @click.option(
     "--shard",

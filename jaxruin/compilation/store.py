@@ -2,11 +2,13 @@
 
 import hashlib
 import os
+import secrets
 import stat
-import tempfile
 import zlib
 from contextlib import suppress
 from pathlib import Path
+
+from jaxruin.atomic import write_atomically
 
 MOST_BYTES = 512 << 20
 """Past this, the entries that have gone unused for longest are removed."""
@@ -60,13 +62,8 @@ def write(key: str | None, content: bytes) -> None:
     with suppress(OSError):
         home.parent.mkdir(mode=0o700, parents=True, exist_ok=True)
         home.mkdir(mode=0o700, exist_ok=True)
-        handle, draft = tempfile.mkstemp(prefix=".", dir=home)
-        try:
-            with os.fdopen(handle, "wb") as file:
-                file.write(_digest(key, packed) + packed)
-            Path(draft).replace(home / key)
-        finally:
-            Path(draft).unlink(missing_ok=True)
+        draft = f".{secrets.token_hex(4)}"
+        write_atomically(home / key, _digest(key, packed) + packed, draft, permissions=0o600, synced=False)
         _prune(home)
 
 

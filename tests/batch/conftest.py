@@ -3,7 +3,7 @@ import numpy as np
 import pytest
 
 from jaxruin import Result, Status
-from jaxruin.batch.execution import kernel, sweep
+from jaxruin.batch.execution import kernel, plan, sweep
 from jaxruin.batch.execution.sizing import Share
 from jaxruin.batch.spec import job
 from jaxruin.optimisation import problem
@@ -73,6 +73,7 @@ def probes(monkeypatch):
         monkeypatch.setitem(QUANTITIES, function.__name__, function)
     for module in (job, problem):
         monkeypatch.setattr(module, "check_supported", lambda *arguments, **named: None)
+    monkeypatch.setattr(plan, "which_engine", lambda *arguments, **named: "none")
 
 
 @pytest.fixture

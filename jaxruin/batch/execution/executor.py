@@ -4,7 +4,6 @@ from collections.abc import Callable, Iterator
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
 from functools import partial
-from typing import Any
 
 import jax
 import numpy as np
@@ -13,7 +12,9 @@ from jaxruin.batch.errors import blamed_on
 from jaxruin.batch.execution.kernel import Machine
 from jaxruin.batch.execution.optimum import OptimumSweep
 from jaxruin.batch.execution.sweep import Sweep
-from jaxruin.batch.hardware.devices import available_cores, find_devices
+from jaxruin.batch.hardware.devices import find_devices
+from jaxruin.batch.hardware.granted import available_cores
+from jaxruin.batch.spec.axes import Setting, Settings
 from jaxruin.batch.spec.job import Job
 from jaxruin.batch.spec.recipes import axes_in
 from jaxruin.batch.store.tables import OPTIMUM, Columns
@@ -27,7 +28,7 @@ class LocalExecutor:
         self.devices = machine.devices
         self._job, self._machine = job, machine
         self._sweeps: dict[str, Sweep] = {}
-        self._traced: dict[str, dict[tuple[Any, ...], Sweep]] = {}
+        self._traced: dict[str, dict[tuple[Setting, ...], Sweep]] = {}
         # Scenarios come back to their static values in any order, where an axis passes through them once.
         self._most_traced = max((len(axis.static_settings) for axis in job.grid.axes if axis.companions), default=1)
 
@@ -44,7 +45,7 @@ class LocalExecutor:
             make = partial(Sweep, job.quantities[column], call, job.grid, machine=self._machine, optimum=source)
             self._choose(column, used | (source.used if source else set()), static_values, make)
 
-    def _choose(self, column: str, used: set[str], static_values: dict[str, Any], make: Callable[..., Sweep]) -> Sweep:
+    def _choose(self, column: str, used: set[str], static_values: Settings, make: Callable[..., Sweep]) -> Sweep:
         values = {name: value for name, value in static_values.items() if name in used}
         traced, key = self._traced.setdefault(column, {}), tuple(values.values())
         if key not in traced:

@@ -6,13 +6,14 @@ import warnings
 from collections.abc import Callable, Sequence
 from concurrent.futures import Executor, Future
 from functools import cached_property
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import jax
 import numpy as np
 from jax.extend.core import ClosedJaxpr, Jaxpr, jaxpr_as_fun
 from jax.sharding import Mesh, NamedSharding, PartitionSpec
 from jax.stages import Traced
+from jaxlib.xla_client import Device
 from numpy.typing import NDArray
 
 from jaxruin.batch.execution.sizing import (
@@ -22,6 +23,8 @@ from jaxruin.batch.execution.sizing import (
     may_be_brief,
     share_of_device,
 )
+from jaxruin.batch.spec.axes import Values
+from jaxruin.batch.spec.recipes import Template
 from jaxruin.compilation import store
 from jaxruin.compilation.cost import Cost, estimate_cost, live
 from jaxruin.compilation.eager import without_collection
@@ -31,7 +34,8 @@ from jaxruin.solvers.tracing.compiling import UNOPTIMISED, is_final, runs_briefl
 from jaxruin.solvers.tracing.hoisting import hoisted
 
 Lanes = dict[str, NDArray[np.float64]]  # for each axis, its value in each solve
-Running = Callable[[], list[NDArray[Any]]]  # waits for a call, and gives each output with a row for each solve
+Lane = dict[str, jax.Array]  # the same for one solve
+Running = Callable[[], list[Values]]  # waits for a call, and gives each output with a row for each solve
 
 # cuFFT allocates for itself, and XLA reports its failure as an internal error.
 _OUT_OF_MEMORY = re.compile(
@@ -41,7 +45,7 @@ _OUT_OF_MEMORY = re.compile(
 
 
 class Machine(NamedTuple):
-    devices: Sequence[Any]
+    devices: Sequence[Device]
     compiler: Executor
 
 
@@ -57,12 +61,12 @@ class Kernel:
 
     def __init__(
         self,
-        solve: Callable[[Any, Any], Any],
-        shared: Any,
+        solve: Callable[[Template, Lane], Template],
+        shared: Template,
         lane: Lanes,
         machine: Machine,
         most: int,
-        identity: Any = None,
+        identity: object = None,
         total: int | None = None,
         final: bool = False,
     ) -> None:
@@ -92,7 +96,7 @@ class Kernel:
         """The work that all solves share, such as sorting the claims, and a solve that starts from its results."""
         found: list[Jaxpr] = []
 
-        def prepare(shared: list[Any]) -> list[Any]:
+        def prepare(shared: list[jax.Array]) -> list[jax.Array]:
             lane = jax.tree.leaves(self._example[1])
             rest = live(jax.make_jaxpr(hoisted(self._jaxpr, [*shared, *[None] * len(lane)]))(*lane))
             found.append(rest.jaxpr)
@@ -101,12 +105,12 @@ class Kernel:
         with without_collection():
             return jax.jit(prepare).trace(jax.tree.leaves(self._example[0])), found[0]
 
-    def _prepare(self) -> "Future[Any]":
+    def _prepare(self) -> "Future[list[jax.Array]]":
         key, first = self._key and key_of(self._devices, self._key, "prepare"), self._devices[:1]
         loaded = load(key, first)
         lowered = None if loaded else self._parts[0].lower()
 
-        def run() -> Any:
+        def run() -> list[jax.Array]:
             options = UNOPTIMISED if first[0].platform == "cpu" else {}
             program = loaded if lowered is None else compile_and_keep(lowered, options, key, first)
             assert program is not None
@@ -138,7 +142,7 @@ class Kernel:
             self._shrink(error, at_once)
             return self.start(lanes)
 
-        def wait() -> list[NDArray[Any]]:
+        def wait() -> list[Values]:
             try:
                 # NumPy would wait too, but drops a Ctrl-C meanwhile.
                 return [np.array(field) for field in jax.block_until_ready(fields)]
@@ -170,8 +174,8 @@ class Kernel:
         mesh, whole, split = self._mesh, PartitionSpec(), PartitionSpec("solves")
         solves = self.width // mesh.size
 
-        def solve_share(shared: list[Any], lanes: Any) -> Any:
-            def solve(lane: Any) -> Any:
+        def solve_share(shared: list[jax.Array], lanes: Lane) -> list[jax.Array]:
+            def solve(lane: Lane) -> list[jax.Array]:
                 if self._prepared is None:
                     return jaxpr_as_fun(self._jaxpr)(*shared, *jax.tree.leaves(lane))
                 return jax.core.eval_jaxpr(self._parts[1], shared, *jax.tree.leaves(lane))

@@ -1,13 +1,12 @@
 """The distinct solves of one call: which row of the grid needs which, and what each is given."""
 
 import math
-from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
 from jaxruin.batch.execution.kernel import Lanes
-from jaxruin.batch.spec.axes import Axis, Indices
+from jaxruin.batch.spec.axes import Axis, Indices, Settings
 from jaxruin.batch.spec.grid import Grid, unravel
 
 
@@ -17,7 +16,7 @@ class Numbering:
     One solve takes up to `room` values of the array axes, other than those in `single`.
     """
 
-    def __init__(self, grid: Grid, used: set[str], static_values: dict[str, Any], room: int, single: set[str]) -> None:
+    def __init__(self, grid: Grid, used: set[str], static_values: Settings, room: int, single: set[str]) -> None:
         columns = {axis: [each for each in axis.columns if each.name in used and not each.static] for axis in grid.axes}
         self._columns = {axis: found for axis, found in columns.items() if found}
         self._subsets = {axis.name: _matching(axis, static_values) for axis in self._columns if axis.static}
@@ -72,7 +71,7 @@ class Numbering:
         return lanes
 
 
-def _matching(scenarios: Axis, static_values: dict[str, Any]) -> NDArray[np.int64]:
+def _matching(scenarios: Axis, static_values: Settings) -> NDArray[np.int64]:
     """The scenarios that have these static values, and so share their compiled code."""
     matches = np.ones(scenarios.size, bool)
     for column in scenarios.companions:

@@ -1,16 +1,16 @@
 """The search for a job's optimum, over the axes that it depends on."""
 
-from typing import Any
-
 import jax.numpy as jnp
 import numpy as np
+from jax import Array
 from numpy.typing import NDArray
 
-from jaxruin.batch.execution.kernel import Machine
+from jaxruin.batch.execution.kernel import Lane, Machine
 from jaxruin.batch.execution.sweep import Answers, Sweep
+from jaxruin.batch.spec.axes import Settings
 from jaxruin.batch.spec.goal import Goal
 from jaxruin.batch.spec.grid import Grid
-from jaxruin.batch.spec.recipes import fill
+from jaxruin.batch.spec.recipes import Template, fill
 from jaxruin.batch.store.tables import Columns
 from jaxruin.optimisation import Outcome, optimize
 from jaxruin.optimisation.search import FURTHER_SEARCHES
@@ -22,7 +22,7 @@ class OptimumSweep(Sweep):
     NOT_CONVERGED has the code of INACCURATE, so such a search is refined as a quantity would be.
     """
 
-    def __init__(self, goal: Goal, grid: Grid, static_values: dict[str, Any], machine: Machine) -> None:
+    def __init__(self, goal: Goal, grid: Grid, static_values: Settings, machine: Machine) -> None:
         self._over = goal.over
         # The model must hold some number wherever the search will put its own.
         self.parameters = {name: np.float64((low + high) / 2) for name, (low, high) in goal.over.items()}
@@ -37,10 +37,10 @@ class OptimumSweep(Sweep):
             columns |= {f"optimal.{path}": value, f"optimal.{path}_error": error}
         return columns | {f"{name}_status": answers.status[:, 0]}
 
-    def _identity(self) -> Any:
+    def _identity(self) -> object:
         return super()._identity(), self._over
 
-    def _solve(self, refinement: int, shared: Any, lane: Any) -> tuple[Any, ...]:
+    def _solve(self, refinement: int, shared: Template, lane: Lane) -> tuple[Array, ...]:
         call, placeholders = shared
         arguments = fill(call, self.static_values | placeholders | lane)
         best = optimize(self._quantity, arguments.pop("model"), over=self._over, **arguments, refinement=refinement)

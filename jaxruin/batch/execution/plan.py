@@ -2,6 +2,7 @@
 
 from jaxruin.batch.spec.job import Job
 from jaxruin.batch.wording import counted, show_bytes, show_value
+from jaxruin.quantities import which_engine
 
 # Measured on disk. The values and errors hardly compress, and the axes, statuses and points take next to nothing.
 _BYTES_PER_ANSWER = 16
@@ -19,7 +20,8 @@ def describe_plan(job: Job) -> list[str]:
     searched = list(job.goal.over) if job.goal else []
     if searched:
         lines.append(f"searched over: {', '.join(searched)}")
-    lines.append(f"quantities: {', '.join(job.calls)}")
+    for column, name in job.quantities.items():
+        lines.append(f"{column}: by the engine {which_engine(name, **job.examples[column])}")
     answers, inputs = len(job.calls) + len(searched), sum(len(axis.columns) for axis in grid.axes)
     on_disk = grid.size * (answers * _BYTES_PER_ANSWER + inputs * _BYTES_PER_AXIS)
     in_memory = grid.size * (answers * (_BYTES_PER_ANSWER + 1) + (inputs + 1) * _BYTES_PER_CELL_IN_MEMORY)

@@ -28,17 +28,30 @@ def run(
     progress: bool = False,
     device: str = "auto",
 ) -> "pd.DataFrame":
-    """Solve a job and return one row per point of its grid. Warns if any status is not "ok".
+    """Solve a job: some quantities at every point of a grid of parameters. Warns if any status is not "ok".
 
     Args:
-        job: the path of a TOML job file, or a dict of the same tables.
-        out: a folder to store the results in. An unfinished one is resumed.
-        overwrite: replace the results in `out`, even if they are another job's.
-        progress: show progress on standard error.
+        job: The path of a TOML job file, or a dict of the same tables. A list or a range in place of a number is an
+            axis of the grid.
+        out: A folder to store the results in. An unfinished one is resumed.
+        overwrite: Replace the results in `out`, even if they are another job's.
+        progress: Show progress on standard error.
         device: "cpu", "gpu", or "auto" for the GPUs if JAX has any, unless Slurm has granted none.
 
+    Returns:
+        One row for each point, with a column for each axis, and NAME, NAME_error and NAME_status for each quantity.
+
     Raises:
-        JobError: a `ValueError`, for a bad job, data file or folder.
+        JobError: For a bad job, data file or folder.
+
+    Examples:
+        >>> import jaxruin
+        >>> model = {"claims": {"law": "exponential", "rate": 1}, "claim_rate": 1, "loading": 0.25}
+        >>> table = jaxruin.run({"model": model, "compute": {"quantities": ["ruin_probability"], "capital": [0, 5]}})
+        >>> table[["capital", "ruin_probability", "ruin_probability_status"]].round(4)
+           capital  ruin_probability ruin_probability_status
+        0      0.0            0.8000                      ok
+        1      5.0            0.2943                      ok
     """
     checked = read_job(job)
     if out is None:

@@ -1,6 +1,8 @@
 """How many solves go into one call, judged from the traced function, and on a GPU checked once it is compiled."""
 
-from typing import Any, NamedTuple
+from typing import NamedTuple, Protocol
+
+from jaxlib.xla_client import Device
 
 from jaxruin.compilation.cost import Cost
 from jaxruin.solvers.tracing.compiling import OLDER_EMITTERS, UNOPTIMISED
@@ -25,6 +27,12 @@ _MOST_OUTPUT_BYTES = 128 << 20
 _MOST_BRIEF_SOLVES = 16
 
 
+class MemoryAnalysis(Protocol):
+    argument_size_in_bytes: int
+    output_size_in_bytes: int
+    temp_size_in_bytes: int
+
+
 class Share(NamedTuple):
     """A device's part of a call: `solves`, of which it works on `at_once` side by side."""
 
@@ -32,7 +40,7 @@ class Share(NamedTuple):
     at_once: int
 
 
-def share_of_device(cost: Cost, device: Any, most: int) -> Share:
+def share_of_device(cost: Cost, device: Device, most: int) -> Share:
     """Powers of two, so that jobs of similar size share their entries in the compilation cache."""
     if device.platform == "cpu":
         memory, work, widest = _CPU_BYTES, _CPU_WORK, _CPU_WIDEST
@@ -46,11 +54,11 @@ def share_of_device(cost: Cost, device: Any, most: int) -> Share:
     return Share(min(solves, at_once * _MOST_ROUNDS), at_once)
 
 
-def _memory_of(gpu: Any) -> int:
+def _memory_of(gpu: Device) -> int:
     return (gpu.memory_stats() or {}).get("bytes_limit", _UNKNOWN_GPU_MEMORY)
 
 
-def fitting_at_once(at_once: int, analysis: Any, device: Any) -> int:
+def fitting_at_once(at_once: int, analysis: MemoryAnalysis | None, device: Device) -> int:
     """As many of these solves as fit into a GPU side by side, by the compiler's own analysis of its program."""
     if device.platform == "cpu" or analysis is None:
         return at_once
@@ -59,7 +67,7 @@ def fitting_at_once(at_once: int, analysis: Any, device: Any) -> int:
     return min(at_once, _power_of_two_within(at_once * room // max(analysis.temp_size_in_bytes, 1)))
 
 
-def may_be_brief(device: Any, solves: int | None) -> bool:
+def may_be_brief(device: Device, solves: int | None) -> bool:
     """Whether a job is a few questions rather than a sweep. `solves` is None for work that a trace does not show."""
     return device.platform == "cpu" and solves is not None and solves <= _MOST_BRIEF_SOLVES
 
@@ -69,7 +77,7 @@ def is_worth_preparing(cost: Cost, solves: int | None) -> bool:
     return cost.shared > _CPU_BYTES and solves is not None and solves > 1
 
 
-def compiler_options(cost: Cost, device: Any, solves: int | None) -> dict[str, Any]:
+def compiler_options(cost: Cost, device: Device, solves: int | None) -> dict[str, bool | int]:
     """A job of about one call is over sooner if its machine code is not optimised."""
     if device.platform != "cpu" or solves is None:
         return {}
@@ -78,7 +86,7 @@ def compiler_options(cost: Cost, device: Any, solves: int | None) -> dict[str, A
     return UNOPTIMISED if is_brief else OLDER_EMITTERS if is_worth_preparing(cost, solves) else {}
 
 
-def simulations_per_device(paths: int, device: Any) -> int:
+def simulations_per_device(paths: int, device: Device) -> int:
     """The most in one call. A trace does not show how long their loop runs."""
     return _power_of_two_within((_CPU_PATHS if device.platform == "cpu" else _GPU_PATHS) // paths)
 

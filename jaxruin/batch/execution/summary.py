@@ -2,10 +2,10 @@
 
 import sys
 from itertools import takewhile
-from typing import Any
 
 import numpy as np
 
+from jaxruin.batch.spec.source import Table
 from jaxruin.batch.store.folder import ResultFolder
 from jaxruin.batch.store.tables import OPTIMUM, describe_counts
 from jaxruin.batch.wording import describe_answer, show_value
@@ -48,7 +48,7 @@ def _value_columns(quantity: str) -> tuple[str, ...]:
     return quantity, f"{quantity}_real", f"{quantity}_imag"
 
 
-def _sample(folder: ResultFolder, among: range) -> list[dict[str, Any]]:
+def _sample(folder: ResultFolder, among: range) -> list[Table]:
     import pyarrow.parquet as pq
 
     points = np.unique(np.linspace(among[0], among[-1], _ROWS_SHOWN).round().astype(np.int64)).tolist()

@@ -5,18 +5,20 @@ from collections import defaultdict
 from collections.abc import Mapping
 from functools import partial
 from types import MappingProxyType
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import jax.numpy as jnp
 import numpy as np
+from jax import Array
 from numpy.typing import NDArray
 
-from jaxruin.batch.execution.kernel import Kernel, Lanes, Machine, Running
+from jaxruin.batch.execution.kernel import Kernel, Lane, Lanes, Machine, Running
 from jaxruin.batch.execution.numbering import Numbering
 from jaxruin.batch.execution.sizing import simulations_per_device
-from jaxruin.batch.spec.axes import Indices
+from jaxruin.batch.spec.axes import Indices, Settings, Values
+from jaxruin.batch.spec.fingerprint import users_cases
 from jaxruin.batch.spec.grid import Grid
-from jaxruin.batch.spec.recipes import Recipe, axes_in, fill
+from jaxruin.batch.spec.recipes import Call, Recipe, Template, axes_in, fill
 from jaxruin.batch.store.tables import Columns
 from jaxruin.methods import MonteCarlo
 from jaxruin.quantities import QUANTITIES
@@ -31,7 +33,7 @@ _NARROWER_WHEN_REFINING = 8
 
 
 class Answers(NamedTuple):
-    value: NDArray[Any]
+    value: Values
     error: NDArray[np.float64]
     status: NDArray[np.int8]
 
@@ -43,14 +45,14 @@ class Sweep:
     The parameters that an `optimum` has searched over come from its answers.
     """
 
-    parameters: Mapping[str, Any] = MappingProxyType({})  # that this sweep searches over
+    parameters: Mapping[str, np.float64] = MappingProxyType({})  # that this sweep searches over
 
     def __init__(
         self,
         quantity: str,
-        call: dict[str, Any],
+        call: Call,
         grid: Grid,
-        static_values: dict[str, Any],
+        static_values: Settings,
         machine: Machine,
         optimum: "Sweep | None" = None,
     ) -> None:
@@ -169,11 +171,12 @@ class Sweep:
             self._kernels[refinement] = Kernel(solve, shared, lane, self._machine, most, identity, total, final)
         return self._kernels[refinement]
 
-    def _identity(self) -> Any:
+    def _identity(self) -> object:
         """What `_solve` reads besides its arguments."""
-        return QUANTITIES[self._quantity], self.static_values, self._numbering.blocks
+        # Any quantity may delegate to a user's kernel, which can change under its name and so rules out a key.
+        return QUANTITIES[self._quantity], users_cases(), self.static_values, self._numbering.blocks
 
-    def _solve(self, refinement: int, shared: Any, lane: Any) -> tuple[Any, ...]:
+    def _solve(self, refinement: int, shared: Template, lane: Lane) -> tuple[Array, ...]:
         call, arrays = shared
         values, blocks = self.static_values | arrays | lane, self._numbering.blocks
         for later, name in enumerate(reversed(blocks)):

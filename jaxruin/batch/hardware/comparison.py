@@ -2,11 +2,12 @@
 
 import time
 import warnings
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
 from jaxruin.batch.execution.runner import run
+from jaxruin.batch.spec.source import Table
 from jaxruin.result import ResultWarning
 
 if TYPE_CHECKING:
@@ -29,7 +30,7 @@ class Agreement(NamedTuple):
     not_ok: int  # rows, on either side
 
 
-def timed(job: dict[str, Any], device: str) -> Timed:
+def timed(job: Table, device: str) -> Timed:
     tables, seconds = [], []
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", ResultWarning)  # `agreement` counts them

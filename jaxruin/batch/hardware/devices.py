@@ -2,13 +2,12 @@
 
 import os
 from contextlib import suppress
-from typing import Any
 
 import jax
+from jaxlib.xla_client import Device
 
 from jaxruin.batch.errors import JobError, unknown
-from jaxruin.batch.hardware.granted import available_cores as available_cores
-from jaxruin.batch.hardware.granted import is_denied_gpus, reachable_cores
+from jaxruin.batch.hardware.granted import available_cores, is_denied_gpus, reachable_cores
 
 DEVICE_CHOICES = ("auto", "cpu", "gpu")
 INSTALL_ADVICE = (
@@ -18,7 +17,7 @@ INSTALL_ADVICE = (
 _MEMORY_FRACTIONS = ("XLA_CLIENT_MEM_FRACTION", "XLA_PYTHON_CLIENT_MEM_FRACTION")
 
 
-def find_devices(choice: str) -> list[Any]:
+def find_devices(choice: str) -> list[Device]:
     """This machine's devices of one kind. "auto" is the GPUs if JAX has any, unless Slurm has granted none."""
     if choice not in DEVICE_CHOICES:
         raise unknown("device", choice, DEVICE_CHOICES, "device")

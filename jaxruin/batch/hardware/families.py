@@ -1,11 +1,12 @@
 """A job for each family of solvers, by which a device is checked."""
 
 import copy
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
 from jaxruin.batch.spec.keys import set_key
+from jaxruin.batch.spec.source import Table, Written
 
 _SMOOTH = {"law": "lognormal", "meanlog": -0.5, "sdlog": 1.0}
 _OBSERVED = {"law": "empirical", "values": np.random.default_rng(1).lognormal(-0.5, 1, 2000).tolist()}
@@ -17,13 +18,13 @@ _DISCOUNT = {"discount": 0.03}
 class Family(NamedTuple):
     sets: int  # of parameters: some seconds' work for one core
     quantity: str
-    model: dict[str, Any]
-    compute: dict[str, Any]
-    policy: dict[str, Any] | None = None
-    optimize: dict[str, Any] | None = None
+    model: Table
+    compute: Table
+    policy: Table | None = None
+    optimize: Table | None = None
     swept: tuple[str, float, float] = ("model.loading", 0.2, 0.5)
 
-    def job(self, sets: int | None = None) -> dict[str, Any]:
+    def job(self, sets: int | None = None) -> Table:
         tables = {
             "model": self.model,
             "policy": self.policy,
@@ -36,7 +37,7 @@ class Family(NamedTuple):
         return written
 
 
-def _model(claims: dict[str, Any] = _SMOOTH, **more: Any) -> dict[str, Any]:
+def _model(claims: Table = _SMOOTH, **more: Written) -> Table:
     return {"claims": claims, "claim_rate": 1.0, **more}
 
 

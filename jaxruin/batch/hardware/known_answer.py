@@ -1,9 +1,10 @@
 """A check of devices, by the path that a job takes."""
 
 from concurrent.futures import ThreadPoolExecutor
-from typing import Any
 
 import numpy as np
+from jax import Array
+from jaxlib.xla_client import Device
 
 from jaxruin.batch.execution.kernel import Kernel, Machine
 from jaxruin.laws import Weibull
@@ -14,10 +15,10 @@ GOOD_ENOUGH = 1e-7
 _CAPITALS = np.array([0.0, 1.0, 5.0, 20.0])
 
 
-def known_answer_errors(devices: list[Any]) -> list[float]:
+def known_answer_errors(devices: list[Device]) -> list[float]:
     """Each device's largest error in ψ(u) = e^(−uθ/(1+θ))/(1+θ). As Weibull(1), the law takes the general solver."""
 
-    def solve(capitals: Any, lane: Any) -> Any:
+    def solve(capitals: Array, lane: dict[str, Array]) -> Array:
         model = Model(
             claims=Weibull(shape=lane["one"], scale=lane["one"]), claim_rate=lane["one"], loading=lane["loading"]
         )

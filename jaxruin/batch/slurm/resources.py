@@ -4,7 +4,6 @@ import math
 import re
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Any
 
 from jaxruin.batch.errors import JobError
 
@@ -33,7 +32,7 @@ class Resources:
     memory: str | None = None
     extra: Sequence[str] = ()
 
-    def sbatch_options(self) -> dict[str, Any]:
+    def sbatch_options(self) -> dict[str, str | int]:
         """Long options and their values, which are True for a flag."""
         named = {
             "time": minutes_in(self.time),
@@ -43,7 +42,7 @@ class Resources:
             "cpus-per-task": self.cpus,
             "mem": _memory(self.memory),
         }
-        options: dict[str, Any] = {name: value for name, value in named.items() if value is not None}
+        options: dict[str, str | int] = {name: value for name, value in named.items() if value is not None}
         for text in self.extra:
             name, has_value, value = text.removeprefix("--").partition("=")
             name = name.replace("_", "-")
@@ -53,11 +52,11 @@ class Resources:
             if any(taken.startswith(name) for taken in (*_RESERVED, *options)):
                 raise JobError(f"--sbatch: {name} is given twice, or is one of the options that jaxruin sets")
             options[name] = value if has_value else True
-        for name, value in options.items():
-            if isinstance(value, str):
-                if not value or not value.isprintable():
-                    raise JobError(f"{name}: {value!r} must be one line of text")
-                options[name] = value.replace("\\", "\\\\")  # sbatch reads escapes even inside quotation marks
+        for name, given in options.items():
+            if isinstance(given, str):
+                if not given or not given.isprintable():
+                    raise JobError(f"{name}: {given!r} must be one line of text")
+                options[name] = given.replace("\\", "\\\\")  # sbatch reads escapes even inside quotation marks
         if "no-requeue" not in options:
             options["requeue"] = True
         # B sends it to the batch script itself. Without srun there is no step to get it.

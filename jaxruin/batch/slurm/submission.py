@@ -8,13 +8,13 @@ from typing import NamedTuple
 
 import pydantic
 
+from jaxruin.atomic import write_atomically
 from jaxruin.batch.errors import JobError
 from jaxruin.batch.slurm.commands import ids_in_queue, require_slurm, send_array
 from jaxruin.batch.slurm.resources import Resources
 from jaxruin.batch.slurm.task import Request, shard_task
-from jaxruin.batch.spec.imports import own_classes
+from jaxruin.batch.spec.imports import own_code
 from jaxruin.batch.spec.job import read_job
-from jaxruin.batch.store.atomic import write_atomically
 from jaxruin.batch.store.folder import ResultFolder
 from jaxruin.batch.store.leases import Taken, hold
 from jaxruin.batch.store.manifest import Manifest
@@ -45,7 +45,7 @@ def submit(request: Request, resources: Resources, *, requeues: int, overwrite: 
     job = read_job(request.job_file, request.settings)
     if request.shards > job.grid.size:
         raise JobError(f"--shards: {request.shards:,} is more than the job's {job.grid.size:,} rows")
-    for name, own in own_classes(job.tables):
+    for name, own in own_code(job):
         if not request.imports or own.__module__ == "__main__":
             raise JobError(f"{name} is your own, and the tasks would not know it. Name its file with --import FILE.py")
     require_slurm()

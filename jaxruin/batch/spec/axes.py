@@ -12,19 +12,23 @@ from numpy.typing import NDArray
 from jaxruin import limits
 from jaxruin.advice import cure_for_text
 from jaxruin.batch.errors import JobError, blamed_on, refuse_unknown_keys
+from jaxruin.batch.spec.source import Table, Written
 
 # A longer range is computed piece by piece, so that its length costs no memory.
 _LONGEST_STORED_RANGE = 1 << 16
 _RANGE_FORMS = "a range is { start, stop, num }, { start, stop, step } or { start, stop, num, log = true }"
 
 Indices = NDArray[np.int64]
+Values = NDArray[Any]  # of a column: numbers, switches or labels
+Setting = float | bool | str
+Settings = dict[str, Setting]  # the values of static axes
 
 
 @dataclass(frozen=True, eq=False)
 class Axis:
     name: str  # of its column in the results
     size: int
-    take: Callable[[Indices], NDArray[Any]]
+    take: Callable[[Indices], Values]
     static: bool = False  # each value is compiled separately
     array: bool = False  # one solve takes many of its values
     companions: tuple["Axis", ...] = ()  # columns that move with this one, as a scenario's do with its label
@@ -34,16 +38,16 @@ class Axis:
         return self, *self.companions
 
     @cached_property
-    def static_settings(self) -> list[dict[str, Any]]:
+    def static_settings(self) -> list[Settings]:
         """The distinct values that this axis gives to static parameters."""
         columns = [column for column in self.companions or [self] if column.static]
         rows = zip(*(column.telling_values().tolist() for column in columns), strict=True)
         return [dict(zip((column.name for column in columns), row, strict=True)) for row in dict.fromkeys(rows)]
 
-    def value(self, index: int) -> Any:
+    def value(self, index: int) -> Setting:
         return self.take(np.array([index])).tolist()[0]
 
-    def telling_values(self) -> NDArray[Any]:
+    def telling_values(self) -> Values:
         """The values to check: all of them, or the ends of a long range, between which the rest lie."""
         stored = self.size <= _LONGEST_STORED_RANGE or not isinstance(self.take, _Range)
         return self.take(np.arange(self.size) if stored else np.array([0, self.size - 1]))
@@ -60,7 +64,7 @@ def as_written(value: object) -> str:
     return str(value).lower() if isinstance(value, bool) else f"{value!r:.80}"
 
 
-def parse_axis(written: list[Any] | Mapping[str, Any], key: str, name: str, *, static: bool, array: bool) -> Axis:
+def parse_axis(written: list[Written] | Table, key: str, name: str, *, static: bool, array: bool) -> Axis:
     if isinstance(written, Mapping):
         spaced = _parse_range(written, key)
         if spaced.size > _LONGEST_STORED_RANGE and not static:
@@ -73,7 +77,7 @@ def parse_axis(written: list[Any] | Mapping[str, Any], key: str, name: str, *, s
     return listed_axis(name, values, static=static, array=array)
 
 
-def listed_axis(name: str, values: NDArray[Any], *, static: bool, array: bool = False) -> Axis:
+def listed_axis(name: str, values: Values, *, static: bool, array: bool = False) -> Axis:
     if static and values.dtype == np.float64 and np.all((values == np.round(values)) & (np.abs(values) < 2**53)):
         values = values.astype(np.int64)
     return Axis(name, len(values), values.take, static, array and not static)
@@ -85,7 +89,7 @@ def _refuse_many_static(size: int, key: str, static: bool) -> None:
             limits.STATIC_VALUES.check(size)
 
 
-def _parse_list(items: list[Any], key: str, static: bool) -> NDArray[Any]:
+def _parse_list(items: list[Written], key: str, static: bool) -> Values:
     if not items:
         raise JobError(f"{key}: the list is empty; give at least one value")
     if all(map(is_number, items)):
@@ -116,7 +120,7 @@ class _Range:
         return np.where(indices == 0, self.start, np.where(indices == self.size - 1, self.stop, values))
 
 
-def _as_typed(values: Any, magnitude: Any) -> NDArray[np.float64]:
+def _as_typed(values: Values | float, magnitude: Values | float) -> NDArray[np.float64]:
     """Undo rounding noise, so that the third step of 0.1 is the 0.3 that a user filters on."""
     with np.errstate(all="ignore"):
         digits = 11 - np.floor(np.log10(magnitude))
@@ -125,7 +129,7 @@ def _as_typed(values: Any, magnitude: Any) -> NDArray[np.float64]:
         return np.where(np.abs(rounded - values) <= 4e-15 * magnitude, rounded, values)
 
 
-def _parse_range(table: Mapping[str, Any], key: str) -> _Range:
+def _parse_range(table: Table, key: str) -> _Range:
     refuse_unknown_keys(table, ("start", "stop", "num", "step", "log"), key)
     log = table.get("log", False)
     if not {"start", "stop"} <= table.keys() or ("num" in table) == ("step" in table) or (log and "step" in table):

@@ -1,4 +1,4 @@
-"""A digest of what a user's class computes: its code, and the functions and values of the user's that this reads.
+"""A digest of what a user's class or function computes: its code, and what this reads of the user's.
 
 A file's digest would not do. A notebook has no file, a script changes around its law, and a law changes with a helper.
 """
@@ -10,22 +10,38 @@ import hashlib
 import importlib
 import sys
 import types
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from contextlib import suppress
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeAlias
 
 import jax
 import numpy as np
+
+from jaxruin.engines.choice import ENGINES
+from jaxruin.engines.interface import Case
+from jaxruin.quantities.routes import QUANTITIES, UNITS
 
 _LIBRARIES = {"jaxruin", "jax", "jaxlib", "equinox", "numpy", *sys.stdlib_module_names} - {"__main__"}
 # A table that is computed on import may differ in its last bits from one node to the next.
 _BITS_KEPT = 32
 
+Anything: TypeAlias = Any  # that a user's code can reach
 
-def fingerprint(cls: type) -> str:
-    walk = _Walk({base.__module__.partition(".")[0] for base in cls.__mro__})
-    return walk.digest(cls).hex()
+
+def fingerprint(code: Callable[..., object]) -> str:
+    walk = _Walk({each.__module__.partition(".")[0] for each in getattr(code, "__mro__", [code])})
+    return walk.digest(code).hex()
+
+
+def is_users(code: object) -> bool:
+    return not code.__module__.startswith("jaxruin.")
+
+
+def users_cases(quantity: str | None = None) -> list[Case]:
+    """Those that `@solves` has added from outside jaxruin, for this quantity or for any."""
+    cases = (case for engine in ENGINES for case in engine.cases if quantity in (None, case.quantity))
+    return [case for case in cases if is_users(case.kernel)]
 
 
 class _Walk:
@@ -33,7 +49,7 @@ class _Walk:
         self._packages = packages
         self._digests: dict[int, tuple[bytes, object]] = {}  # with the object, so that no other gets its id
 
-    def digest(self, item: Any) -> bytes:
+    def digest(self, item: Anything) -> bytes:
         if item is None or isinstance(item, int | float | complex | str | bytes):
             return hashlib.sha256(item if isinstance(item, bytes) else repr(item).encode()).digest()
         if id(item) not in self._digests:
@@ -48,7 +64,7 @@ class _Walk:
         is_installed = "site-packages" in folders or "dist-packages" in folders
         return package not in _LIBRARIES and (package in self._packages or not is_installed)
 
-    def _pieces(self, item: Any) -> Iterator[Any]:
+    def _pieces(self, item: Anything) -> Iterator[object]:
         if isinstance(item, types.ModuleType):
             yield item.__name__
         elif isinstance(item, type):
@@ -87,7 +103,7 @@ class _Walk:
                     state if isinstance(state, str) else [list(at) if isinstance(at, Iterator) else at for at in state]
                 )
 
-    def _of_class(self, cls: type) -> Iterator[Any]:
+    def _of_class(self, cls: type) -> Iterator[object]:
         yield cls.__bases__
         for name, member in sorted(vars(cls).items()):
             is_written = isinstance(member, types.FunctionType) and not name.startswith(("__annotate", "__replace"))
@@ -96,7 +112,7 @@ class _Walk:
         if dataclasses.is_dataclass(cls):
             yield [(field.name, field.default, field.metadata) for field in dataclasses.fields(cls)]
 
-    def _of_function(self, function: types.FunctionType) -> Iterator[Any]:
+    def _of_function(self, function: types.FunctionType) -> Iterator[object]:
         yield function.__code__, function.__defaults__, function.__kwdefaults__
         steps = [step for code in _nested(function.__code__) for step in dis.get_instructions(code)]
         read = [function.__globals__.get(step.argval) for step in steps if step.opname in ("LOAD_GLOBAL", "LOAD_NAME")]
@@ -115,6 +131,10 @@ class _Walk:
                 opened.add(value)
                 read += [vars(value)[name] for name in names if name in vars(value)]
         yield read
+        # `evaluate` and `delegate` reach a quantity's kernels by its name.
+        for name in [step.argval for step in steps if step.opname == "LOAD_CONST" and isinstance(step.argval, str)]:
+            if name in QUANTITIES and is_users(QUANTITIES[name]):
+                yield UNITS[name], sorted(self.digest((case.kernel, case.tolerance)) for case in users_cases(name))
 
 
 def _nested(code: types.CodeType) -> Iterator[types.CodeType]:
@@ -124,7 +144,7 @@ def _nested(code: types.CodeType) -> Iterator[types.CodeType]:
             yield from _nested(constant)
 
 
-def _of_array(item: Any) -> Iterator[Any]:
+def _of_array(item: Anything) -> Iterator[object]:
     is_key = isinstance(item, jax.Array) and jax.dtypes.issubdtype(item.dtype, jax.dtypes.prng_key)
     array = np.asarray(jax.random.key_data(item) if is_key else item)
     yield array.shape, array.dtype.str

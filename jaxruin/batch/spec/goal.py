@@ -3,13 +3,13 @@
 import math
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
-from typing import Any
 
 from jaxruin.batch.errors import JobError, blamed_on, refuse_unknown_keys, unknown
 from jaxruin.batch.spec.axes import is_number
 from jaxruin.batch.spec.keys import resolve_key, take_over
 from jaxruin.batch.spec.objects import Bounds, ObjectReader
-from jaxruin.batch.spec.recipes import Recipe, Static
+from jaxruin.batch.spec.recipes import Call, Recipe, Static
+from jaxruin.batch.spec.source import Table, Written
 from jaxruin.optimisation import Constraint
 from jaxruin.optimisation.problem import pose
 from jaxruin.parameters import COUNT, REAL
@@ -25,10 +25,10 @@ _OVER_EXAMPLE = 'over = { "policy.level" = [0, 20] }'
 class Goal:
     objective: str
     over: dict[str, tuple[float, float]]  # by name, so that the order of the columns does not hang on the file's
-    call: dict[str, Any]  # a template of the other arguments of `optimize`
+    call: Call  # a template of the other arguments of `optimize`
 
 
-def goal_quantities(table: Mapping[str, Any]) -> tuple[str, str | None]:
+def goal_quantities(table: Table) -> tuple[str, str | None]:
     """The objective, and the quantity that is constrained."""
     refuse_unknown_keys(table, ("maximize", "minimize", "over", "subject_to", "starts"), "optimize")
     if ("maximize" in table) == ("minimize" in table):
@@ -51,21 +51,21 @@ def goal_quantities(table: Mapping[str, Any]) -> tuple[str, str | None]:
     return objective, constrained
 
 
-def known_quantity(name: Any, key: str) -> str:
+def known_quantity(name: Written, key: str) -> str:
     if not isinstance(name, str) or name not in QUANTITIES:
         raise unknown("quantity", name, QUANTITIES, key)
     return name
 
 
-def own_arguments(table: Mapping[str, Any]) -> dict[str, Any]:
+def own_arguments(table: Table) -> Table:
     """Those that hold for the constraint alone, such as a horizon."""
     return {name: value for name, value in table.get("subject_to", {}).items() if name in ARGUMENTS}
 
 
-def place_bounds(tables: dict[str, Any], keys: list[str]) -> None:
+def place_bounds(tables: Table, keys: list[str]) -> None:
     """Mark the keys that are searched over in the job's tables."""
     over = tables["optimize"].get("over")
-    if not isinstance(over, Mapping) or not over:
+    if not isinstance(over, dict) or not over:
         raise JobError(f"optimize.over: must give each parameter its bounds, as in {_OVER_EXAMPLE}")
     for name, bounds in _flattened(over, ""):
         is_pair = isinstance(bounds, list) and len(bounds) == 2 and all(map(is_number, bounds))
@@ -74,16 +74,16 @@ def place_bounds(tables: dict[str, Any], keys: list[str]) -> None:
         take_over(tables, resolve_key(name, keys, "optimize.over"), Bounds(*map(float, bounds)), "optimize.over")
 
 
-def _flattened(table: Mapping[str, Any], prefix: str) -> Iterator[tuple[str, Any]]:
+def _flattened(table: Table, prefix: str) -> Iterator[tuple[str, Written]]:
     """TOML reads a dotted key without quotation marks as tables within tables."""
     for name, value in table.items():
-        if isinstance(value, Mapping) and value:
+        if isinstance(value, dict) and value:
             yield from _flattened(value, f"{prefix}{name}.")
         else:
             yield prefix + name, value
 
 
-def read_goal(table: Mapping[str, Any], shared: dict[str, Any], own: dict[str, Any], reader: ObjectReader) -> Goal:
+def read_goal(table: Table, shared: Call, own: Call, reader: ObjectReader) -> Goal:
     """`shared` are the templates of the model and of the two quantities' arguments, and `own` the constraint's."""
     objective, constrained = goal_quantities(table)
     over = {name: (bounds.low, bounds.high) for name, bounds in sorted(reader.bounds.items())}

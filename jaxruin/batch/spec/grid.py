@@ -2,11 +2,10 @@
 
 import math
 from collections.abc import Iterable
-from typing import Any
 
 import numpy as np
 
-from jaxruin.batch.spec.axes import Axis, Indices
+from jaxruin.batch.spec.axes import Axis, Indices, Settings
 
 
 class Grid:
@@ -25,7 +24,7 @@ class Grid:
         """Each point's position along each axis."""
         return unravel(points, {axis.name: axis.size for axis in self.axes})
 
-    def static_values(self, point: int) -> dict[str, Any]:
+    def static_values(self, point: int) -> Settings:
         coordinates = self.coordinates(np.array([point]))
         return {
             column.name: column.value(coordinates[axis.name][0])

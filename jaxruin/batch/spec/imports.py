@@ -1,14 +1,18 @@
-"""A user's own classes: importing the code that the command line names, and finding those that a job uses."""
+"""A user's own classes and quantities: importing what the command line names, and finding what a job uses."""
 
 import importlib.util
 import sys
 import traceback
 import types
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from pathlib import Path
 
 from jaxruin.batch.errors import JobError
+from jaxruin.batch.spec.fingerprint import is_users, users_cases
+from jaxruin.batch.spec.job import Job
+from jaxruin.batch.spec.source import Written
 from jaxruin.parameters import VOCABULARY
+from jaxruin.quantities import QUANTITIES
 
 
 def import_own(names: Iterable[str]) -> None:
@@ -57,13 +61,24 @@ def _place(error: Exception, folder: str) -> str:
     return f"line {frames[-1].lineno} of {Path(frames[-1].filename).name}: " if frames else ""
 
 
-def own_classes(written: object) -> Iterator[tuple[str, type]]:
-    """The classes that a job's tables name and that are not jaxruin's, each as it is written there."""
+def own_code(job: Job) -> Iterator[tuple[str, Callable[..., object]]]:
+    """The classes, quantities and kernels that a job uses and that are not jaxruin's, each under a name for people."""
+    yield from _own_classes(job.tables)
+    for column, name in job.quantities.items():
+        if is_users(QUANTITIES[name]):
+            yield f"the quantity {name!r}", QUANTITIES[name]
+        given = job.examples[column]
+        for case in users_cases(name):
+            if all(isinstance(given.get(key), getattr(case, key) or types.NoneType) for key in ("policy", "method")):
+                yield f"the kernel {case.kernel.__qualname__} of {name!r}", case.kernel
+
+
+def _own_classes(written: Written) -> Iterator[tuple[str, type]]:
     if isinstance(written, dict):
         for key, classes in VOCABULARY.items():
             name = written.get(key)
-            if isinstance(name, str) and name in classes and not classes[name].__module__.startswith("jaxruin."):
+            if isinstance(name, str) and name in classes and is_users(classes[name]):
                 yield f"{key} = {name!r}", classes[name]
         written = list(written.values())
     for item in written if isinstance(written, list | tuple) else ():
-        yield from own_classes(item)
+        yield from _own_classes(item)

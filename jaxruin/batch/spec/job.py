@@ -4,7 +4,6 @@ import copy
 import inspect
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 
@@ -22,9 +21,9 @@ from jaxruin.batch.spec.goal import (
 from jaxruin.batch.spec.grid import Grid
 from jaxruin.batch.spec.keys import number_keys, resolve_key, set_key
 from jaxruin.batch.spec.objects import Column, ObjectReader
-from jaxruin.batch.spec.recipes import Recipe, axes_in
+from jaxruin.batch.spec.recipes import Call, Recipe, Template, axes_in
 from jaxruin.batch.spec.scenarios import place_scenarios, scenario_axis
-from jaxruin.batch.spec.source import JobSource, parse_setting, read_source
+from jaxruin.batch.spec.source import JobSource, Table, Written, parse_setting, read_source
 from jaxruin.methods import Method, MonteCarlo
 from jaxruin.models import Model, Policy, Tax
 from jaxruin.models.base import Business
@@ -39,13 +38,14 @@ _SECTIONS = ("model", "policy", "compute", "scenarios", "optimize")
 
 @dataclass(frozen=True)
 class Job:
-    tables: dict[str, Any]  # as written, with the settings applied and the model's kind filled in
+    tables: Table  # as written, with the settings applied and the model's kind filled in
     grid: Grid
     quantities: dict[str, str]  # for each column of answers
-    calls: dict[str, dict[str, Any]]  # for each column, a template of its quantity's arguments, `model` among them
+    calls: dict[str, Call]  # for each column, a template of its quantity's arguments, `model` among them
+    examples: dict[str, Call]  # the same, filled in at some point of the grid
     goal: Goal | None
     file_hashes: dict[str, str]
-    seed: Any  # of a simulation: as written, or "scenarios" if each has its own
+    seed: Written  # of a simulation: as written, or "scenarios" if each has its own
 
 
 def read_job(source: JobSource, settings: Iterable[str] = ()) -> Job:
@@ -54,11 +54,14 @@ def read_job(source: JobSource, settings: Iterable[str] = ()) -> Job:
     for setting in settings:
         _apply(written, setting)
     _check_sections(written)
+    written.setdefault("compute", {})  # a search may need no arguments
     tables = copy.deepcopy(written)
     compute = tables["compute"]
     _refuse_misplaced(tables)
+    # A user's quantity that was not imported is named before its arguments are.
+    quantities = _quantities(tables) if "quantities" in compute else {}
     refuse_unknown_keys(compute, {"quantities", "tolerance", "method", *ARGUMENTS}, "compute")
-    quantities = _quantities(tables)
+    quantities = quantities or _quantities(tables)
 
     reader, labels = ObjectReader(folder), None
     if tables.keys() & {"optimize", "scenarios"}:
@@ -77,9 +80,11 @@ def read_job(source: JobSource, settings: Iterable[str] = ()) -> Job:
     calls = {column: _call(name, given if column == name else given | own) for column, name in quantities.items()}
     shared = {name: value for name, value in calls.get(CONSTRAINT_COLUMN, {}).items() if name not in own}
     _refuse_unused(given, calls | ({CONSTRAINT_COLUMN: shared} if own else {}))
+    examples: dict[str, Call] = {}
     for column, call in calls.items():
         with blamed_on(f"compute.quantities ({quantities[column]})"):
             for arguments in reader.examples(call):
+                examples.setdefault(column, dict(arguments))
                 model = arguments.pop("model")
                 check_supported(quantities[column], model, **arguments)
                 check_call(quantities[column], model, arguments | _longest_horizon(call, reader))
@@ -98,17 +103,15 @@ def read_job(source: JobSource, settings: Iterable[str] = ()) -> Job:
         raise JobError(f"the grid of {sizes} has {grid.size:,} rows, which {limits.ROWS.refusal()}")
     written["model"] = {"kind": "model"} | written["model"]
     written["compute"]["quantities"] = [name for column, name in quantities.items() if column == name]
-    return Job(written, grid, quantities, calls, goal, reader.file_hashes, seed)
+    return Job(written, grid, quantities, calls, examples, goal, reader.file_hashes, seed)
 
 
-def _longest_horizon(call: dict[str, Any], reader: ObjectReader) -> dict[str, float]:
+def _longest_horizon(call: Call, reader: ObjectReader) -> dict[str, float]:
     axes = reader.axes | reader.columns
     return {"horizon": axes["horizon"].telling_values().max()} if "horizon" in axes and "horizon" in call else {}
 
 
-def _searched(
-    search: Mapping[str, Any], calls: dict[str, dict[str, Any]], own: dict[str, Any], is_simulated: bool
-) -> dict[str, Any]:
+def _searched(search: Table, calls: dict[str, Call], own: Call, is_simulated: bool) -> Call:
     """The arguments of the objective and the constraint. A search needs gradients, which a simulation lacks."""
     objective, constrained = goal_quantities(search)
     constraint = calls[CONSTRAINT_COLUMN if own else constrained] if constrained else {}
@@ -116,7 +119,7 @@ def _searched(
     return {name: value for name, value in shared.items() if not (is_simulated and name == "method")}
 
 
-def _apply(tables: dict[str, Any], setting: str) -> None:
+def _apply(tables: Table, setting: str) -> None:
     key, value = parse_setting(setting)
     first = key.partition(".")[0]
     if first in ("quantities", "method"):
@@ -128,15 +131,14 @@ def _apply(tables: dict[str, Any], setting: str) -> None:
         raise JobError(f"--set {key}: has no value, which removes a key, but the job has no such key")
 
 
-def _seed(method: Mapping[str, Any]) -> Any:
+def _seed(method: Table) -> Written:
     if method.get("kind") != MonteCarlo.job_name:
         return None
     seed = method.get("seed", int(MonteCarlo().seed))
     return "scenarios" if isinstance(seed, Column) else seed
 
 
-def _check_sections(tables: dict[str, Any]) -> None:
-    """A search that needs no arguments is given an empty [compute]."""
+def _check_sections(tables: Table) -> None:
     for name, table in tables.items():
         if name not in _SECTIONS and not isinstance(table, Mapping):
             raise JobError(f"{name}: stands above the first heading; move it under [model], [policy] or [compute]")
@@ -145,9 +147,7 @@ def _check_sections(tables: dict[str, Any]) -> None:
             raise unknown("section", name, _SECTIONS, "the job")
         if not isinstance(table, Mapping):
             raise JobError(f"{name}: must be one table, under the heading [{name}]")
-    if "optimize" in tables:
-        tables.setdefault("compute", {})
-    for name in ("model", "compute"):
+    for name in ("model",) if "optimize" in tables else ("model", "compute"):
         if name not in tables:
             raise JobError(f"the job needs a [{name}] section")
     own = {name for cls in VOCABULARY["kind"].values() if issubclass(cls, Business) for name in cls.describe()}
@@ -155,7 +155,7 @@ def _check_sections(tables: dict[str, Any]) -> None:
         raise JobError(f"model.{key}: belongs under [compute]")
 
 
-def _refuse_misplaced(tables: dict[str, Any]) -> None:
+def _refuse_misplaced(tables: Table) -> None:
     for key in tables["compute"]:
         if key in Model.describe():
             raise JobError(f"compute.{key}: belongs under [model]")
@@ -165,9 +165,9 @@ def _refuse_misplaced(tables: dict[str, Any]) -> None:
             raise JobError("compute.refinement: a job refines by itself; set a smaller tolerance instead")
 
 
-def _quantities(tables: Mapping[str, Any]) -> dict[str, str]:
+def _quantities(tables: Table) -> dict[str, str]:
     """The quantity in each column. What is optimised or constrained gets one unasked."""
-    written = tables["compute"].get("quantities", [])
+    written = tables.get("compute", {}).get("quantities", [])
     names = [written] if isinstance(written, str) else written
     if not isinstance(names, list) or not (names or "optimize" in tables):
         raise JobError(f"compute.quantities: must list at least one of {', '.join(sorted(QUANTITIES))}")
@@ -180,7 +180,7 @@ def _quantities(tables: Mapping[str, Any]) -> dict[str, str]:
     return quantities
 
 
-def _argument(reader: ObjectReader, name: str, written: Any, section: str = "compute") -> Any:
+def _argument(reader: ObjectReader, name: str, written: Written, section: str = "compute") -> Template:
     key = f"{section}.{name}"
     if name == "method":
         method = reader.object(written, key, Method)
@@ -193,7 +193,7 @@ def _argument(reader: ObjectReader, name: str, written: Any, section: str = "com
     return reader.number(written, key, argument.check, static=argument.static, array=argument.array)
 
 
-def _call(quantity: str, given: dict[str, Any]) -> dict[str, Any]:
+def _call(quantity: str, given: Call) -> Call:
     call = {"model": given["model"]}
     for name, parameter in parameters_of(quantity).items():
         if name in given:
@@ -206,13 +206,13 @@ def _call(quantity: str, given: dict[str, Any]) -> dict[str, Any]:
     return call
 
 
-def _rate_of_tax(policy: Any) -> Any:
+def _rate_of_tax(policy: Template) -> Template:
     if isinstance(policy, Recipe):
         return policy.arguments["rate"] if issubclass(policy.make, Tax) else None
     return policy.rate if isinstance(policy, Tax) else None
 
 
-def _refuse_unused(given: dict[str, Any], calls: dict[str, dict[str, Any]]) -> None:
+def _refuse_unused(given: Call, calls: dict[str, Call]) -> None:
     """A key that changes nothing would let a user believe that the results allow for it."""
     used = {name for call in calls.values() for name in call}
     if "tax_rate" in used and "tax_rate" not in given and "policy" not in used:

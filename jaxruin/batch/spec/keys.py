@@ -1,12 +1,12 @@
 """Dotted keys, by which --set, a scenario's column and [optimize] point into a job."""
 
 import difflib
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator
 from functools import cache
-from typing import Any
 
 from jaxruin.batch.errors import JobError
 from jaxruin.batch.spec.objects import class_of
+from jaxruin.batch.spec.source import Table, Written
 from jaxruin.files import name_key
 from jaxruin.methods import Method
 from jaxruin.models import Policy
@@ -15,12 +15,12 @@ from jaxruin.quantities import ARGUMENTS
 from jaxruin.quantities.routes import parameters_of
 
 
-def number_keys(tables: Mapping[str, Any], quantities: list[str]) -> list[str]:
+def number_keys(tables: Table, quantities: list[str]) -> list[str]:
     """The keys at which this job could hold one number or switch, whether it does or not."""
     keys = list(_keys_within(tables["model"], "model", Business, "model"))
     if "policy" in tables:
         keys += _keys_within(tables["policy"], "policy", Policy)
-    if "method" in tables["compute"]:
+    if "method" in tables.get("compute", {}):
         keys += _keys_within(tables["compute"]["method"], "compute.method", Method)
     if "subject_to" in tables.get("optimize", {}):
         keys += ["optimize.subject_to.at_most", "optimize.subject_to.at_least"]
@@ -30,7 +30,7 @@ def number_keys(tables: Mapping[str, Any], quantities: list[str]) -> list[str]:
     return keys + [f"compute.{name}" for name in (*ARGUMENTS, "tolerance") if name not in shadowed]
 
 
-def _keys_within(table: Any, key: str, base: type, default: str | None = None) -> Iterator[str]:
+def _keys_within(table: Written, key: str, base: type, default: str | None = None) -> Iterator[str]:
     for name, field in class_of(table, key, base, default)[0].describe().items():
         if field.holds is None:
             if field.ndim == 0:
@@ -74,16 +74,16 @@ def resolve_key(name: str, keys: list[str], where: str, advice: str = "") -> str
     raise JobError(f"{where}: {name!r} is not a number of this job.{guess} {advice}".rstrip())
 
 
-def set_key(tables: dict[str, Any], key: str, value: Any) -> Any:
+def set_key(tables: Table, key: str, value: Written) -> Written:
     """Put a value at a key, or with None remove the key. Returns what stood there."""
     *path, last = key.split(".")
-    place: Any = tables
+    place: Written = tables
     for step in path:
         place = place.setdefault(step, {}) if isinstance(place, dict) else place[_position(place, step, key)]
     if isinstance(place, dict):
         previous = place.get(last)
         place[last] = value
-        slot: Any = last
+        slot: Written = last
     else:
         slot = _position(place, last, key)
         previous, place[slot] = place[slot], value
@@ -92,7 +92,7 @@ def set_key(tables: dict[str, Any], key: str, value: Any) -> Any:
     return previous
 
 
-def _position(place: Any, step: str, key: str) -> int:
+def _position(place: Written, step: str, key: str) -> int:
     if not isinstance(place, list):
         raise JobError(f"{key}: there is no {step!r} in {place!r:.60}; set the whole value")
     if not (step.isdecimal() and int(step) < len(place)):
@@ -100,7 +100,7 @@ def _position(place: Any, step: str, key: str) -> int:
     return int(step)
 
 
-def take_over(tables: dict[str, Any], key: str, value: Any, taker: str) -> None:
+def take_over(tables: Table, key: str, value: Written, taker: str) -> None:
     """Let a scenario's column or the optimiser give this key. A single value there gives way, but an axis does not."""
     if not isinstance(set_key(tables, key, value), int | float | str | None):
         raise JobError(f"{key}: is given by {taker} and varies elsewhere too; remove one of them")

@@ -6,15 +6,14 @@ from dataclasses import dataclass
 from itertools import product
 from math import prod
 from pathlib import Path
-from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
 from jaxruin.advice import cure_for_text
 from jaxruin.batch.errors import JobError, blamed_on, refuse_unknown_keys, unknown
-from jaxruin.batch.spec.axes import Axis, as_written, is_number, listed_axis, parse_axis
-from jaxruin.batch.spec.recipes import Recipe, Slot, Static, axes_in, fill
+from jaxruin.batch.spec.axes import Axis, Settings, Values, as_written, is_number, listed_axis, parse_axis
+from jaxruin.batch.spec.recipes import Recipe, Slot, Static, Template, axes_in, fill
+from jaxruin.batch.spec.source import Table, Written
 from jaxruin.files import CLAIMS_OPTIONS, refuse_stream
 from jaxruin.parameters import VOCABULARY, FieldInfo, Parameters
 
@@ -25,14 +24,14 @@ _MODEL_KEYS = {
     "interest": 'is written economy = { kind = "interest", force = 0.03 }',
 }
 
-Check = Callable[[str, Any], object]
+Check = Callable[[str, Written], object]
 
 
 @dataclass(frozen=True)
 class Column:
     """Stands in a job's tables for a key's value in each scenario."""
 
-    values: NDArray[Any]
+    values: Values
     path: Path
     rows: list[int]  # as the file numbers them
 
@@ -55,7 +54,9 @@ class ObjectReader:
         self.bounds: dict[str, Bounds] = {}
         self.file_hashes: dict[str, str] = {}
 
-    def object(self, table: Any, key: str, base: type = Parameters, default: str | None = None, depth: int = 0) -> Any:
+    def object(
+        self, table: Written, key: str, base: type = Parameters, default: str | None = None, depth: int = 0
+    ) -> Template:
         if depth > MAX_NESTING:
             raise JobError(f"{key}: is over the limit of laws nested {MAX_NESTING} deep")
         cls, tag = class_of(table, key, base, default)
@@ -63,20 +64,20 @@ class ObjectReader:
         fields = cls.describe()
         for name in given.keys() & _MODEL_KEYS.keys() - fields.keys() if key == "model" else ():
             raise JobError(f"model.{name}: {_MODEL_KEYS[name]}")
-        reads_files = hasattr(cls, "from_file")
-        if reads_files and "file" in given:
-            return self._from_file(cls, given, key)
-        if reads_files and given.keys() & set(CLAIMS_OPTIONS) and given.keys() <= {*fields, *CLAIMS_OPTIONS}:
+        read = getattr(cls, "from_file", None)
+        if read and "file" in given:
+            return self._from_file(read, given, key)
+        if read and given.keys() & set(CLAIMS_OPTIONS) and given.keys() <= {*fields, *CLAIMS_OPTIONS}:
             raise JobError(f'{key}: needs file = "...", to which {min(given.keys() & set(CLAIMS_OPTIONS))} applies')
-        refuse_unknown_keys(given, [*fields, *(["file", *CLAIMS_OPTIONS] if reads_files else [])], key)
+        refuse_unknown_keys(given, [*fields, *(["file", *CLAIMS_OPTIONS] if read else [])], key)
         if missing := [name for name, field in fields.items() if field.required and name not in given]:
-            raise JobError(f"{key}: needs {' and '.join(missing)}{', or a file' if reads_files else ''}")
+            raise JobError(f"{key}: needs {' and '.join(missing)}{', or a file' if read else ''}")
         recipe = Recipe(cls, {name: self._field(given[name], f"{key}.{name}", fields[name], depth) for name in given})
         with blamed_on(key):
             examples = list(self.examples(recipe))
         return recipe if axes_in(recipe) else examples[0]
 
-    def number(self, written: Any, key: str, check: Check | None, *, static: bool, array: bool = False) -> Any:
+    def number(self, written: Written, key: str, check: Check | None, *, static: bool, array: bool = False) -> Template:
         """A number or an option, or the axis that stands in its place."""
         short_name = key.rpartition(".")[2]
         if isinstance(written, Bounds):
@@ -89,7 +90,7 @@ class ObjectReader:
         if isinstance(written, Column):
             return self._column(written, key, check, static)
         with blamed_on(key):
-            if isinstance(written, list | Mapping):
+            if isinstance(written, list | dict):
                 axis = parse_axis(written, key, key.removeprefix("compute."), static=static, array=array)
                 self.axes[axis.name] = axis
                 values = axis.telling_values()
@@ -104,7 +105,7 @@ class ObjectReader:
                 check(short_name, written)
             return Static(written) if static else np.asarray(written, dtype=np.float64)
 
-    def examples(self, template: Any) -> Iterator[Any]:
+    def examples(self, template: Template) -> Iterator[Template]:
         """The template filled in with each value of its static axes, and with sound values of the others."""
         used = axes_in(template)
         axes = [axis for name, axis in self.axes.items() if name in used]
@@ -124,7 +125,7 @@ class ObjectReader:
             static_values = {name: value for setting in combination for name, value in setting.items()}
             yield _fill_at_a_corner(template, varying, static_values)
 
-    def data_file(self, name: Any, key: str) -> Path:
+    def data_file(self, name: Written, key: str) -> Path:
         """The file that a key names, with its contents noted."""
         if not isinstance(name, str):
             raise JobError(f"{key}: must be one path in quotation marks, not {name!r}")
@@ -151,7 +152,7 @@ class ObjectReader:
                     check(axis.name, axis.value(index))
         return Slot(axis.name)
 
-    def _field(self, written: Any, key: str, field: FieldInfo, depth: int) -> Any:
+    def _field(self, written: Written, key: str, field: FieldInfo, depth: int) -> Template:
         if field.limit is not None and isinstance(written, list):
             with blamed_on(key):
                 field.limit.check(len(written))
@@ -174,15 +175,15 @@ class ObjectReader:
         with blamed_on(key):
             return Static(_frozen(written)) if field.static else np.array(written, dtype=np.float64)
 
-    def _from_file(self, cls: Any, given: dict[str, Any], key: str) -> Parameters:
+    def _from_file(self, read: Callable[..., Parameters], given: Table, key: str) -> Parameters:
         refuse_unknown_keys(given, ["file", *CLAIMS_OPTIONS], f"{key} (with a file)")
         options = dict(given)
         path = self.data_file(options.pop("file"), f"{key}.file")
         with blamed_on(key):
-            return cls.from_file(path, **options)
+            return read(path, **options)
 
 
-def class_of(table: Any, key: str, base: type, default: str | None) -> tuple[type[Parameters], str]:
+def class_of(table: Written, key: str, base: type, default: str | None) -> tuple[type[Parameters], str]:
     choices = {
         tag: {name: cls for name, cls in classes.items() if issubclass(cls, base)}
         for tag, classes in VOCABULARY.items()
@@ -203,7 +204,7 @@ def class_of(table: Any, key: str, base: type, default: str | None) -> tuple[typ
     return choices[tag][name], tag
 
 
-def _example(written: Any, choices: dict[str, dict[str, type[Parameters]]]) -> str:
+def _example(written: Written, choices: dict[str, dict[str, type[Parameters]]]) -> str:
     """The table that was probably meant by a bare name, a file or a list."""
     for tag, classes in choices.items():
         if isinstance(written, str) and written in classes:
@@ -221,7 +222,7 @@ def _example(written: Any, choices: dict[str, dict[str, type[Parameters]]]) -> s
     return f'. For a file of claims, write {{ law = "empirical", file = {file!r} }}' if is_file else ""
 
 
-def _fill_at_a_corner(template: Any, axes: list[Axis], static_values: dict[str, Any]) -> Any:
+def _fill_at_a_corner(template: Template, axes: list[Axis], static_values: Settings) -> Template:
     # A rule across fields, such as low < high, may hold in part of the grid only. The rest is reported as invalid.
     ends = {axis.name: axis.telling_values() for axis in axes}
     lowest = {name: float(values.min()) for name, values in ends.items()}
@@ -237,7 +238,7 @@ def _fill_at_a_corner(template: Any, axes: list[Axis], static_values: dict[str, 
     raise refusals[0]
 
 
-def _is_array(written: Any, ndim: int) -> bool:
+def _is_array(written: Written, ndim: int) -> bool:
     if ndim == 0:
         return is_number(written)
     if not isinstance(written, list) or not all(_is_array(item, ndim - 1) for item in written):
@@ -245,5 +246,5 @@ def _is_array(written: Any, ndim: int) -> bool:
     return ndim == 1 or len({len(item) for item in written}) == 1
 
 
-def _frozen(written: Any) -> Any:
+def _frozen(written: Written) -> Written:
     return tuple(map(_frozen, written)) if isinstance(written, list) else written

@@ -1,10 +1,13 @@
 """Objects with holes where the axes go, as pytrees that can be passed to a compiled function."""
 
 from collections.abc import Mapping
-from typing import Any
+from typing import Any, TypeAlias
 
 import equinox as eqx
 import jax
+
+Template: TypeAlias = Any  # a pytree, in which a Slot, a Static or a Recipe may stand for a part
+Call = dict[str, Template]  # arguments by name
 
 
 class Slot(eqx.Module):
@@ -16,17 +19,17 @@ class Slot(eqx.Module):
 class Static(eqx.Module):
     """A value that is compiled in."""
 
-    value: Any = eqx.field(static=True)
+    value: object = eqx.field(static=True)
 
 
 class Recipe(eqx.Module):
     """A law, model, policy or method with an axis somewhere inside it. One without is built once, in advance."""
 
     make: type = eqx.field(static=True)
-    arguments: dict[str, Any]
+    arguments: Call
 
 
-def fill(template: Any, values: Mapping[str, Any]) -> Any:
+def fill(template: Template, values: Mapping[str, object]) -> Template:
     """The real thing, with these values of the axes, which may be tracers."""
     if isinstance(template, Slot):
         return values[template.axis]
@@ -41,6 +44,6 @@ def fill(template: Any, values: Mapping[str, Any]) -> Any:
     return template
 
 
-def axes_in(template: Any) -> set[str]:
+def axes_in(template: Template) -> set[str]:
     leaves = jax.tree.leaves(template, is_leaf=lambda node: isinstance(node, Slot))
     return {leaf.axis for leaf in leaves if isinstance(leaf, Slot)}

@@ -4,16 +4,15 @@ import inspect
 import re
 import unicodedata
 from pathlib import Path
-from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
 from jaxruin import limits
 from jaxruin.batch.errors import JobError, blamed_on, refuse_unknown_keys, unknown
-from jaxruin.batch.spec.axes import Axis
+from jaxruin.batch.spec.axes import Axis, Values
 from jaxruin.batch.spec.keys import matching_keys, nearest_key, resolve_key, take_over
 from jaxruin.batch.spec.objects import Column, ObjectReader
+from jaxruin.batch.spec.source import Table
 from jaxruin.files import ScenarioTable, check_options, locate, name_key, read_scenarios
 from jaxruin.quantities import ARGUMENTS
 from jaxruin.quantities.arguments import Choice, Flag
@@ -32,7 +31,7 @@ _TRUTH = {
 }
 
 
-def place_scenarios(tables: dict[str, Any], keys: list[str], reader: ObjectReader) -> NDArray[Any]:
+def place_scenarios(tables: Table, keys: list[str], reader: ObjectReader) -> Values:
     """Put the file's columns into the job's tables at their keys. Returns the scenarios' labels."""
     options = dict(tables["scenarios"])
     refuse_unknown_keys(options, ["file", "label", "ignore", *_FILE_OPTIONS], "scenarios")
@@ -59,7 +58,7 @@ def place_scenarios(tables: dict[str, Any], keys: list[str], reader: ObjectReade
     return labels
 
 
-def scenario_axis(labels: NDArray[Any], columns: list[Axis]) -> Axis:
+def scenario_axis(labels: Values, columns: list[Axis]) -> Axis:
     axis = Axis(AXIS, len(labels), labels.take, any(column.static for column in columns), companions=tuple(columns))
     with blamed_on("scenarios"):
         names = " with ".join(column.name for column in columns if column.static)
@@ -108,7 +107,7 @@ def _could_label(table: ScenarioTable, column: int, keys: list[str]) -> bool:
     return name_key(name) in _LABEL_NAMES or (table.is_text(column) and not nearest_key(name, keys, _SURELY_MISSPELT))
 
 
-def _labels(table: ScenarioTable, column: int, knows_encoding: bool) -> NDArray[Any]:
+def _labels(table: ScenarioTable, column: int, knows_encoding: bool) -> Values:
     first_rows: dict[str, int] = {}
     for row, text in zip(table.rows, table.texts(column), strict=True):
         if not knows_encoding and _GARBLED.search(text):
@@ -126,7 +125,7 @@ def _is_switch(key: str) -> bool:
     return isinstance(ARGUMENTS.get(key.removeprefix("compute.")), Choice | Flag)
 
 
-def _switches(table: ScenarioTable, column: int, key: str) -> NDArray[Any]:
+def _switches(table: ScenarioTable, column: int, key: str) -> Values:
     """What is not understood stays as it is, for the argument's own check to refuse."""
     texts = [text.casefold() for text in table.texts(column)]
     is_flag = isinstance(ARGUMENTS[key.removeprefix("compute.")], Flag)

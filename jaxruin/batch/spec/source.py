@@ -6,7 +6,7 @@ import re
 import tomllib
 from collections.abc import Mapping
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeAlias
 
 import numpy as np
 
@@ -16,7 +16,9 @@ from jaxruin.batch.errors import JobError, blamed_on
 from jaxruin.files import read_text
 from jaxruin.parameters import Parameters, size_of
 
-JobSource = str | os.PathLike[str] | Mapping[str, Any]
+Written: TypeAlias = Any  # a number, a text, a list or a table, as in TOML
+Table = dict[str, Written]
+JobSource = str | os.PathLike[str] | Mapping[str, Written]
 
 MAX_JOB_BYTES = 1_000_000
 _MAX_LEVELS = 64  # far beyond laws nested to their limit, and far within Python's recursion limit
@@ -38,7 +40,7 @@ _HINTS = (
 )
 
 
-def read_source(source: JobSource) -> tuple[dict[str, Any], Path]:
+def read_source(source: JobSource) -> tuple[Table, Path]:
     """The job's tables, and the folder that its data files are relative to."""
     if isinstance(source, Mapping):
         return _plain(source, "", 0), Path()
@@ -54,7 +56,7 @@ def read_source(source: JobSource) -> tuple[dict[str, Any], Path]:
     return _plain(tables, "", 0), path.parent
 
 
-def parse_setting(text: str) -> tuple[str, Any]:
+def parse_setting(text: str) -> tuple[str, Written]:
     """KEY=VALUE, with a value as in TOML. A bare word is text, and no value gives None."""
     key, equals, value = (part.strip() for part in text.partition("="))
     if not equals or not key:
@@ -74,7 +76,7 @@ def parse_setting(text: str) -> tuple[str, Any]:
     return key, _plain(parsed, key, 0)
 
 
-def _parse_toml(text: str) -> dict[str, Any]:
+def _parse_toml(text: str) -> Table:
     # Text pasted from a web page or a document has no-break spaces, which TOML allows only inside strings.
     text = re.sub(
         r"""("[^"\n]*"|'[^'\n]*')|[\u00a0\u202f\u200b]""",
@@ -95,7 +97,7 @@ def _parse_toml(text: str) -> dict[str, Any]:
         raise ValueError(f"is not valid TOML: {error}: {line[:120]!r}. {hint}".rstrip()) from None
 
 
-def _plain(value: Any, key: str, level: int) -> Any:
+def _plain(value: Written, key: str, level: int) -> Written:
     if level > _MAX_LEVELS:
         raise JobError(f"{key[:60]}...: is nested beyond the limit")
     if isinstance(value, Mapping):

@@ -11,8 +11,9 @@ from collections import Counter, defaultdict
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
+from jaxruin.atomic import write_atomically
 from jaxruin.batch.errors import JobError
 from jaxruin.batch.store.leases import Lease
 from jaxruin.batch.store.locks import change_manifest, claim, claimed_in, overlap
@@ -32,6 +33,7 @@ from jaxruin.batch.store.tables import StatusCounts, count_statuses
 
 if TYPE_CHECKING:
     import pandas as pd
+    import pyarrow as pa
 
     from jaxruin.batch.store.manifest import Manifest
 
@@ -152,12 +154,12 @@ class ResultFolder:
         with self._usable():
             change_manifest(self.path, lambda: True, self._clear)
 
-    def write_part(self, table: Any) -> None:
+    def write_part(self, table: "pa.Table") -> None:
         points = _points_of(table)
         self._write_atomically(part_name(points), f"{points.start:012d}-", encode_part(table))
         self._replace_checkpoint(None)
 
-    def write_checkpoint(self, table: Any) -> None:
+    def write_checkpoint(self, table: "pa.Table") -> None:
         """Save rows that the next part or checkpoint will repeat."""
         points = _points_of(table)
         name = f"_checkpoint-{points.start:012d}-{points.stop:012d}-{self._stamp()}"
@@ -228,30 +230,46 @@ class ResultFolder:
             manifest.unlink(missing_ok=True)
 
     def _write_atomically(self, name: str, owner: str, content: bytes | bytearray) -> None:
-        draft = self.path / f".jaxruin-{owner}{uuid.uuid4().hex}.tmp"
-        try:
-            with draft.open("wb") as file:
-                file.write(content)
-                file.flush()
-                os.fsync(file.fileno())
-            # A run that takes over removes the claim and then the drafts. So either this fails, or the renaming does.
-            if self._lease and not self._lease.touch():
-                raise RuntimeError(
-                    f"{self.path}: this run has lost its claim, so it stops. Another run takes over from one that "
-                    "has been silent for a minute"
-                )
-            draft.replace(self.path / name)
-        finally:
-            draft.unlink(missing_ok=True)
+        draft = f".jaxruin-{owner}{uuid.uuid4().hex}.tmp"
+        write_atomically(self.path / name, content, draft, last_check=self._require_claim)
+
+    def _require_claim(self) -> None:
+        # A run that takes over removes the claim and then the drafts. So either this fails, or the renaming does.
+        if self._lease and not self._lease.touch():
+            raise RuntimeError(
+                f"{self.path}: this run has lost its claim, so it stops. Another run takes over from one that "
+                "has been silent for a minute"
+            )
 
 
-def _points_of(table: Any) -> range:
+def _points_of(table: "pa.Table") -> range:
     start = table["point"][0].as_py()
     return range(start, start + len(table))
 
 
 def load(folder: str | os.PathLike[str]) -> "pd.DataFrame":
-    """A folder's results, one row per point, in the grid's order. An unfinished folder warns of what is missing."""
+    """Read the results that a job has stored in a folder, after verifying their checksums.
+
+    Args:
+        folder: The `out` of `jaxruin.run`, or the `--out` of the command. If it is unfinished, a warning says how many
+            rows are missing.
+
+    Returns:
+        One row for each point of the job's grid, in order, with the columns that `jaxruin.run` gives.
+
+    Raises:
+        JobError: If it is not a result folder, or a part of it is damaged.
+
+    Examples:
+        >>> import jaxruin
+        >>> import tempfile
+        >>> model = {"claims": {"law": "exponential", "rate": 1}, "claim_rate": 1, "loading": 0.25}
+        >>> job = {"model": model, "compute": {"quantities": ["ruin_probability"], "capital": [0, 5]}}
+        >>> with tempfile.TemporaryDirectory() as folder:
+        ...     _ = jaxruin.run(job, out=folder)
+        ...     jaxruin.load(folder)["ruin_probability"].round(4).tolist()
+        [0.8, 0.2943]
+    """
     import pandas as pd
     import pyarrow as pa
 

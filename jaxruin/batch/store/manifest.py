@@ -6,16 +6,15 @@ from collections.abc import Iterator, Sequence
 from datetime import UTC, datetime
 from importlib import metadata
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
 
 import pydantic
+from jaxlib.xla_client import Device
 
 from jaxruin.batch.errors import JobError
 from jaxruin.batch.spec.fingerprint import fingerprint
-from jaxruin.batch.spec.imports import own_classes
-
-if TYPE_CHECKING:
-    from jaxruin.batch.spec.job import Job
+from jaxruin.batch.spec.imports import own_code
+from jaxruin.batch.spec.job import Job
+from jaxruin.batch.spec.source import Table, Written
 
 FORMAT_VERSION = 1
 _PACKAGES = ("jaxruin", "jax", "jaxlib", "numpy", "equinox", "diffrax", "pyarrow")
@@ -38,15 +37,15 @@ class Manifest(pydantic.BaseModel):
     created: str
     rows: int
     axes: list[AxisRecord]
-    job: dict[str, Any]
+    job: Table
     data_files: dict[str, str]
     versions: dict[str, str]
     device: DeviceRecord
-    seed: Any
-    own_code: dict[str, str] | None = None  # a digest for each class of the user's; None if it was not recorded
+    seed: Written
+    own_code: dict[str, str] | None = None  # digests of the user's classes and functions; None if not recorded
 
     @classmethod
-    def of(cls, job: "Job", devices: Sequence[Any] = ()) -> "Manifest":
+    def of(cls, job: Job, devices: Sequence[Device] = ()) -> "Manifest":
         """Without devices, it serves to compare a job with a folder's."""
         platform, kind = (devices[0].platform, devices[0].device_kind) if devices else ("", "")
         return cls(
@@ -59,7 +58,7 @@ class Manifest(pydantic.BaseModel):
             versions={name: _version(name) for name in _PACKAGES},
             device=DeviceRecord(platform=platform, kind=kind, count=len(devices)),
             seed=job.seed,
-            own_code={name: fingerprint(own) for name, own in own_classes(job.tables)},
+            own_code={name: fingerprint(own) for name, own in own_code(job)},
         )
 
     @classmethod
@@ -105,7 +104,7 @@ def _version(package: str) -> str:
         return "unknown"
 
 
-def _as_json(value: Any) -> Any:
+def _as_json(value: Written) -> Written:
     if isinstance(value, dict):
         return {key: _as_json(item) for key, item in value.items()}
     if isinstance(value, list):
@@ -113,7 +112,7 @@ def _as_json(value: Any) -> Any:
     return str(value) if isinstance(value, float) and not math.isfinite(value) else value  # JSON has no infinity
 
 
-def _differences(old: Any, new: Any, key: str) -> Iterator[str]:
+def _differences(old: Written, new: Written, key: str) -> Iterator[str]:
     if isinstance(old, dict) and isinstance(new, dict):
         for name in old | new:
             yield from _differences(old.get(name), new.get(name), f"{key}.{name}".lstrip("."))
@@ -121,6 +120,6 @@ def _differences(old: Any, new: Any, key: str) -> Iterator[str]:
         yield f"{key} was {_shown(old)} and is now {_shown(new)}"
 
 
-def _shown(value: Any) -> str:
+def _shown(value: Written) -> str:
     text = _ABSENT if value is None else json.dumps(value, ensure_ascii=False)
     return text if len(text) <= 60 else f"{text[:30]}...{text[-27:]}"

@@ -5,10 +5,13 @@ import re
 import zlib
 from collections.abc import Iterable
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import TYPE_CHECKING, NamedTuple
 
 from jaxruin.batch.errors import JobError
 from jaxruin.batch.store.tables import count_statuses
+
+if TYPE_CHECKING:
+    import pyarrow as pa
 
 PART_NAME = re.compile(r"part-(\d{12})-(\d{12})\.parquet")
 COUNTS_KEY = b"jaxruin.status_counts"
@@ -26,7 +29,7 @@ def part_name(points: range) -> str:
     return f"part-{points.start:012d}-{points.stop:012d}.parquet"
 
 
-def encode_part(table: Any) -> bytearray:
+def encode_part(table: "pa.Table") -> bytearray:
     import pyarrow as pa
     import pyarrow.parquet as pq
 
@@ -83,7 +86,7 @@ def _decodes_without_checksum(content: bytes, points: range) -> bool:
     return is_whole and COUNTS_KEY in footer and b"jaxruin.checksum" not in footer
 
 
-def _decode(content: bytes) -> Any:
+def _decode(content: bytes) -> "pa.Table":
     import pyarrow as pa
     import pyarrow.parquet as pq
 
@@ -94,7 +97,7 @@ def is_sound(part: Part) -> bool:
     return _sound_content(part) is not None
 
 
-def read_part(part: Part) -> Any:
+def read_part(part: Part) -> "pa.Table | None":
     """The part's rows as an Arrow table, or None if it is damaged."""
     content = _sound_content(part)
     return None if content is None else _decode(content)

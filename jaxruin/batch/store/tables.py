@@ -1,15 +1,18 @@
 """Solved rows as Arrow tables, with each status under its name."""
 
 from collections import Counter
-from typing import Any
+from typing import TYPE_CHECKING
 
 import numpy as np
-from numpy.typing import NDArray
 
+from jaxruin.batch.spec.axes import Values
 from jaxruin.optimisation import Outcome
 from jaxruin.result import Status
 
-Columns = dict[str, NDArray[Any]]
+if TYPE_CHECKING:
+    import pyarrow as pa
+
+Columns = dict[str, Values]
 StatusCounts = dict[str, Counter[str]]  # for each quantity, its rows in each status
 
 STATUS_NAMES = [Status(code).name.lower() for code in range(len(Status))]
@@ -19,7 +22,7 @@ OPTIMUM = "optimum"
 _STATUS_SUFFIX = "_status"
 
 
-def to_table(steps: list[Columns]) -> Any:
+def to_table(steps: list[Columns]) -> "pa.Table":
     import pyarrow as pa
 
     columns = {}
@@ -33,7 +36,7 @@ def to_table(steps: list[Columns]) -> Any:
     return pa.table(columns)
 
 
-def count_statuses(table: Any) -> StatusCounts:
+def count_statuses(table: "pa.Table") -> StatusCounts:
     return {
         name.removesuffix(_STATUS_SUFFIX): Counter(
             {entry["values"]: entry["counts"] for entry in table[name].value_counts().to_pylist()}

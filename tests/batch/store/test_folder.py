@@ -7,13 +7,14 @@ import pandas as pd
 import pytest
 
 import jaxruin
+from jaxruin import atomic
 from jaxruin.batch import JobError
 from jaxruin.batch.execution.executor import LocalExecutor
-from jaxruin.batch.store import atomic, writer
 from jaxruin.batch.store import folder as store
+from jaxruin.batch.store import writer
 from jaxruin.batch.store.parts import is_sound
 
-FORMAT_1 = Path(__file__).parent / "format_1"
+FORMAT_1 = Path(__file__).parents[1] / "format_1"
 
 pytestmark = pytest.mark.usefixtures("probes", "calls")
 

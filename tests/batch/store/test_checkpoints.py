@@ -97,7 +97,7 @@ def test_another_job_never_adopts_a_checkpoint(job, killed, tmp_path):
 
 
 def test_a_stored_folder_of_format_1_resumes(tmp_path):
-    folder = ResultFolder(shutil.copytree(Path(__file__).parent / "format_1", tmp_path / "old"))
+    folder = ResultFolder(shutil.copytree(Path(__file__).parents[1] / "format_1", tmp_path / "old"))
     (folder.path / ".jaxruin.lock").touch()
     job, stored = json.loads((folder.path / "_manifest.json").read_text())["job"], jaxruin.load(folder.path)
     assert resume(job, folder) == 0

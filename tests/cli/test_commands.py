@@ -18,7 +18,7 @@ from jaxruin.batch.spec.job import read_job
 from jaxruin.batch.store.folder import ResultFolder
 from jaxruin.cli import main
 
-JOBS = Path(__file__).parents[1] / "jobs"
+JOBS = Path(__file__).parents[2] / "jobs"
 JOB = """
 [model]
 claims = { law = "exponential", rate = 1 }
@@ -72,12 +72,18 @@ def test_commands_for_login_nodes_start_no_backend():
     assert "30,006 rows" in done.stdout
 
 
-def test_a_dry_run_gives_the_rows_and_the_size():
+def test_the_version_is_the_package_s():
+    assert command("--version").stdout == f"jaxruin, version {jaxruin.__version__}\n"
+
+
+def test_a_dry_run_gives_the_rows_the_size_and_the_engines():
     settings = ["--set", "loading={ start = 0.1, stop = 2, num = 20000 }", "--set", "capital=[1, 2, 3, 4, 5]"]
     said = run("job.toml", "--dry-run", "--out", "out", "--shard", "2/4", *settings).stdout
     assert "model.loading: 20,000 values, 0.1 to 2" in said
     assert "100,000 rows, about 1.7 MB on disk" in said
     assert "shard 2 of 4: 25,000 rows" in said
+    assert "ruin_probability: by the engine classical: the scale function" in said
+    assert "engine simulation" in run("job.toml", "--dry-run", "--set", "method.kind=monte_carlo").stdout
     assert not Path("out").exists()
     run("job.toml", "--out", "out", *settings)
     assert 0.7e6 < sum(path.stat().st_size for path in Path("out").iterdir()) < 2e6

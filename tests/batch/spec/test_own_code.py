@@ -155,7 +155,7 @@ def test_what_stands_around_it_does_not(old, new):
 
 
 def test_another_process_and_a_script_give_the_same_digest():
-    script = f"{FILES['own_law.py']}\nfrom jaxruin.batch.fingerprint import fingerprint\nprint(fingerprint(Own))"
+    script = f"{FILES['own_law.py']}\nfrom jaxruin.batch.spec.fingerprint import fingerprint\nprint(fingerprint(Own))"
     variables = os.environ | {"PYTHONHASHSEED": "1"}
     done = subprocess.run([sys.executable, "-c", script], env=variables, capture_output=True, text=True, timeout=300)
     assert done.stdout.strip() == digest(), done.stderr

@@ -81,7 +81,7 @@ def test_a_law_of_the_user_s_own(slurm, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     monkeypatch.setenv("JAXRUIN_CACHE_DIR", str(tmp_path / "compiled"))
     monkeypatch.delenv("JAXRUIN_NO_CACHE")
-    law = (Path(__file__).parents[1] / "laws" / "burr.py").read_text()
+    law = (Path(__file__).parents[2] / "laws" / "burr.py").read_text()
     Path("my law.py").write_text(f"{law}\njnp.zeros(1)\n")
     for name, claims in {"own": '"burr", power = 1', "built_in": '"lomax"'}.items():
         job = JOB.replace('"exponential", rate = 1', f"{claims}, shape = 3, scale = 2").replace("100", "4")

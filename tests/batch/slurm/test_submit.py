@@ -146,7 +146,7 @@ def test_an_own_law_reaches_the_tasks_unless_it_is_edited_meanwhile(state, monke
     monkeypatch.setitem(VOCABULARY, "law", dict(VOCABULARY["law"]))
     monkeypatch.setattr(sys, "path", sys.path.copy())
     monkeypatch.setattr("jaxruin.batch.hardware.devices.leave_gpus_alone", lambda: None)
-    law = (Path(__file__).parents[1] / "laws" / "burr.py").read_text()
+    law = (Path(__file__).parents[2] / "laws" / "burr.py").read_text()
     Path("sent_law.py").write_text(law)
     Path("job.toml").write_text(JOB.replace('"exponential", rate = 1', '"burr", shape = 2, power = 2, scale = 1'))
     submit("--import", "sent_law.py")

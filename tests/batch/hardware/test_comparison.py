@@ -74,7 +74,7 @@ def test_an_interruption_promises_no_resumption(monkeypatch):
 
 
 def test_kernels_are_counted_through_loops_and_branches():
-    spec = importlib.util.spec_from_file_location("gpu_check", Path(__file__).parents[2] / "benchmarks/gpu_check.py")
+    spec = importlib.util.spec_from_file_location("gpu_check", Path(__file__).parents[3] / "benchmarks/gpu_check.py")
     spec.loader.exec_module(gpu_check := importlib.util.module_from_spec(spec))
     program = """HloModule solve
 %fused (p: f64[]) -> f64[] {
