@@ -12,12 +12,11 @@ from jaxruin import limits
 from jaxruin.advice import refuse_unknown_keywords, shown
 from jaxruin.files.layout import Layout, could_be_value, find_layout, refuse_extra_cells
 from jaxruin.files.numbers import AmountColumn, locate, parse_amount
-from jaxruin.files.opening import check_options, open_table
+from jaxruin.files.opening import blamed_on, check_options, open_table
 from jaxruin.files.table import HEAD_ROWS, Row
-from jaxruin.files.totals import is_labelled_total, mentions_total, sums_the_others
+from jaxruin.files.totals import is_labelled_total, mentions_total, refuse_total, sums_the_others
 
 CLAIMS_OPTIONS = ("column", "decimal", "delimiter", "encoding", "sheet", "skip_totals", "last_row")
-_TOTALS_ADVICE = "set skip_totals = true to leave totals out, or skip_totals = false if it is a claim"
 
 
 def read_claims(
@@ -49,7 +48,7 @@ def read_claims(
         raise ValueError(
             f"a claims file is given by its path, got {shown(path)}; for numbers, use Empirical(values=...)"
         )
-    try:
+    with blamed_on(path):
         check_options(skip_totals=skip_totals)
         table = open_table(Path(path), column, decimal, delimiter, encoding, sheet, last_row)
         if table.known_rows > limits.CLAIMS.most + HEAD_ROWS:
@@ -58,8 +57,6 @@ def read_claims(
         layout, index = find_layout(table, head, column)
         body = chain((row for row in head if row.number >= layout.first_row), table.rows)
         return _collect(body, layout, index, decimal, skip_totals)
-    except ValueError as error:
-        raise ValueError(f"{os.fspath(path)}: {error}") from None
 
 
 def _collect(
@@ -70,8 +67,7 @@ def _collect(
     skipped = 0
     for row in rows:
         if skip_totals is not False and is_labelled_total(row):
-            if not skip_totals:
-                raise ValueError(f"{locate(row.number, row.text)} looks like a totals row: {_TOTALS_ADVICE}")
+            refuse_total(row, skip_totals, "claim")
             skipped += 1
             continue
         refuse_extra_cells(row, layout, (column,))
@@ -97,10 +93,8 @@ def _without_sum(
     """Deal with a total at either end that has no label of its own."""
     for index, row in ((-1, last), (0, first)):
         if sums_the_others(values, index, mentions_total(row)):
-            if skip_totals:
-                return np.delete(values, index)
-            place = locate(row.number, row.text)
-            raise ValueError(f"{place} is the sum of the other rows, so it looks like a totals row: {_TOTALS_ADVICE}")
+            refuse_total(row, skip_totals, "claim", "is the sum of the other rows, so it ")
+            return np.delete(values, index)
     if skip_totals and not skipped:
         raise ValueError("skip_totals = true, but no row looks like a total; leave it out, or set `last_row`")
     return values

@@ -1,10 +1,12 @@
 """A file of any format as a table, under the options that claims and scenarios share."""
 
+import os
 import re
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from dataclasses import replace
 from itertools import takewhile
 from pathlib import Path
-from typing import Any
 
 from jaxruin import limits
 from jaxruin.advice import shown
@@ -33,7 +35,7 @@ def _is_names(value: object) -> bool:
 
 
 _NAME_OR_POSITION = (lambda value: _is_name(value) or _is_position(value), "a name, or a position from 1")
-_OPTIONS: dict[str, tuple[Any, str]] = {
+_OPTIONS: dict[str, tuple[Callable[[object], bool], str]] = {
     "column": _NAME_OR_POSITION,
     "columns": (_is_names, "a list of names"),
     "decimal": (lambda value: value in (".", ","), '"." or ","'),
@@ -52,6 +54,14 @@ def check_options(**options: object) -> None:
         is_valid, expected = _OPTIONS[name]
         if value is not None and not is_valid(value):
             raise ValueError(f"{name} = {shown(value)} must be {expected}")
+
+
+@contextmanager
+def blamed_on(path: str | os.PathLike[str]) -> Iterator[None]:
+    try:
+        yield
+    except ValueError as error:
+        raise ValueError(f"{os.fspath(path)}: {error}") from None
 
 
 def open_table(

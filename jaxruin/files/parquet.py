@@ -2,11 +2,14 @@
 
 from collections.abc import Iterator
 from decimal import Decimal
-from typing import Any
+from typing import TYPE_CHECKING
 
 from jaxruin.files.numbers import Cell
 from jaxruin.files.table import Row, Table, clean
 from jaxruin.files.text import Content
+
+if TYPE_CHECKING:
+    from pyarrow.parquet import ParquetFile
 
 
 def read_parquet(content: Content) -> Table:
@@ -21,7 +24,7 @@ def read_parquet(content: Content) -> Table:
     return Table(_rows(file, names), names=names, known_rows=file.metadata.num_rows)
 
 
-def _rows(file: Any, names: list[str]) -> Iterator[Row]:
+def _rows(file: "ParquetFile", names: list[str]) -> Iterator[Row]:
     import pyarrow as pa
 
     batches = file.iter_batches(columns=names)

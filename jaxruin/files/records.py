@@ -3,10 +3,9 @@
 import os
 import re
 from collections.abc import Iterator
-from contextlib import contextmanager
 from itertools import chain, islice
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -16,7 +15,7 @@ from jaxruin.files.claims import read_claims
 from jaxruin.files.dates import Dates, looks_like_date, parse_dates
 from jaxruin.files.layout import find_layout
 from jaxruin.files.numbers import AmountColumn, Cell, locate, parse_amount
-from jaxruin.files.opening import open_table
+from jaxruin.files.opening import blamed_on, open_table
 from jaxruin.files.table import HEAD_ROWS, Row, Table, as_text, name_key
 from jaxruin.files.totals import is_labelled_total
 
@@ -58,9 +57,8 @@ def read_records(
     last_row: int | None = None,
 ) -> Records:
     """The claims as `read_claims` reads them. A column of dates or years is found by itself."""
-    options: dict[str, Any] = {"decimal": decimal, "delimiter": delimiter, "encoding": encoding, "sheet": sheet}
-    with _blamed_on(path):
-        table = open_table(Path(path), column, last_row=last_row, **options)
+    with blamed_on(path):
+        table = open_table(Path(path), column, decimal, delimiter, encoding, sheet, last_row)
         head = list(islice(table.rows, HEAD_ROWS))
         columns = _Columns(table, head, column)
         limit_index = None if limit_column is None else columns.index(limit_column, "limit_column")
@@ -73,26 +71,27 @@ def read_records(
         if len(dated) > 1:
             choices = " or ".join(f"dates = {columns.label(other)}" for other in dated)
             raise ValueError(f"has several columns of dates; set {choices}")
-    amounts = read_claims(path, column or index + 1, skip_totals=skip_totals, last_row=last_row, **options)
+    amounts = read_claims(
+        path,
+        column or index + 1,
+        decimal=decimal,
+        delimiter=delimiter,
+        encoding=encoding,
+        sheet=sheet,
+        skip_totals=skip_totals,
+        last_row=last_row,
+    )
 
     wanted = {"claims": index, "dates": dated[0] if dated else None, "limits": limit_index}
     used = {role: place for role, place in wanted.items() if place is not None}
     source = ", ".join(f"{role} in column {columns.label(place)}" for role, place in used.items())
     if len(used) == 1:
         return Records(amounts, source=source)
-    with _blamed_on(path):
+    with blamed_on(path):
         body = (row for row in chain(head, table.rows) if row.number >= columns.first_row)
         cells = _cells_of_claims(body, used, amounts, skip_totals)
         found_dates = parse_dates(cells["dates"], date_order) if dated else None
         return Records(amounts, found_dates, _limits(cells["limits"], decimal) if "limits" in used else None, source)
-
-
-@contextmanager
-def _blamed_on(path: str | os.PathLike[str]) -> Iterator[None]:
-    try:
-        yield
-    except ValueError as error:
-        raise ValueError(f"{os.fspath(path)}: {error}") from None
 
 
 class _Columns:

@@ -14,9 +14,7 @@ from jaxruin.files.layout import Layout, find_table_layout, refuse_extra_cells
 from jaxruin.files.numbers import AmountColumn, Cell, locate, parse_amount
 from jaxruin.files.opening import check_options, open_table
 from jaxruin.files.table import HEAD_ROWS, Row, as_text
-from jaxruin.files.totals import is_labelled_total, mentions_total, sums_the_others
-
-_TOTALS_ADVICE = "set skip_totals = true to leave totals out, or skip_totals = false if it is a scenario"
+from jaxruin.files.totals import is_labelled_total, mentions_total, refuse_total, sums_the_others
 
 
 @dataclass(frozen=True)
@@ -101,7 +99,7 @@ def _collect(body: Iterable[Row], layout: Layout, keys: set[int], skip_totals: b
     rows = []
     for row in body:
         if skip_totals is not False and is_labelled_total(row):
-            _refuse_total(row, skip_totals)
+            refuse_total(row, skip_totals, "scenario")
             continue
         refuse_extra_cells(row, layout, keys)
         rows.append(row)
@@ -119,10 +117,5 @@ def _without_sum(table: ScenarioTable, keys: set[int], skip_totals: bool | None)
     # One column is no evidence: 1, 2, 3, 6 is a likely list of scenarios.
     if len(numeric) < 2 or not all(sums_the_others(each, -1, mentions_total(last)) for each in table.numbers(numeric)):
         return table.rows
-    _refuse_total(last, skip_totals)
+    refuse_total(last, skip_totals, "scenario")
     return table.rows[:-1]
-
-
-def _refuse_total(row: Row, skip_totals: bool | None) -> None:
-    if not skip_totals:
-        raise ValueError(f"{locate(row.number, row.text)} looks like a totals row: {_TOTALS_ADVICE}")

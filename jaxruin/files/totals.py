@@ -6,6 +6,7 @@ from functools import lru_cache
 import numpy as np
 from numpy.typing import NDArray
 
+from jaxruin.files.numbers import locate
 from jaxruin.files.table import Row, Uncalculated
 
 _WORD = (
@@ -16,6 +17,15 @@ _LABEL = re.compile(rf"[\d\W]*{_WORD}( g[eé]n[eé]ral)?[\d\W]*", re.IGNORECASE)
 _MENTION = re.compile(rf"\b{_WORD}\b", re.IGNORECASE)
 # A total of rounded amounts, or a rounded total, misses the sum by a little.
 _ROUNDING = 1e-3
+
+
+def refuse_total(row: Row, skip_totals: bool | None, otherwise: str, why: str = "") -> None:
+    """Raise unless totals are to be left out. `otherwise` is what else the row could be."""
+    if not skip_totals:
+        raise ValueError(
+            f"{locate(row.number, row.text)} {why}looks like a totals row: set skip_totals = true to leave totals out, "
+            f"or skip_totals = false if it is a {otherwise}"
+        )
 
 
 def is_labelled_total(row: Row) -> bool:

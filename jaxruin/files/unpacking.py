@@ -10,7 +10,7 @@ import zipfile
 import zlib
 from collections.abc import Callable
 from pathlib import Path, PurePosixPath
-from typing import IO, Any
+from typing import IO
 
 from jaxruin import limits
 from jaxruin.files.text import Content, open_content, read_bytes
@@ -29,13 +29,13 @@ _FOREIGN_DOCUMENTS = {
 }
 
 
-def _zstandard(file: IO[bytes]) -> Any:
+def _zstandard(file: IO[bytes]) -> io.BufferedIOBase:
     import pyarrow as pa
 
     return pa.CompressedInputStream(file, "zstd")
 
 
-_STREAMS: dict[bytes, Callable[[IO[bytes]], Any]] = {
+_STREAMS: dict[bytes, Callable[[IO[bytes]], io.BufferedIOBase]] = {
     rb"\x1f\x8b": gzip.open,
     # "BZh" alone could start a header, so the mark of the first block, or of the end, must follow.
     rb"BZh[1-9](1AY&SY|\x17rE8P\x90)": bz2.open,
@@ -71,7 +71,7 @@ def _inside(content: Content) -> bytes | None:
     return _from_tar(content) if start[_TAR_MARK] in (b"ustar\x0000", b"ustar  \x00") else None
 
 
-def _from_stream(content: Content, opener: Callable[[IO[bytes]], Any]) -> bytes:
+def _from_stream(content: Content, opener: Callable[[IO[bytes]], io.BufferedIOBase]) -> bytes:
     # These formats state no size that can be trusted, so a first pass counts and keeps nothing.
     size = 0
     with open_content(content) as file, opener(file) as stream:

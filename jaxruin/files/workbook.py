@@ -5,13 +5,16 @@ import warnings
 import zipfile
 from collections.abc import Iterator
 from itertools import islice
-from typing import Any
+from typing import TYPE_CHECKING
 from xml.etree import ElementTree
 
 from jaxruin import limits
 from jaxruin.files.numbers import Cell, parse_amount
 from jaxruin.files.table import HEAD_ROWS, Row, Table, Uncalculated, clean, name_key
 from jaxruin.files.text import Content, read_bytes
+
+if TYPE_CHECKING:
+    from openpyxl.worksheet.cell_range import CellRange
 
 _MAIN = "http://schemas.openxmlformats.org/spreadsheetml/2006/main"
 _ROW, _CELL, _FORMULA, _VALUE, _CALCULATION = (f"{{{_MAIN}}}{tag}" for tag in ("row", "c", "f", "v", "calcPr"))
@@ -86,7 +89,7 @@ class _Book:
         book, number = self._reader.wb, 0
         formats = book.epoch, book._date_formats, book._timedelta_formats
         parser = WorkSheetParser(None, self._reader.shared_strings, True, *formats)
-        arrays: list[tuple[Any, Uncalculated]] = []
+        arrays: list[tuple[CellRange, Uncalculated]] = []
         try:
             with self._reader.archive.open(self.sheets[name]) as source:
                 for _, element in ElementTree.iterparse(source):
@@ -108,7 +111,9 @@ class _Book:
         except Exception as error:
             raise ValueError(f"is a damaged workbook ({error}); save it again as xlsx or CSV") from None
 
-    def _formula(self, node: Any, value: object, arrays: list[tuple[Any, Uncalculated]]) -> Uncalculated | None:
+    def _formula(
+        self, node: ElementTree.Element, value: object, arrays: "list[tuple[CellRange, Uncalculated]]"
+    ) -> Uncalculated | None:
         """The cell's formula if no result is stored. An array formula is noted, for the other cells that it fills."""
         formula = node.find(_FORMULA)
         if formula is None:

@@ -1,7 +1,5 @@
 """Which claims a fit describes, and how a point of the search becomes their law and their rate."""
 
-from typing import Any
-
 import equinox as eqx
 import jax
 import jax.numpy as jnp
@@ -11,6 +9,7 @@ from jax.typing import ArrayLike
 from jaxruin.compilation.eager import Program
 from jaxruin.fitting.coordinates import fitted_numbers, law_at
 from jaxruin.fitting.likelihood import log_tails
+from jaxruin.fitting.sample import Floats
 from jaxruin.laws import ClaimLaw
 from jaxruin.laws.truncated import LeftTruncated
 
@@ -19,7 +18,7 @@ class Basis(eqx.Module):
     """The claims that a fit describes: those from `threshold` up, or with `ground_up` all of them."""
 
     start: ClaimLaw
-    threshold: Any
+    threshold: Floats | None
     """None if the law has no claims below it."""
     ground_up: bool = eqx.field(static=True)
 
@@ -28,7 +27,7 @@ class Basis(eqx.Module):
             return whole
         return LeftTruncated(threshold=self.threshold, claims=whole)
 
-    def at(self, place: Array, reported_rate: Any) -> tuple[ClaimLaw, Any]:
+    def at(self, place: Array, reported_rate: ArrayLike | None) -> tuple[ClaimLaw, ArrayLike | None]:
         """A law and a rate of the same claims."""
         whole = law_at(self.start, place)
         if self.ground_up and self.threshold is not None and reported_rate is not None:

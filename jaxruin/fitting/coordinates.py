@@ -1,24 +1,27 @@
 """Coordinates for the laws near a starting one: unbounded, free of units, and zero at the start."""
 
+import functools
 import math
 from collections.abc import Iterator
-from typing import Any, NamedTuple
+from typing import NamedTuple, TypeVar
 
 import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from jaxruin.laws import ClaimLaw, HyperExponential, LogNormal, Mixture, Pareto, Weibull
+from jaxruin.laws import HyperExponential, LogNormal, Mixture, Pareto, Weibull
 from jaxruin.laws.truncated import LeftTruncated
-from jaxruin.parameters import REAL, Domain
+from jaxruin.parameters import REAL, Domain, Parameters
+
+Law = TypeVar("Law", bound=Parameters)
 
 
 class Leaf(NamedTuple):
     """A field of numbers, under the name that a job gives it, such as components.0.rate."""
 
     name: str
-    value: Any
+    value: Array
     domain: Domain
     is_shares: bool
     is_held: bool
@@ -42,12 +45,14 @@ class Leaf(NamedTuple):
         return low + (high - low) * jax.nn.sigmoid(jnp.log((value - low) / (high - value)) + shift)
 
 
-def leaves_of(law: ClaimLaw) -> Iterator[Leaf]:
+def _part(whole: Parameters | tuple[Parameters, ...], key: str | int) -> Parameters:
+    return whole[int(key)] if isinstance(whole, tuple) else getattr(whole, str(key))
+
+
+def leaves_of(law: Parameters) -> Iterator[Leaf]:
     for path, value in jax.tree.leaves_with_path(law):
-        keys: list[Any] = [key.name if hasattr(key, "name") else key.idx for key in path]
-        owner: Any = law
-        for key in keys[:-1]:
-            owner = owner[key] if isinstance(key, int) else getattr(owner, key)
+        keys = [key.name if hasattr(key, "name") else key.idx for key in path]
+        owner = functools.reduce(_part, keys[:-1], law)
         yield Leaf(
             ".".join(map(str, keys)),
             value,
@@ -57,11 +62,11 @@ def leaves_of(law: ClaimLaw) -> Iterator[Leaf]:
         )
 
 
-def origin(start: ClaimLaw) -> np.ndarray:
+def origin(start: Parameters) -> np.ndarray:
     return np.zeros(sum(leaf.freedom for leaf in leaves_of(start)))
 
 
-def fitted_numbers(law: ClaimLaw) -> dict[str, Any]:
+def fitted_numbers(law: Parameters) -> dict[str, Array]:
     """The numbers that the coordinates move, by name."""
     return {
         ".".join([leaf.name, *map(str, index)]): leaf.value[index]
@@ -71,14 +76,14 @@ def fitted_numbers(law: ClaimLaw) -> dict[str, Any]:
     }
 
 
-def law_at(start: Any, place: Array) -> Any:
+def law_at(start: Law, place: Array) -> Law:
     """The law at these coordinates."""
     # Above a threshold these two can tend to a Pareto law. The second coordinate holds that law's shape, so that the
     # ridge of the likelihood is straight and Newton's method follows it in a few steps.
-    if type(start) is LogNormal:
+    if isinstance(start, LogNormal) and type(start) is LogNormal:
         widening = jnp.exp(place[0])
         values = [start.meanlog + start.sdlog * place[1] * widening**2, start.sdlog * widening]
-    elif type(start) is Weibull:
+    elif isinstance(start, Weibull) and type(start) is Weibull:
         shape = start.shape * jnp.exp(place[0])
         values = [shape, start.scale * jnp.exp((place[0] - place[1]) / shape)]
     else:

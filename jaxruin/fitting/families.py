@@ -8,24 +8,30 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 from jax.scipy.special import gammaln, log_ndtr, logsumexp
+from jax.typing import ArrayLike
 
 from jaxruin import laws
 from jaxruin.fitting.sample import Sample
 
+OwnLaw = Any
+"""A law of the one class that a family is listed under."""
+Start = dict[str, ArrayLike | list[float] | np.floating]
+"""The fields of the law that a search starts from."""
+
 _LOG_ROOT_TWO_PI = math.log(2 * math.pi) / 2
 
 
-def _own_log_density(law: Any, x: Array) -> Array:
+def _own_log_density(law: OwnLaw, x: Array) -> Array:
     return law.log_density(x) if hasattr(law, "log_density") else jnp.log(law.density(x))
 
 
 class Family(NamedTuple):
     """The defaults serve any law. A search that leaves the region where the law is `ordinary` has run off."""
 
-    start: Callable[[Sample], dict[str, Any]] | None = None
-    log_density: Callable[[Any, Array], Array] = _own_log_density
-    log_tail: Callable[[Any, Array], Array] = lambda law, x: law.log_tail(x)
-    ordinary: Callable[[Any], Any] = lambda law: True
+    start: Callable[[Sample], Start] | None = None
+    log_density: Callable[[OwnLaw, Array], Array] = _own_log_density
+    log_tail: Callable[[OwnLaw, Array], Array] = lambda law, x: law.log_tail(x)
+    ordinary: Callable[[OwnLaw], Array | bool] = lambda law: True
 
 
 def family_of(law_class: type) -> Family:
@@ -37,24 +43,24 @@ def _log_normal_tail(z: Array) -> Array:
     return log_ndtr(-z, series_order=6)
 
 
-def _log_gamma_density(shape: Any, rate: Any, x: Array) -> Array:
+def _log_gamma_density(shape: Array | int, rate: Array, x: Array) -> Array:
     return shape * jnp.log(rate * x) - rate * x - jnp.log(x) - gammaln(1.0 * shape)
 
 
-def _log_weibull_density(law: Any, x: Array) -> Array:
+def _log_weibull_density(law: OwnLaw, x: Array) -> Array:
     log_hazard = law.shape * jnp.log(x / law.scale)
     return jnp.log(law.shape / x) + log_hazard - jnp.exp(log_hazard)
 
 
-def _log_lognormal_density(law: Any, x: Array) -> Array:
+def _log_lognormal_density(law: OwnLaw, x: Array) -> Array:
     return -(((jnp.log(x) - law.meanlog) / law.sdlog) ** 2) / 2 - jnp.log(law.sdlog * x) - _LOG_ROOT_TWO_PI
 
 
-def _log_pareto_density(law: Any, x: Array) -> Array:
+def _log_pareto_density(law: OwnLaw, x: Array) -> Array:
     return jnp.where(x < law.minimum, -jnp.inf, jnp.log(law.shape / x) - law.shape * jnp.log(x / law.minimum))
 
 
-def _log_mixture_density(law: Any, x: Array) -> Array:
+def _log_mixture_density(law: OwnLaw, x: Array) -> Array:
     parts = [family_of(type(part)).log_density(part, x) for part in law.components]
     return logsumexp(jnp.stack(parts, axis=-1) + jnp.log(law.weights), axis=-1)
 
@@ -68,18 +74,18 @@ def _mean_excess(sample: Sample) -> float:
     return float(np.mean(sample.amounts - sample.threshold))
 
 
-def _weibull_start(sample: Sample) -> dict[str, Any]:
+def _weibull_start(sample: Sample) -> Start:
     logs = np.log(sample.amounts)
     shape = math.pi / math.sqrt(6) / logs.std()
     return {"shape": shape, "scale": np.exp(logs.max() + np.log(np.exp(shape * (logs - logs.max())).mean()) / shape)}
 
 
-def _pareto_start(sample: Sample) -> dict[str, Any]:
+def _pareto_start(sample: Sample) -> Start:
     minimum = sample.threshold or sample.amounts.min()
     return {"shape": 1 / np.log(sample.amounts / minimum).mean(), "minimum": minimum}
 
 
-def _loggamma_start(sample: Sample) -> dict[str, Any]:
+def _loggamma_start(sample: Sample) -> Start:
     if sample.amounts.min() <= 1:
         raise ValueError(f"loggamma needs every claim above 1, but the smallest is {sample.amounts.min():.15g}")
     return dict(zip(("shapelog", "ratelog"), _gamma_by_moments(np.log(sample.amounts)), strict=True))

@@ -1,7 +1,7 @@
 """The likelihood of truncated and capped claims, and its maximum."""
 
 import enum
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import jax
 import jax.numpy as jnp
@@ -9,7 +9,8 @@ from jax import Array
 
 from jaxruin.fitting.coordinates import law_at
 from jaxruin.fitting.families import family_of
-from jaxruin.fitting.sample import BLOCK, Evidence
+from jaxruin.fitting.sample import BLOCK, Evidence, Tally
+from jaxruin.laws import ClaimLaw
 from jaxruin.solvers.optimise.newton import newton_minimum
 
 _TOLERANCE = 1e-7
@@ -20,6 +21,14 @@ LEAST_LOG_SHARE = -200.0
 
 
 class FitStatus(enum.IntEnum):
+    """How the search for the maximum of a likelihood ended. Only an `OK` fit has standard errors and intervals.
+
+    Examples:
+        >>> import jaxruin
+        >>> [status.name for status in jaxruin.FitStatus]
+        ['OK', 'BOUNDARY', 'NOT_CONVERGED']
+    """
+
     OK = 0
     """The likelihood has a maximum here."""
     BOUNDARY = 1
@@ -41,16 +50,16 @@ def _weighted_sum(counts: Array, terms: Array) -> Array:
     return jnp.sum(jnp.where(counts > 0, counts * terms, 0.0))
 
 
-def log_tails(law: Any, x: Array) -> Array:
+def log_tails(law: ClaimLaw, x: Array) -> Array:
     """log P(X > x), for x of 0 or more."""
     return jnp.where(x > 0, family_of(type(law)).log_tail(law, jnp.where(x > 0, x, x.max())), 0.0)
 
 
-def log_likelihood(law: Any, evidence: Evidence) -> tuple[Array, Array]:
+def log_likelihood(law: ClaimLaw, evidence: Evidence) -> tuple[Array, Array]:
     """Σ log f(claim) + Σ log P(X > limit) − n·log P(X > threshold), and that last logarithm."""
     exact, capped, threshold = evidence
 
-    def of_block(block: Any) -> Array:
+    def of_block(block: Tally) -> Array:
         return _weighted_sum(block.counts, family_of(type(law)).log_density(law, block.amounts))
 
     if exact.amounts.size <= BLOCK:
@@ -63,7 +72,7 @@ def log_likelihood(law: Any, evidence: Evidence) -> tuple[Array, Array]:
 
 
 @jax.jit
-def maximise(start: Any, place: Array, evidence: Evidence) -> Maximum:
+def maximise(start: ClaimLaw, place: Array, evidence: Evidence) -> Maximum:
     """Climb from `place`, in the coordinates around the law `start`."""
 
     def objective(place: Array) -> tuple[Array, Array]:

@@ -32,7 +32,7 @@ class Period(NamedTuple):
             return f"the whole of {self.start:.0f}" + (f" to {self.end - 1:.0f}" if self.end > self.start + 1 else "")
         return f"from the first date to the last, {self.start:.2f} to {self.end:.2f}"
 
-    def doubts(self, times: np.ndarray) -> Iterator[str]:
+    def unevenness(self, times: np.ndarray) -> Iterator[str]:
         """Says so if the counts of the whole years are too uneven for a constant Poisson rate."""
         edges = np.arange(math.ceil(self.start), math.floor(self.end) + 1)
         counts, freedom = np.diff(np.searchsorted(np.sort(times), edges)), edges.size - 2

@@ -35,7 +35,24 @@ _MISSED_CLAIMS = 7
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Fits:
-    """Fits in order of AIC, those that found no maximum last. Index it by position or by a law's name."""
+    """The laws fitted to one set of data, in order of AIC. Index it by position or by a law's name.
+
+    Fits that found no maximum come last. Printed, or in a notebook, it shows the data and the ranking.
+
+    Attributes:
+        fits: Each `Fit`, the best first.
+        sample: The data that were fitted.
+        years: How long the claims were observed, if that is known.
+        period: Its start and end, if they were read from dates.
+        source: Which columns of a file were read, in words.
+        notes: What became of the data, and what is doubtful about them.
+
+    Examples:
+        >>> import jaxruin
+        >>> fits = jaxruin.fit([1, 2, 4, 9], "exponential")
+        >>> fits.best is fits[0] is fits["exponential"]
+        True
+    """
 
     fits: tuple[Fit, ...]
     sample: Sample
@@ -91,17 +108,35 @@ def fit(
 ) -> Fits:
     """Fit claim laws by maximum likelihood, and rank them by AIC.
 
+    The parameters are those of a law X from the ground up, with density f. For n claims and a threshold d they maximise
+
+        Σ log f(claim) + Σ log P(X > limit) − n·log P(X > d)
+
+    with the first sum over the exact claims and the second over the capped ones.
+
     Args:
-        claims: the amounts, or the path of a file of them.
-        laws: one law or several, each a name, a class, or an example to start from.
-        threshold: smaller claims were not reported. It has not been deducted from the amounts.
-        limit: a claim that reaches it is known only to be at least so large. One number, or one for each claim,
+        claims: The amounts, or the path of a file of them.
+        laws: One law or several, each a name, a class, or an example to start from.
+        threshold: Smaller claims were not reported. It has not been deducted from the amounts.
+        limit: A claim that reaches it is known only to be at least so large. One number, or one for each claim,
             with None, NaN or infinity for a claim that has none.
-        dates: the claims' dates or years, which give the claim rate. For a file, their column if it is not found.
+        dates: The claims' dates or years, which give the claim rate. For a file, their column if it is not found.
         date_order: "dmy", "mdy" or "ymd", for dates that could be read in several ways.
-        years: how long the claims were observed, in place of dates.
-        ground_up: describe all claims, also those below the threshold, instead of the reported ones.
-        file_options: `column`, `limit_column`, and the other options of a claims file.
+        years: How long the claims were observed, in place of dates.
+        ground_up: Describe all claims, also those below the threshold, instead of the reported ones.
+        **file_options: `column`, `limit_column`, and the other options of a claims file.
+
+    Returns:
+        The `Fits`, whose `best` has the lowest AIC.
+
+    References:
+        Klugman, Panjer and Willmot, Loss Models: From Data to Decisions.
+
+    Examples:
+        >>> import jaxruin
+        >>> found = jaxruin.fit([2, 3, 5, 10], "exponential", threshold=1, years=2).best
+        >>> round(found.parameters["rate"], 6), round(found.mean, 6), found.claim_rate
+        (0.25, 5.0, 2.0)
     """
     require_float64()
     refuse_unknown_keywords("fit", file_options, (*_OPTIONS, *CLAIMS_OPTIONS, "limit_column"))
@@ -130,7 +165,7 @@ def fit(
     if records.dates is not None:
         period = Period.covering(records.dates)
         years = period.end - period.start
-        notes += period.doubts(records.dates.starts[sample.kept])
+        notes += period.unevenness(records.dates.starts[sample.kept])
 
     with announced("fitting the laws"):
         found = [fit_law(law, sample, years, bool(ground_up)) for law in wanted]

@@ -9,6 +9,9 @@ import numpy as np
 from jaxruin.files.records import means_no_limit
 from jaxruin.parameters import NON_NEGATIVE, FieldInfo, as_floats, convert
 
+Floats = Any
+"""Float64 numbers, in NumPy outside a compiled search and traced within it."""
+
 BLOCK = 2**16
 """A likelihood takes this many amounts at once."""
 
@@ -16,8 +19,8 @@ BLOCK = 2**16
 class Tally(NamedTuple):
     """Distinct amounts and how often each occurs. It is padded to one of a few sizes, which share a compilation."""
 
-    amounts: Any
-    counts: Any
+    amounts: Floats
+    counts: Floats
 
 
 class Evidence(NamedTuple):
@@ -25,10 +28,10 @@ class Evidence(NamedTuple):
 
     exact: Tally
     capped: Tally
-    threshold: Any
+    threshold: Floats
 
 
-def _limits(limit: Any) -> np.ndarray:
+def _limits(limit: object) -> np.ndarray:
     """Infinite where there is none, which None, NaN, pandas' NA, a mask and words such as "unlimited" all say."""
     given = limit if isinstance(limit, np.ndarray) else np.array(limit, dtype=object)
     if np.ma.isMaskedArray(given) or given.dtype.kind in "OU":
@@ -54,7 +57,7 @@ class Sample:
     notes: tuple[str, ...]
 
     @classmethod
-    def of(cls, claims: Any, threshold: Any, limit: Any) -> "Sample":
+    def of(cls, claims: object, threshold: object, limit: object) -> "Sample":
         amounts = np.asarray(convert("claims", FieldInfo(NON_NEGATIVE, ndim=1), claims))
         threshold = float(convert("threshold", FieldInfo(NON_NEGATIVE), threshold))
         limits = _limits(limit)

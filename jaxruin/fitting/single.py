@@ -30,10 +30,33 @@ _maximise_over_few = Program(maximise)
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Fit:
-    """One law fitted by maximum likelihood.
+    """One law fitted by maximum likelihood, with the uncertainty of its parameters.
 
     `claims`, `claim_rate` and `mean` describe the same claims: those from the threshold up, or all of them if the fit
-    is `ground_up`. `parameters` are those of `ground_up_law`. Errors are standard errors, NaN unless the status is OK.
+    is `ground_up`. Errors are standard errors, NaN unless the status is `OK`.
+
+    Attributes:
+        name: The law's name in a job.
+        status: Whether the likelihood has a maximum here.
+        claims: The law of a claim, to put into a model.
+        claim_rate: The number of claims a year, or None without `dates` or `years`.
+        claim_rate_error: Its standard error.
+        mean: The mean claim, which may be infinite.
+        ground_up_law: The law before any threshold.
+        reported_share: The probability that a claim of `ground_up_law` reaches the threshold.
+        parameters: The fitted parameters of `ground_up_law`, by name.
+        errors: Their standard errors.
+        covariance: The inverse of the observed information, in the order of `parameters`.
+        log_likelihood: Its value at the maximum.
+        aic: Akaike's criterion, 2·(number of parameters) − 2·log_likelihood. Lower is better.
+        expected_below_smallest: How many claims the law would put between the threshold and the smallest one.
+        estimation: What `delta` and `bootstrap` work from.
+
+    Examples:
+        >>> import jaxruin
+        >>> found = jaxruin.fit([1, 2, 4, 9], "exponential", years=2).best
+        >>> round(found.mean, 6), found.claim_rate, round(found.errors["rate"], 6)
+        (4.0, 2.0, 0.125)
     """
 
     name: str
@@ -44,14 +67,12 @@ class Fit:
     mean: float
     ground_up_law: ClaimLaw
     reported_share: float
-    """The probability that a claim of `ground_up_law` reaches the threshold."""
     parameters: dict[str, float]
     errors: dict[str, float]
     covariance: np.ndarray
     log_likelihood: float
     aic: float
     expected_below_smallest: float
-    """How many of the claims the law would put between the threshold and the smallest one."""
     estimation: Estimation = field(repr=False)
 
     @property
@@ -104,7 +125,7 @@ class Fit:
         return f"Fit({self.name}: {parameter_list(self)}; AIC {self.aic:.2f}{problem})"
 
 
-def fit_law(wanted: Any, sample: Sample, years: float | None, ground_up: bool) -> Fit:
+def fit_law(wanted: object, sample: Sample, years: float | None, ground_up: bool) -> Fit:
     start = starting_law(wanted, sample)
     name, count = name_of(type(start)), sample.amounts.size
     search = _maximise_over_few if sample.evidence.exact.amounts.size <= BLOCK else maximise

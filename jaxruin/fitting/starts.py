@@ -3,7 +3,6 @@
 import itertools
 import math
 from contextlib import suppress
-from typing import Any
 
 import jax
 import numpy as np
@@ -26,12 +25,12 @@ _REFUSED: dict[type, str] = {
 }
 
 
-def name_of(law_class: Any) -> str:
+def name_of(law_class: type) -> str:
     """The name in a job. One that is only inherited belongs to another law."""
     return vars(law_class).get("job_name") or law_class.__name__
 
 
-def starting_law(wanted: Any, sample: Sample) -> ClaimLaw:
+def starting_law(wanted: object, sample: Sample) -> ClaimLaw:
     if isinstance(wanted, str):
         if wanted.strip().lower() not in VOCABULARY["law"] and wanted not in VOCABULARY["law"]:
             names = sorted(name for name, cls in VOCABULARY["law"].items() if family_of(cls).start)

@@ -2,7 +2,6 @@
 
 import json
 import math
-from typing import Any
 
 import numpy as np
 
@@ -20,7 +19,7 @@ def with_error(value: float, error: float | None) -> str:
     return f"{value:.6g}" if error is None or math.isnan(error) else f"{value:.6g} ± {error:.3g}"
 
 
-def as_toml(value: Any) -> str:
+def as_toml(value: ClaimLaw | tuple[ClaimLaw, ...] | np.ndarray) -> str:
     if isinstance(value, ClaimLaw):
         given = ((name, getattr(value, name)) for name in value.describe())
         fields = "".join(f", {name} = {as_toml(field)}" for name, field in given if field is not None)

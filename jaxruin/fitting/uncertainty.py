@@ -12,6 +12,7 @@ from typing import Any, NamedTuple
 import jax
 import jax.numpy as jnp
 import numpy as np
+from jax.typing import ArrayLike
 
 from jaxruin import limits
 from jaxruin.advice import shown
@@ -47,7 +48,25 @@ class Estimation(NamedTuple):
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Interval:
-    """A quantity's `value` at the fit, its standard `error`, and an interval that takes in the solver's error too."""
+    """The uncertainty that a fit leaves in a quantity. `Fit.delta` and `Fit.bootstrap` give it.
+
+    Attributes:
+        value: The quantity at the fitted law and claim rate.
+        error: Its standard error.
+        low: The lower end of the interval, which takes in the solver's error too.
+        high: The upper end.
+        status: The quantity's `Status`, or `INACCURATE` if the ends cannot be trusted.
+        level: The confidence level.
+        samples: The bootstrap's values along the first axis, NaN where there is none.
+        refits: How many of the bootstrap's refits ended with each `FitStatus`.
+        solves: How many of its values have each `Status`.
+
+    Examples:
+        >>> import jaxruin
+        >>> found = jaxruin.fit([1, 2, 4, 9], "exponential").best
+        >>> found.delta(lambda claims, claim_rate: claims.mean, log=True)
+        Interval(4 ± 2, 95% from 1.50127 to 10.6576, ok)
+    """
 
     value: np.ndarray
     error: np.ndarray
@@ -56,7 +75,6 @@ class Interval:
     status: np.ndarray
     level: float
     samples: np.ndarray | None = None
-    """The bootstrap's values along the first axis, NaN where there is none."""
     refits: dict[str, int] = field(default_factory=dict)
     solves: dict[str, int] = field(default_factory=dict)
 
@@ -158,7 +176,7 @@ def _in_chunks(function: Callable[[np.ndarray], Any], size: int, largest: int) -
     return jax.tree.map(lambda *arrays: np.concatenate(arrays)[:size], *parts)
 
 
-def _as_result(answer: Any) -> Result:
+def _as_result(answer: Result | ArrayLike) -> Result:
     if not isinstance(answer, Result):
         value = jnp.asarray(answer) * 1.0
         answer = Result(value, jnp.zeros(value.shape), jnp.where(jnp.isnan(value), int(Status.UNDEFINED), 0))
@@ -199,11 +217,11 @@ def _checked_quantity(quantity: Any) -> Quantity:
     return checked
 
 
-def _checked_level(level: Any) -> float:
+def _checked_level(level: object) -> float:
     return float(convert("level", FieldInfo(Domain(0, 1)), level))
 
 
-def _whole(name: str, domain: Domain, value: Any) -> int:
+def _whole(name: str, domain: Domain, value: object) -> int:
     return convert(name, FieldInfo(domain, static=True), value)
 
 

@@ -33,7 +33,19 @@ def lattice_of(law: Any, origin: ArrayLike = 0.0, hint: ArrayLike = 0.0) -> Arra
 
 
 class Empirical(ClaimLaw):
-    """Each of `values` with probability proportional to its weight; all alike without `weights`."""
+    """The law of observed claims.
+
+    Each of `values` has a probability proportional to its weight.
+
+    Args:
+        values: The claims, each 0 or more.
+        weights: One for each claim. Without them all claims are equally likely.
+
+    Examples:
+        >>> import jaxruin
+        >>> float(jaxruin.Empirical(values=[1, 2, 10], weights=[2, 1, 1]).mean)
+        3.5
+    """
 
     job_name: ClassVar[str] = "empirical"
     values: Array = parameter(NON_NEGATIVE, ndim=1)

@@ -13,7 +13,6 @@ from jaxruin.models.base import Business
 from jaxruin.models.losses import Compound, Losses
 from jaxruin.parameters import POSITIVE, parameter
 
-
 PeriodClaims = Any
 """A ClaimLaw or Losses. A count law becomes a Compound when the model is built."""
 

@@ -115,8 +115,8 @@ def test_the_period_is_whole_years_only_where_the_claims_fill_them():
     assert weekly("2020-01-09", "2021-12-25") == (2020, 2022)
     assert weekly("2021-03-14", "2021-12-26") == pytest.approx((MARCH_14, 2021 + 360 / 365), abs=1e-9)
     steady, growing = (np.repeat([2001.0, 2002, 2003], counts) for counts in ([95, 110, 100], [50, 100, 150]))
-    assert not list(Period(2001, 2004).doubts(steady))
-    assert "from 50 in 2001 to 150 in 2003" in next(Period(2001, 2004).doubts(growing))
+    assert not list(Period(2001, 2004).unevenness(steady))
+    assert "from 50 in 2001 to 150 in 2003" in next(Period(2001, 2004).unevenness(growing))
 
 
 @pytest.mark.parametrize(
