@@ -17,10 +17,35 @@ def optimal_barrier(
     tolerance: float | None = None,
     refinement: int = 0,
 ) -> Result:
-    """b*, the global minimiser of W_q′, which is the best barrier for every capital up to b*.
+    """The dividend barrier that pays the most.
 
-    Given `capital`, it is the barrier that maximises `dividends` from there, and it may lie below the capital.
-    Without discount and with net profit a higher barrier always pays more, so b* is undefined. So it is when
-    the force of `Interest` exceeds the discount.
+    It is the level of the constant `Barrier` with the largest expected `dividends`. With W_q the `scale_function`,
+
+        b* = the b ≥ 0 at which W_q′(b) is least
+
+    This barrier is the best from every capital up to b*. The search is global, since W_q′ can have several local
+    minima. In discrete time the dividends from a capital of zero are maximised, unless a capital is given.
+
+    Args:
+        model: The insurer, such as a `Model` or a `DiscreteModel`.
+        discount: The force of discount q, a continuous rate.
+        capital: If given, find the best barrier from this capital, which may lie below it. It may be an array.
+        tolerance: The error allowed, relative to the value or its natural unit. None takes the solver's default.
+        refinement: Extra doublings of the resolution, from 0 to 10. Outside `jit` and `vmap` they come as needed.
+
+    Returns:
+        A `Result` with the level, or one for each capital. It is undefined where a higher barrier always pays more:
+        without discount, unless expected claims exceed the premium, and if the force of `Interest` exceeds the
+        discount.
+
+    References:
+        Mármol Jiménez, "Política de dividendos en una cartera de seguros no vida", section 3.6.1.2.
+
+    Examples:
+        >>> import jaxruin
+        >>> model = jaxruin.Model(claims=jaxruin.Exponential(rate=1), claim_rate=1, premium=1.5)
+        >>> result = jaxruin.optimal_barrier(model, discount=0.03)
+        >>> print(f"{result.value:.4f}")
+        7.8438
     """
     return evaluate("optimal_barrier", model, tolerance, refinement, discount=discount, capital=capital)

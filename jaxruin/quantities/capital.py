@@ -22,9 +22,33 @@ def required_capital(
     tolerance: float | None = None,
     refinement: int = 0,
 ) -> Result:
-    """The least capital whose ruin probability, ever or within `horizon`, is at most `probability`.
+    """The capital that keeps the probability of ruin at a target.
 
-    It is undefined where ruin is certain.
+    With ψ(u) the `ruin_probability` from the capital u, ever or within a horizon, and p the target, it is
+
+        the least u ≥ 0 with ψ(u) ≤ p
+
+    Args:
+        model: The insurer, a `Model`.
+        probability: The probability of ruin p that is allowed: 0.005 for the 99.5% capital. It may be an array.
+        policy: What is paid out of the surplus, such as `Tax`. By default nothing is.
+        horizon: Count ruin up to this time only. By default there is no end.
+        tolerance: The error allowed, relative to the value or its natural unit. None takes the solver's default.
+        refinement: Extra doublings of the resolution, from 0 to 10. Outside `jit` and `vmap` they come as needed.
+
+    Returns:
+        A `Result` with an amount for each probability, which is 0 if no capital is needed. It is undefined where ruin
+        is certain from every capital, unless p = 1.
+
+    References:
+        Ortiz Martínez, "Análisis del modelo clásico de riesgo de Lundberg con impuestos", chapter 2.
+
+    Examples:
+        >>> import jaxruin
+        >>> model = jaxruin.Model(claims=jaxruin.Exponential(rate=1), claim_rate=1, premium=1.5)
+        >>> result = jaxruin.required_capital(model, probability=0.005)
+        >>> print(f"{result.value:.4f}")
+        14.6786
     """
     arguments = {"probability": probability, "policy": policy, "horizon": horizon}
     result = evaluate("required_capital", model, tolerance, refinement, **arguments)
@@ -39,5 +63,32 @@ def required_capital(
 def extra_capital(
     model: Model, probability: ArrayLike, policy: Tax, *, tolerance: float | None = None, refinement: int = 0
 ) -> Result:
-    """What tax adds to the required capital (Ortiz). For small probabilities it tends to −log(1 − γ)/R."""
+    """The extra capital that tax makes necessary.
+
+    It is the `required_capital` with the tax, less that without it. If the adjustment coefficient R exists, then at the
+    tax rate γ and for ever smaller probabilities of ruin it tends to
+
+        −log(1 − γ)/R
+
+    Args:
+        model: The insurer, a `Model`.
+        probability: The probability of ruin that is allowed. It may be an array.
+        policy: The `Tax`.
+        tolerance: The error allowed, relative to the value or its natural unit. None takes the solver's default.
+        refinement: Extra doublings of the resolution, from 0 to 10. Outside `jit` and `vmap` they come as needed.
+
+    Returns:
+        A `Result` with an amount for each probability. It is undefined where the required capital is: if the premium
+        does not exceed the expected claims.
+
+    References:
+        Ortiz Martínez, "Análisis del modelo clásico de riesgo de Lundberg con impuestos", chapter 2.
+
+    Examples:
+        >>> import jaxruin
+        >>> model = jaxruin.Model(claims=jaxruin.Exponential(rate=1), claim_rate=1, premium=1.5)
+        >>> result = jaxruin.extra_capital(model, probability=0.005, policy=jaxruin.Tax(rate=0.25))
+        >>> print(f"{result.value:.4f}")
+        0.8612
+    """
     return evaluate("extra_capital", model, tolerance, refinement, probability=probability, policy=policy)

@@ -10,16 +10,64 @@ from jaxruin.result import Result
 
 @quantity(lambda money, time, arguments: 1 / money)
 def adjustment_coefficient(model: Model, *, tolerance: float | None = None, refinement: int = 0) -> Result:
-    """R > 0 with κ(−R) = 0, or with `waits` V, E e^(R·(X − cV)) = 1.
+    """The adjustment coefficient.
 
-    It is undefined for heavy tails and without net profit.
+    It is the exponential rate at which the probability of ruin falls as the capital grows. With the premium c, the
+    volatility σ, and claims X at the rate λ, it is the root R > 0 of Lundberg's equation
+
+        λ·(E e^(RX) − 1) + σ²R²/2 = c·R
+
+    If the claims come after `waits` V, the equation is E e^(R·(X − cV)) = 1. In discrete time V is 1.
+
+    Args:
+        model: The insurer, such as a `Model` or a `DiscreteModel`.
+        tolerance: The error allowed, relative to the value or its natural unit. None takes the solver's default.
+        refinement: Extra doublings of the resolution, from 0 to 10. Outside `jit` and `vmap` they come as needed.
+
+    Returns:
+        A `Result` with R, in units of one over money. It is undefined if there is no such root: for heavy-tailed
+        claims, if the premium does not exceed the expected claims, and if ruin cannot happen.
+
+    References:
+        Ortiz Martínez, "Análisis del modelo clásico de riesgo de Lundberg con impuestos", section 1.3.3.
+
+    Examples:
+        >>> import jaxruin
+        >>> model = jaxruin.Model(claims=jaxruin.Exponential(rate=1), claim_rate=1, premium=1.5)
+        >>> result = jaxruin.adjustment_coefficient(model)
+        >>> print(f"{result.value:.4f}")
+        0.3333
     """
     return evaluate("adjustment_coefficient", model, tolerance, refinement)
 
 
 @quantity()
 def lundberg_bound(model: Model, capital: ArrayLike, *, tolerance: float | None = None, refinement: int = 0) -> Result:
-    """e^(−Ru), which the ruin probability never exceeds."""
+    """Lundberg's upper bound on the probability of ruin.
+
+    With ψ(u) the probability of ruin from the capital u, and R the `adjustment_coefficient`,
+
+        ψ(u) ≤ e^(−Ru)
+
+    Args:
+        model: The insurer, such as a `Model` or a `DiscreteModel`.
+        capital: The initial surplus u. It may be an array.
+        tolerance: The error allowed, relative to the value or its natural unit. None takes the solver's default.
+        refinement: Extra doublings of the resolution, from 0 to 10. Outside `jit` and `vmap` they come as needed.
+
+    Returns:
+        A `Result` with the bound for each capital. It is undefined where R is, as for heavy-tailed claims.
+
+    References:
+        Castañer i Garriga, "Análisis de la Teoría del Riesgo: La transformada del Momento de Ruina", theorem 2.
+
+    Examples:
+        >>> import jaxruin
+        >>> model = jaxruin.Model(claims=jaxruin.Exponential(rate=1), claim_rate=1, premium=1.5)
+        >>> result = jaxruin.lundberg_bound(model, capital=5)
+        >>> print(f"{result.value:.4f}")
+        0.1889
+    """
     return evaluate("lundberg_bound", model, tolerance, refinement, capital=capital)
 
 
@@ -27,8 +75,32 @@ def lundberg_bound(model: Model, capital: ArrayLike, *, tolerance: float | None 
 def cramer_lundberg_approximation(
     model: Model, capital: ArrayLike, *, tolerance: float | None = None, refinement: int = 0
 ) -> Result:
-    """C·e^(−Ru) with C = −κ′(0)/κ′(−R), the ruin probability's asymptote.
+    """The Cramér–Lundberg approximation to the probability of ruin.
 
-    The error is that of this formula's value, not its distance from the ruin probability.
+    Its ratio to the probability of ruin tends to 1 as the capital u grows, and for exponential claims without
+    volatility it is exact. With R the `adjustment_coefficient`, the premium c, the volatility σ, and claims X at the
+    rate λ, it is
+
+        C·e^(−Ru),  where C = (c − λ·E X)/(λ·E[X·e^(RX)] + σ²R − c)
+
+    Args:
+        model: The insurer, a `Model`.
+        capital: The initial surplus u. It may be an array.
+        tolerance: The error allowed, relative to the value or its natural unit. None takes the solver's default.
+        refinement: Extra doublings of the resolution, from 0 to 10. Outside `jit` and `vmap` they come as needed.
+
+    Returns:
+        A `Result` with a value for each capital, and C in `details["constant"]`. The error is that of the formula's
+        value, not its distance from the probability of ruin. It is undefined where R is, as for heavy-tailed claims.
+
+    References:
+        Asmussen and Albrecher, "Ruin Probabilities".
+
+    Examples:
+        >>> import jaxruin
+        >>> model = jaxruin.Model(claims=jaxruin.Exponential(rate=1), claim_rate=1, premium=1.5)
+        >>> result = jaxruin.cramer_lundberg_approximation(model, capital=5)
+        >>> print(f"{result.value:.4f}")
+        0.1259
     """
     return evaluate("cramer_lundberg_approximation", model, tolerance, refinement, capital=capital)

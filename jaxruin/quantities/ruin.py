@@ -21,10 +21,39 @@ def ruin_probability(
     refinement: int = 0,
     method: Method | None = None,
 ) -> Result:
-    """ψ(u), the probability that the surplus falls below zero from `capital`: ever, or within `horizon`.
+    """The probability of ruin.
 
-    With no horizon it is 1 without net profit and under a `Barrier`. Under `Tax`, with m = max(u, M) (Ortiz),
-    1 − ψ_γ(u) = (1 − ψ(u))·(1 − ψ(m))^(γ/(1−γ)). `cause`, "claim" or "diffusion", counts that kind of ruin alone.
+    The surplus U(t) starts at the capital u, and ruin is the first time T at which it is negative:
+
+        ψ(u) = P(T < ∞),  or within a horizon t,  ψ(u, t) = P(T ≤ t)
+
+    In the classical model ruin is certain in the long run unless the premium exceeds the expected claims, and always
+    under a constant `Barrier`. Under `Tax` at the rate γ from the threshold M, with m = max(u, M), the probability of
+    ruin ever is
+
+        1 − (1 − ψ(u))·(1 − ψ(m))^(γ/(1−γ))
+
+    Args:
+        model: The insurer, such as a `Model` or a `DiscreteModel`.
+        capital: The initial surplus u. It may be an array.
+        policy: What is paid out of the surplus, such as a `Barrier` or `Tax`. By default nothing is.
+        horizon: Count ruin up to this time only; in discrete time, a number of periods. By default there is no end.
+        cause: "claim" or "diffusion", to count only ruin by a claim, or only ruin by the Brownian part.
+        tolerance: The error allowed, relative to the value or its natural unit. None takes the solver's default.
+        refinement: Extra doublings of the resolution, from 0 to 10. Outside `jit` and `vmap` they come as needed.
+        method: `MonteCarlo` to simulate, in place of the default solver.
+
+    Returns:
+        A `Result` with a probability for each capital. It always exists.
+
+    References:
+        Ortiz Martínez, "Análisis del modelo clásico de riesgo de Lundberg con impuestos", sections 1.3.2 and 2.2.
+
+    Examples:
+        >>> import jaxruin
+        >>> model = jaxruin.Model(claims=jaxruin.Exponential(rate=1), claim_rate=1, premium=1.5)
+        >>> print(jaxruin.ruin_probability(model, capital=[0, 5, 10]).value.round(4))
+        [0.6667 0.1259 0.0238]
     """
     arguments = {"capital": capital, "policy": policy, "horizon": horizon, "cause": cause, "method": method}
     return evaluate("ruin_probability", model, tolerance, refinement, **arguments)

@@ -18,8 +18,35 @@ def recovery_value(
     tolerance: float | None = None,
     refinement: int = 0,
 ) -> Result:
-    """E[e^(−qT′); T′ < ∞], where T′ is the first time after ruin at which the surplus is back at zero.
+    """The present value of 1 paid on recovery from ruin.
 
-    It is `gerber_shiu` with the penalty e^(−Φ·deficit). Without discount it is the probability of ruin and recovery.
+    Business goes on after ruin, and T′ is the first time after it at which the surplus is back at zero. The result is
+
+        E[e^(−qT′); T′ < ∞]
+
+    This is `gerber_shiu` with the penalty e^(−Φ·deficit), where Φ is the exponential rate at which the `scale_function`
+    grows. Without discount it is the probability of ruin followed by recovery.
+
+    Args:
+        model: The insurer, a `Model`.
+        capital: The initial surplus u. It may be an array.
+        discount: The force of discount q, a continuous rate.
+        policy: A constant `Barrier`. By default no dividends are paid.
+        tolerance: The error allowed, relative to the value or its natural unit. None takes the solver's default.
+        refinement: Extra doublings of the resolution, from 0 to 10. Outside `jit` and `vmap` they come as needed.
+
+    Returns:
+        A `Result` with a number from 0 to 1 for each capital. It always exists.
+
+    References:
+        Mejía-Pérez, Flores-Hernández and Rodríguez-Nava, "Penalty considering a risk model with interest", definition
+        3.7.
+
+    Examples:
+        >>> import jaxruin
+        >>> model = jaxruin.Model(claims=jaxruin.Exponential(rate=1), claim_rate=1, premium=1.5)
+        >>> result = jaxruin.recovery_value(model, capital=5, discount=0.03)
+        >>> print(f"{result.value:.4f}")
+        0.0954
     """
     return evaluate("recovery_value", model, tolerance, refinement, capital=capital, discount=discount, policy=policy)
