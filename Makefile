@@ -4,7 +4,7 @@ READY := .venv/.ready
 # JAX's CUDA plugin lies apart from the other packages, where only gpu-check finds it.
 CUDA ?= .venv/cuda
 
-.PHONY: install demo test test-all test-install test-slurm lint bench gpu-check trust lock
+.PHONY: install demo docs test test-all test-install test-slurm lint bench gpu-check trust lock
 
 install: $(READY)
 
@@ -16,6 +16,11 @@ $(READY): pyproject.toml requirements.lock
 
 demo: $(READY)
 	$(BIN)/jaxruin run jobs/synthetic_claims.toml --out results/demo --overwrite
+
+docs: $(READY)
+	rm -rf site
+	$(BIN)/python -m sphinx --quiet --fail-on-warning docs site
+	@echo "Open site/index.html"
 
 test: $(READY)
 	$(BIN)/pytest -q -n 2 --dist loadfile -m "not slow and not slurm and not install"

@@ -45,6 +45,11 @@ def prose_of(page):
     return _FENCE.sub("", page.read_text(encoding="utf-8"))
 
 
+def formulas_of(page):
+    prose = re.sub(r"`[^`]*`", "", prose_of(page))
+    return [block or inline for block, inline in re.findall(r"\$\$(.+?)\$\$|\$([^$]+)\$", prose, re.DOTALL)]
+
+
 def anchors_of(page):
     """As GitHub makes them from the headings."""
     anchors = set()

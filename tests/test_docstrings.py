@@ -6,24 +6,12 @@ import re
 
 import matplotlib.pyplot as plt
 import pytest
+from extensions.public_names import for_extending, public_names
 
 import jaxruin
 from jaxruin.parameters import Parameters
 
-
-def public():
-    """A quantity that is only registered counts too, so a new one needs no other file."""
-    names = {*vars(jaxruin), *jaxruin.QUANTITIES, "JobError", "load", "run"}
-    found = {name: getattr(jaxruin, name) for name in names if not name.startswith("_")}
-    found |= {f"plot.{name}": getattr(jaxruin.plot, name) for name in jaxruin.plot.__all__}
-    return {
-        name: item
-        for name, item in sorted(found.items())
-        if callable(item) and getattr(item, "__module__", "").startswith("jaxruin")
-    }
-
-
-PUBLIC = public()
+PUBLIC = public_names() | for_extending()
 
 
 def examples_of(name):
@@ -64,6 +52,11 @@ def gaps_in(name):
     return gaps
 
 
+@pytest.mark.parametrize("name", public_names())
+def test_the_docstring_stands_alone(name):
+    assert not (gaps := gaps_in(name)), f"the docstring of {name} lacks {', '.join(gaps)}"
+
+
 @pytest.mark.slow
 @pytest.mark.filterwarnings("error::jaxruin.ResultWarning")
 @pytest.mark.parametrize("name", [name for name in PUBLIC if examples_of(name)])
@@ -74,9 +67,3 @@ def test_the_example_gives_what_it_shows(name, tmp_path, monkeypatch):
         runner.run(test)
     plt.close("all")
     assert runner.tries and not runner.failures
-
-
-if __name__ == "__main__":
-    for _name in PUBLIC:
-        if _gaps := gaps_in(_name):
-            print(_name, "lacks", ", ".join(_gaps))

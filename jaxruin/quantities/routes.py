@@ -8,11 +8,12 @@ from jax import Array
 from jax.typing import ArrayLike
 
 from jaxruin.advice import shown
-from jaxruin.engines.choice import ENGINES, find_case
+from jaxruin.engines.choice import find_case
 from jaxruin.engines.interface import Arguments, Engine
 from jaxruin.models.base import Business
 from jaxruin.models.understood import UnsupportedError as UnsupportedError
 from jaxruin.quantities.arguments import ARGUMENTS, Argument, Choice, Flag
+from jaxruin.quantities.support import support_table as support_table
 from jaxruin.result import Result
 
 Quantity = Callable[..., Result]
@@ -93,24 +94,14 @@ def which_engine(quantity: str | Quantity, model: Business, **arguments: Any) ->
 def check_supported(name: str, model: Business, **arguments: Any) -> None:
     """Raise UnsupportedError if no engine covers the call of the quantity `name`. Nothing is traced or computed.
 
+    Args:
+        name: The quantity's name.
+        model: The model of the call.
+        **arguments: Its other arguments, by name.
+
     Examples:
         >>> import jaxruin
         >>> model = jaxruin.Model(claims=jaxruin.Exponential(rate=1), claim_rate=1, loading=0.2)
         >>> jaxruin.check_supported("ruin_probability", model, capital=10, horizon=1)
     """
     which_engine(name, model, **arguments)
-
-
-def support_table() -> str:
-    """Every case, as a Markdown table with a row for each set of models that are treated alike."""
-    rows: dict[tuple[str, ...], list[str]] = {}
-    for case in (case for engine in ENGINES for case in engine.cases):
-        tolerance = f"{case.tolerance:.0e}".replace("-0", "-") if case.tolerance < 1 else "none"
-        terms = ", ".join(case.terms).replace("method=", "")
-        key = (case.quantity, case.policy.__name__ if case.policy else "", terms, tolerance)
-        rows.setdefault(key, []).append(case.dynamics)
-    lines = [
-        f"| `{name}` | {', '.join(sorted(models))} | {policy} | {terms} | {tolerance} |"
-        for (name, policy, terms, tolerance), models in sorted(rows.items())
-    ]
-    return "\n".join(["| Quantity | Models | Policy | With | Default tolerance |", "|---|---|---|---|---|", *lines])
