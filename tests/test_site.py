@@ -6,7 +6,7 @@ import sys
 
 import pytest
 from doc_pages import PAGES, ROOT, formulas_of
-from docutils.utils.math.latex2mathml import tex2mathml
+from extensions.formulas import typeset
 
 import jaxruin
 
@@ -27,7 +27,7 @@ def test_every_formula_can_be_typeset():
     for page in PAGES:
         for formula in formulas_of(page):
             assert "\n\n" not in formula, f"{page.name} has a $ that is not closed"
-            assert tex2mathml(formula).startswith("<math")
+            assert typeset(formula).startswith("<math")
 
 
 def build(folder, pages, code=""):

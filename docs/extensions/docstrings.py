@@ -72,6 +72,9 @@ def signature(app: Sphinx, kind: str, name: str, item: object, *rest: object) ->
             if field.name in item.describe()
         ]
         return f"(*, {', '.join(fields)})" if fields else "()", None
+    if dataclasses.is_dataclass(item) and not issubclass(item, Parameters) and "Args:" in (item.__doc__ or ""):
+        arguments = list(inspect.signature(item.__init__).parameters.values())[1:]
+        return str(inspect.Signature([each.replace(annotation=each.empty) for each in arguments])), None
     # Results, statuses and abstract bases are not built by users.
     return ("", None) if type(item) is not type else None
 

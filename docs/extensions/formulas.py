@@ -11,6 +11,7 @@ from sphinx.writers.html5 import HTML5Translator
 
 from extensions.links import is_prose
 
+_PRIMES = re.compile(r"\\text\{[^}]*\}|('+)")
 _APPLIED = re.compile(r"<mo>(?:&ApplyFunction;|\u2061)</mo>(?!\s*<mo[^>]*>[(\[])")
 _BRACKETED = r"\((?P<long>(?:[^()]|\((?:[^()]|\([^()]*\))*\))*)\)"
 _SCRIPT = re.compile(
@@ -18,15 +19,19 @@ _SCRIPT = re.compile(
 )
 
 
+def typeset(latex: str, is_block: bool = False) -> str:
+    """MathML. Left alone, a prime would be an apostrophe, and "log" would touch its argument."""
+    latex = _PRIMES.sub(lambda found: "^{" + r"\prime" * len(found[1]) + "}" if found[1] else found[0], latex)
+    return _APPLIED.sub('<mo lspace="0" rspace="0.17em">&ApplyFunction;</mo>', tex2mathml(latex, as_block=is_block))
+
+
 def visit_formula(writer: HTML5Translator, node: nodes.Element) -> None:
     is_block = isinstance(node, nodes.math_block)
     try:
-        mathml = tex2mathml(node.astext(), as_block=is_block)
+        mathml = typeset(node.astext(), is_block)
     except MathError as error:
         logging.getLogger(__name__).warning("cannot typeset %s: %s", node.astext(), error, location=node)
     else:
-        # Browsers would set "log" right against its argument.
-        mathml = _APPLIED.sub('<mo lspace="0" rspace="0.17em">&ApplyFunction;</mo>', mathml)
         writer.body.append(f'<div class="formula">{mathml}</div>' if is_block else mathml)
     raise nodes.SkipNode
 

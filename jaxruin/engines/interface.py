@@ -103,12 +103,18 @@ def _are_related(one: type | None, other: type | None) -> bool:
 
 @dataclass(frozen=True, eq=False)
 class Engine:
-    """One way of solving, with its `name` and a `summary` of its method. `jaxruin.which_engine` returns one.
+    """One way of solving. `jaxruin.which_engine` returns the one that answers a call.
 
-    >>> import jaxruin
-    >>> model = jaxruin.DiscreteModel(claims=jaxruin.Poisson(mean=1), premium=2)
-    >>> jaxruin.which_engine("ruin_probability", model, capital=3).name
-    'discrete'
+    Attributes:
+        name: A word such as "classical" or "simulation".
+        summary: Its method, in a few words.
+        cases: The kinds of call that it answers.
+
+    Examples:
+        >>> import jaxruin
+        >>> model = jaxruin.DiscreteModel(claims=jaxruin.Poisson(mean=1), premium=2)
+        >>> jaxruin.which_engine("ruin_probability", model, capital=3).name
+        'discrete'
     """
 
     name: str
