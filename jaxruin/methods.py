@@ -1,7 +1,7 @@
 """Methods that a call may ask for in place of the default solver."""
 
 from collections.abc import Iterator
-from typing import Any, ClassVar
+from typing import ClassVar
 
 from jax import Array
 
@@ -14,32 +14,70 @@ class Method(Parameters):
 
 
 class MonteCarlo(Method):
-    """Simulate `paths` paths. The error is one standard error, and one `seed` always gives the same estimate."""
+    """Simulation, for any model under any policy.
+
+    The error of the result is one standard error. One seed always gives the same estimate.
+
+    Args:
+        paths: How many paths, or periods of losses, to draw. The error falls with its square root.
+        seed: A whole number that fixes the random numbers. Another seed does not compile anew.
+
+    Examples:
+        >>> import jaxruin
+        >>> jaxruin.MonteCarlo(paths=20_000, seed=1)
+        MonteCarlo(paths=20000, seed=1.0)
+    """
 
     job_name: ClassVar[str] = "monte_carlo"
     paths: int = parameter(count_within(limits.PATHS, least=2), default=100_000)
     seed: Array = parameter(Domain(0, 2**53, includes_low=True), default=0)
 
-    def rules(self) -> Iterator[tuple[Any, str]]:
+    def rules(self) -> Iterator[tuple[Array, str]]:
         # A leaf rather than static, so that another seed does not compile anew.
         yield self.seed % 1 == 0, "seed must be a whole number"
 
 
 class SuccessiveApproximation(Method):
-    """Solve the Volterra equation of the Gerber–Shiu function by iteration, as Mejía, Flores and Rodríguez do."""
+    """Iteration of the Volterra equation of the Gerber–Shiu function, as Mejía, Flores and Rodríguez do.
+
+    Args:
+        iterations: How many times the integral operator is applied.
+
+    Examples:
+        >>> import jaxruin
+        >>> jaxruin.SuccessiveApproximation(iterations=40)
+        SuccessiveApproximation(iterations=40)
+    """
 
     job_name: ClassVar[str] = "successive_approximation"
     iterations: int = parameter(count_within(limits.ITERATIONS), default=160)
 
 
 class RungeKutta(Method):
-    """Integrate Ortiz's differential equation for the tax revenue with diffrax, downwards from a large capital."""
+    """Integration of Ortiz's differential equation for the tax revenue, downwards from a large capital.
+
+    Args:
+        max_steps: The most steps that the adaptive solver may take.
+
+    Examples:
+        >>> import jaxruin
+        >>> jaxruin.RungeKutta(max_steps=512)
+        RungeKutta(max_steps=512)
+    """
 
     job_name: ClassVar[str] = "runge_kutta"
     max_steps: int = parameter(count_within(limits.STEPS), default=256)
 
 
 class FiniteDifferences(Method):
-    """Solve Delgado's equation for the distribution of the present value, without its characteristic function."""
+    """Finite differences for Delgado's equation of the distribution of the present value.
+
+    It does without the characteristic function, and so checks the default solver.
+
+    Examples:
+        >>> import jaxruin
+        >>> jaxruin.FiniteDifferences()
+        FiniteDifferences()
+    """
 
     job_name: ClassVar[str] = "finite_differences"

@@ -9,6 +9,7 @@ from types import ModuleType
 
 MOVED = {
     "jaxruin.batch.runner": "jaxruin.batch.execution.runner",
+    "jaxruin.models.policies": "jaxruin.policies",
     "jaxruin.simulation": "jaxruin.engines.simulation",
     "jaxruin.simulation.sample_paths": "jaxruin.engines.simulation.sample_paths",
     # A task that waits in Slurm's queue during an upgrade is a pickle too.

@@ -51,5 +51,5 @@ def _in_job_words(message: str) -> str:
     """The library names a class where a job has its `law` or `kind`: at the start, and after policy= or method=."""
     names = {cls.__name__: name for classes in VOCABULARY.values() for name, cls in classes.items()}
     message = re.sub(r"^[A-Z]\w+(?=: | takes | has | \w+ (must|is) )", lambda at: names.get(at[0], at[0]), message)
-    names["DividendBarrier"] = "any barrier"
+    names["DividendPolicy"] = "any that pays dividends"
     return re.sub(r"\b(policy|method)=([A-Z]\w+)", lambda at: f"{at[1]} = {names.get(at[2], at[2])}", message)

@@ -3,9 +3,9 @@
 from jaxruin.models.discrete import DiscreteModel
 from jaxruin.models.economy import Economy, Interest, Jumps, Market
 from jaxruin.models.losses import Compound, Portfolio
-from jaxruin.models.policies import Barrier, DividendBarrier, LinearBarrier, ParabolicBarrier, Policy, Tax
 from jaxruin.models.reinsurance import ExcessOfLoss, QuotaShare, Reinsurance
 from jaxruin.models.surplus import Model
+from jaxruin.policies import Barrier, DividendBarrier, LinearBarrier, ParabolicBarrier, Policy, Tax
 
 __all__ = [
     "Barrier",

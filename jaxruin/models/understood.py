@@ -4,27 +4,35 @@ import functools
 import inspect
 from typing import Any
 
+import jax
+
 from jaxruin.laws import ClaimLaw, CountLaw, Exponential
 from jaxruin.methods import Method
 from jaxruin.models.base import Business
 from jaxruin.models.economy import Economy
-from jaxruin.models.policies import DividendBarrier, Policy
 from jaxruin.models.reinsurance import Reinsurance
 from jaxruin.parameters import REAL, FieldInfo, Parameters, concrete
+from jaxruin.policies import Policy
 
 
 class UnsupportedError(ValueError):
-    """No solver covers this combination of model, policy, arguments and method."""
+    """No solver covers this combination of model, policy, arguments and method. The message says what would work.
+
+    Examples:
+        >>> import jaxruin
+        >>> issubclass(jaxruin.UnsupportedError, ValueError)
+        True
+    """
 
 
-_OPEN = (ClaimLaw, DividendBarrier, Reinsurance)
+_OPEN = (ClaimLaw, Policy, Reinsurance)
 """Solvers see these through their methods alone, so a subclass may define what it likes."""
 
 _WHAT_WORKS: dict[type, str] = {
     ClaimLaw: "subclass ClaimLaw itself, which needs only `tail`",
     CountLaw: "use a built-in count law, such as Poisson, Binomial or NegativeBinomial",
-    Policy: "use Barrier, LinearBarrier, ParabolicBarrier or Tax, or give a direct subclass of DividendBarrier a "
-    "concave `level_at` and its `slope_at` and simulate it with method=MonteCarlo(...)",
+    Policy: "subclass Policy itself, which needs only `payout_rate_at`, or DividendBarrier with a concave `level_at` "
+    "and its `slope_at`, and simulate it with method=MonteCarlo(...)",
     Reinsurance: "define both `retained` and `ceded_mean`, in a subclass of Reinsurance",
     Economy: "use Interest or Market",
     Method: "leave `method` out, or use MonteCarlo, SuccessiveApproximation, RungeKutta or FiniteDifferences",
@@ -47,15 +55,24 @@ def require_understood(*objects: Any) -> None:
             require_understood(*vars(item).values())
 
 
-def require_concave(policy: Any) -> None:
-    """Raise UnsupportedError for a barrier that paths cannot follow. Traced numbers make it invalid instead."""
-    if isinstance(policy, DividendBarrier) and not policy.is_built_in:
-        is_concave = concrete(policy.is_concave())
-        if is_concave is not None and not is_concave:
-            raise UnsupportedError(
-                f"{type(policy).__name__} cannot be followed: its `level_at` must start at `level`, never fall and "
-                "never grow steeper, and `slope_at` must give its slope at a level"
-            )
+def require_consistent(policy: Policy | None) -> None:
+    """Raise UnsupportedError for a policy that paths cannot follow. Traced numbers make it invalid instead."""
+    if policy is None or policy.long_run_is_known:
+        return
+    title = f"{type(policy).__name__} cannot be followed"
+    try:
+        checks = _consistency_of(jax.lax.stop_gradient(policy))
+    except (jax.errors.ConcretizationTypeError, jax.errors.TracerArrayConversionError) as error:
+        raise UnsupportedError(f"{title}: write its methods with jax.numpy, and jnp.where in place of `if`") from error
+    for check in checks:
+        for wording, holds in check.items():
+            if (known := concrete(holds)) is not None and not known:
+                raise UnsupportedError(f"{title}: its {wording}")
+
+
+@jax.jit
+def _consistency_of(policy: Policy) -> list[dict[str, jax.Array]]:
+    return [{wording: holds} for holds, wording in policy.consistency_checks()]
 
 
 def refusal(item: Parameters, fault: str = "is of a kind that no solver knows") -> UnsupportedError:

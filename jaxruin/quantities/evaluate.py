@@ -17,7 +17,7 @@ from jaxruin.engines.interface import Case
 from jaxruin.laws.empirical import Empirical, padded
 from jaxruin.methods import MonteCarlo
 from jaxruin.models import Barrier, Model, Tax
-from jaxruin.models.understood import require_concave
+from jaxruin.models.understood import require_consistent
 from jaxruin.parameters import FieldInfo, Parameters, concrete, convert, require_float64
 from jaxruin.quantities.arguments import ARGUMENTS, REFINEMENT, fingerprints, static_tolerance
 from jaxruin.quantities.calls import check_call
@@ -93,7 +93,7 @@ def evaluate(name: str, model: Any, tolerance: float | None, refinement: int, **
     given = {key: ARGUMENTS[key].convert(key, value) if key in ARGUMENTS else value for key, value in given.items()}
     check_call(name, model, given)
     _, case = find_case(name, model, given)
-    require_concave(given.get("policy"))
+    require_consistent(given.get("policy"))
     tolerance = case.tolerance if tolerance is None else static_tolerance(tolerance)
     refinement = convert("refinement", FieldInfo(REFINEMENT, static=True), refinement)
     static = tuple((key, value) for key, value in given.items() if key in ARGUMENTS and ARGUMENTS[key].static)

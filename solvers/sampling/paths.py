@@ -46,7 +46,7 @@ class Moments(NamedTuple):
         used = len(controls)
         return self._replace(mean=mean, covariance=covariance * (self.paths - 1) / max(self.paths - 1 - used, 1))
 
-    def standard_error(self, weights: dict[int, Any]) -> Array:
+    def standard_error(self, weights: dict[int, ArrayLike]) -> Array:
         """That of a weighted sum of the means."""
         variance = sum(a * b * self.covariance[i, j] for i, a in weights.items() for j, b in weights.items())
         return jnp.sqrt(jnp.maximum(variance, 0.0) / self.paths)
@@ -65,7 +65,7 @@ def spread_over(lanes: int, state: State) -> State:
 def run_paths(
     start: State,
     step: Callable[[State, Draws], tuple[State, Array]],
-    observe: Callable[[State], Sequence[Array]],
+    observe: Callable[[State], Sequence[ArrayLike]],
     *,
     paths: int,
     seed: Array,
@@ -121,7 +121,7 @@ def map_distinct(function: Callable[[Any, Array], State], points: Any) -> State:
 
 
 def beyond_rounding(control_variate: Array, size: ArrayLike) -> Array:
-    """Zero for a surprise that is only the rounding of numbers of that size, which a regression would magnify."""
+    """Zero for a control variate that is only rounding of numbers of that size, which a regression would magnify."""
     return jnp.where(jnp.abs(control_variate) > 1e-12 * size, control_variate, 0.0)
 
 

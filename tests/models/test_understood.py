@@ -9,7 +9,6 @@ import numpy as np
 import pytest
 
 import jaxruin as jr
-from jaxruin.engines.simulation.payouts import payout_of
 from jaxruin.engines.simulation.process import Process
 from jaxruin.methods import Method
 from jaxruin.parameters import POSITIVE, REAL, VOCABULARY, Domain, parameter
@@ -62,8 +61,6 @@ LONGER = own(jr.Exponential, tail=doubled)(rate=1)
 NEVER = own(jr.Poisson, log_mass=lambda self, count: jnp.log(count == 0))(mean=1)
 TWO = property(lambda self: 2.0)
 REFUSED = {
-    "Mine is a kind of Policy.*DividendBarrier": (model(), own(jr.Policy)()),
-    "Policy is only a base": (model(), jr.Policy()),
     "Mine changes `level_at` of Barrier": (model(), own(jr.Barrier, level_at=Rising.level_at)(level=3)),
     "Mine changes `level_at` of LinearBarrier": (model(), own(Rising, jr.LinearBarrier)(level=3, slope=0)),
     "Mine changes `kept` of Barrier": (model(), own(own(jr.Barrier, kept=lambda self, u: u))(level=3)),
@@ -116,16 +113,14 @@ def test_so_are_methods_and_the_parts_of_losses():
 
 
 def test_a_job_is_refused_before_it_runs(monkeypatch):
-    monkeypatch.setitem(VOCABULARY["kind"], "mine", own(jr.Policy))
+    monkeypatch.setitem(VOCABULARY["kind"], "mine", own(jr.Barrier, level_at=Rising.level_at))
     compute = {"quantities": ["ruin_probability"], "capital": 1, "method": {"kind": "monte_carlo"}}
     insurer = {"claims": {"law": "exponential", "rate": 1}, "claim_rate": 1, "premium": 2}
-    with pytest.raises(jr.JobError, match="Mine is a kind of Policy"):
-        jr.run({"model": insurer, "policy": {"kind": "mine"}, "compute": compute})
+    with pytest.raises(jr.JobError, match="Mine changes `level_at`"):
+        jr.run({"model": insurer, "policy": {"kind": "mine", "level": 1}, "compute": compute})
 
 
 def test_the_paths_themselves_have_no_default():
-    with pytest.raises(jr.UnsupportedError, match="Mine"):
-        payout_of(own(jr.Policy)())
     with pytest.raises(jr.UnsupportedError, match="Mine"):
         jax.eval_shape(lambda: Process.of(model(economy=own(jr.Economy)()), None, 0.0))
 

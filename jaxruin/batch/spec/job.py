@@ -25,7 +25,7 @@ from jaxruin.batch.spec.recipes import Call, Recipe, Template, axes_in
 from jaxruin.batch.spec.scenarios import place_scenarios, scenario_axis
 from jaxruin.batch.spec.source import JobSource, Table, Written, parse_setting, read_source
 from jaxruin.methods import Method, MonteCarlo
-from jaxruin.models import Model, Policy, Tax
+from jaxruin.models import Model, Policy
 from jaxruin.models.base import Business
 from jaxruin.parameters import VOCABULARY
 from jaxruin.quantities import ARGUMENTS, QUANTITIES, check_supported
@@ -198,18 +198,19 @@ def _call(quantity: str, given: Call) -> Call:
     for name, parameter in parameters_of(quantity).items():
         if name in given:
             call[name] = given[name]
-        elif name == "tax_rate" and (rate := _rate_of_tax(given.get("policy"))) is not None:
-            call[name] = rate
+        elif (field := _from_policy(given.get("policy"), name)) is not None:
+            call[name] = field
         elif parameter.default is inspect.Parameter.empty:
             needed = "a [policy] section" if name == "policy" else f"{name} under [compute]"
             raise JobError(f"compute.quantities: {quantity} needs {needed}")
     return call
 
 
-def _rate_of_tax(policy: Template) -> Template:
-    if isinstance(policy, Recipe):
-        return policy.arguments["rate"] if issubclass(policy.make, Tax) else None
-    return policy.rate if isinstance(policy, Tax) else None
+def _from_policy(policy: Template, argument: str) -> Template:
+    """The field that stands for an argument, such as a tax's rate for `tax_rate`."""
+    kind, fields = (policy.make, policy.arguments) if isinstance(policy, Recipe) else (policy, None)
+    name = getattr(kind, "job_arguments", {}).get(argument)
+    return name and (getattr(policy, name) if fields is None else fields[name])
 
 
 def _refuse_unused(given: Call, calls: dict[str, Call]) -> None:

@@ -31,12 +31,12 @@ class _Counterpart:
         """At height zero the two barriers are about equally steep a mean claim above the start."""
         premium, level = self.model.premium_rate, self.policy.level + self.model.units[0]
         slope = self.policy.slope_at(level)
-        if isinstance(self.policy, LinearBarrier):
+        if self.policy.is_straight_line:
             return jnp.exp(-height) * jax.lax.stop_gradient(0.5 / (slope * level))
         return premium * jax.nn.sigmoid(height + jax.lax.stop_gradient(jnp.log(jnp.minimum(slope / premium, 1.0))))
 
     def barrier(self, height: Array) -> MovingBarrier:
-        if isinstance(self.policy, LinearBarrier):
+        if self.policy.is_straight_line:
             return ParabolicBarrier(level=self.policy.level, alpha=self.parameter(height))
         return LinearBarrier(level=self.policy.level, slope=self.parameter(height))
 
@@ -53,9 +53,7 @@ class _Counterpart:
     @property
     def exists(self) -> Array:
         exists = can_survive(self.model, self.policy) & can_survive(self.model, self.barrier(jnp.zeros(())))
-        return exists & (
-            self.policy.slope < self.model.premium_rate if isinstance(self.policy, LinearBarrier) else True
-        )
+        return exists & (self.policy.slope_in_the_limit() < self.model.premium_rate)
 
     def matching_heights(self) -> Array:
         """For each capital, the height with the policy's own ruin probability, and that height plus its error."""

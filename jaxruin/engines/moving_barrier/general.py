@@ -19,7 +19,6 @@ from jaxruin.engines.moving_barrier.schedule import (
     payment_decay,
     ruin_horizon,
     schedule,
-    time_to_rise,
     times_to_pass,
 )
 from jaxruin.models import Model
@@ -140,7 +139,7 @@ def general_ruin(model: Model, resolution: Resolution, policy: MovingBarrier, ke
     # Under a barrier that hardly moves, errors alone can make ruin certain in every solve. The tail must confirm it.
     money, wait = model.units
     rise = money + policy.level / 8
-    lingering = time_to_rise(policy, rise)
+    lingering = policy.time_to_rise_by(rise)
     survival = jnp.exp(-model.claim_rate * model.claims.tail(policy.level + rise) * jnp.minimum(lingering, horizons[0]))
     error_bound = jnp.where((lingering > _LINGERING_WAITS * wait) & (ruin.value > 0.999), survival, 0.0)
     alive = jnp.clip((1 - ruin.value + ruin.error) / (1 - late.value[0]), 0, 1)

@@ -2,7 +2,6 @@
 
 import math
 from collections.abc import Callable
-from typing import Any
 
 import equinox as eqx
 import jax
@@ -18,6 +17,7 @@ from jaxruin.engines.moving_barrier.series import has_series, series_dividends, 
 from jaxruin.models import LinearBarrier, Model, ParabolicBarrier
 from jaxruin.solvers.estimate import select
 from jaxruin.solvers.resolution import Resolution
+from jaxruin.solvers.tracing.pytrees import Tree
 
 
 def solves_moving(quantity: str, tolerance: float = 1e-5, takes: tuple[str, ...] = ()) -> Callable[[KernelT], KernelT]:
@@ -33,16 +33,15 @@ def solves_moving(quantity: str, tolerance: float = 1e-5, takes: tuple[str, ...]
 
 def can_survive(model: Model, policy: MovingBarrier) -> Array:
     """Survival takes net profit, and a barrier that rises so fast that ∫ P(X > b(t)) dt is finite."""
-    if isinstance(policy, LinearBarrier):
-        return (model.net_profit > 0) & (policy.slope > 0)
-    return (model.net_profit > 0) & jnp.isfinite(jax.lax.stop_gradient(model.claims).moment(2))
+    index = jnp.asarray(jax.lax.stop_gradient(model.claims).tail_index)
+    return (model.net_profit > 0) & ~jnp.asarray(policy.makes_ruin_certain(index, lambda: True))
 
 
 def _with_premium(model: Model, premium: Array) -> Model:
     return eqx.tree_at(lambda m: (m.premium, m.loading), model, (premium, None), is_leaf=lambda leaf: leaf is None)
 
 
-def _held(moves: Array, tree: Any) -> Any:
+def _held(moves: Array, tree: Tree) -> Tree:
     """The same numbers, with no gradient unless `moves`: a solve that is not used may be infinite."""
     return jax.tree.map(lambda leaf: jnp.where(moves, leaf, jax.lax.stop_gradient(leaf)), tree)
 
@@ -51,7 +50,7 @@ def _held(moves: Array, tree: Any) -> Any:
 def moving_ruin(model: Model, resolution: Resolution, capital: Array, policy: MovingBarrier) -> Answer:
     is_open = can_survive(model, policy)
     model, policy, kept = _held(is_open, (model, policy, policy.kept(capital)))
-    if isinstance(policy, LinearBarrier) and has_series(model):
+    if policy.is_straight_line and has_series(model):
         ruin = series_ruin(model, policy, kept)
     else:
         ruin = general_ruin(model, resolution, policy, kept)
@@ -68,18 +67,18 @@ def moving_dividends(
     until_ruin: bool = True,
 ) -> Answer:
     kept = policy.kept(capital)
-    last_slope = policy.slope if isinstance(policy, LinearBarrier) else 0.0
+    last_slope = policy.slope_in_the_limit()
     is_reached = last_slope < model.premium_rate
     is_endless = (discount == 0) & (last_slope <= model.net_profit)
     if until_ruin:
         is_endless &= can_survive(model, policy)
     model, policy, below, discount = _held(is_reached & ~is_endless, (model, policy, kept, discount))
 
-    if until_ruin and isinstance(policy, LinearBarrier) and has_series(model):
+    if until_ruin and policy.is_straight_line and has_series(model):
         paid = series_dividends(model, policy, below, discount)
     elif until_ruin:
         paid = general_dividends(model, resolution, policy, below, discount)
-    elif isinstance(policy, LinearBarrier):
+    elif policy.is_straight_line:
         # Seen from the barrier the premium is c − a, and the payments are the running maximum: e^(−Φ·d)/Φ.
         phi = Exponent(_with_premium(model, model.premium_rate - policy.slope), discount).phi
         paid = (phi * (below - policy.level)).exp() / phi

@@ -35,12 +35,6 @@ class Schedule(NamedTuple):
     """The time at which each step ends."""
 
 
-def time_to_rise(policy: MovingBarrier, rise: Array) -> Array:
-    if isinstance(policy, LinearBarrier):
-        return rise / policy.slope
-    return policy.alpha * rise * (2 * policy.level + rise)
-
-
 def highest_at(model: Model, policy: MovingBarrier, time: Array) -> Array:
     """The highest that the surplus can be. A parabola from zero has no slope to give at time zero."""
     free = policy.level + model.premium_rate * time
@@ -51,11 +45,9 @@ def times_to_pass(model: Model, policy: MovingBarrier, levels: Array, horizon: A
     """When the surplus can first be at each of the `levels`, or `horizon` for those that it does not rise through."""
     is_passed = (levels > policy.level) & (levels < highest_at(model, policy, horizon))
     rise = jnp.where(is_passed, levels - policy.level, 0.0)
-    if isinstance(policy, LinearBarrier):
-        return jnp.where(
-            is_passed, rise / jnp.where(is_passed, jnp.minimum(policy.slope, model.premium_rate), 1.0), horizon
-        )
-    return jnp.where(is_passed, jnp.maximum(time_to_rise(policy, rise), rise / model.premium_rate), horizon)
+    # A barrier that is never passed may not rise at all.
+    moving = jax.tree.map(lambda leaf: jnp.where(is_passed, leaf, 1.0), policy)
+    return jnp.where(is_passed, jnp.maximum(moving.time_to_rise_by(rise), rise / model.premium_rate), horizon)
 
 
 def ruin_horizon(model: Model, policy: MovingBarrier, e_folds: Array) -> Array:
@@ -67,7 +59,7 @@ def ruin_horizon(model: Model, policy: MovingBarrier, e_folds: Array) -> Array:
     model, policy = jax.lax.stop_gradient((model, policy))
     (money, wait), profit = model.units, model.net_profit
     levels = money * _LEVELS
-    lingering = jnp.log1p(jnp.minimum(profit * time_to_rise(policy, levels) / levels, LONGEST))
+    lingering = jnp.log1p(jnp.minimum(profit * policy.time_to_rise_by(levels) / levels, LONGEST))
     rates = (e_folds[:, None] + lingering) / levels
     # An upper sum for λ·∫ (e^(rx) − 1)·P(X > x) dx from 0 to each level.
     lower = jnp.append(0.0, levels[:-1])
@@ -75,7 +67,7 @@ def ruin_horizon(model: Model, policy: MovingBarrier, e_folds: Array) -> Array:
     spent = jnp.sum(masses * jnp.expm1(rates[..., None] * jnp.minimum(levels, levels[:, None])), axis=-1)
     safe = jnp.max(jnp.where(spent < profit, levels[0], levels), axis=-1)
     # The surplus itself must get there too, which under a steep barrier takes longer.
-    horizon = jnp.maximum(time_to_rise(policy, jnp.maximum(safe - policy.level, 0.0)), 4 * safe / profit)
+    horizon = jnp.maximum(policy.time_to_rise_by(jnp.maximum(safe - policy.level, 0.0)), 4 * safe / profit)
     return jnp.minimum(jnp.nan_to_num(horizon, nan=0.0, posinf=jnp.inf), LONGEST * wait)
 
 
@@ -85,7 +77,7 @@ def payment_decay(model: Model, policy: MovingBarrier, discount: Array) -> Array
     Besides the discount, it counts Chernoff's bound on keeping up with a barrier that is steeper than the net profit.
     """
     model, policy, discount = jax.lax.stop_gradient((model, policy, discount))
-    lag = jnp.maximum((policy.slope if isinstance(policy, LinearBarrier) else 0.0) - model.net_profit, 0.0)
+    lag = jnp.maximum(policy.slope_in_the_limit() - model.net_profit, 0.0)
     return discount + jnp.nan_to_num(lag**2 / (2 * model.claim_rate * model.claims.moment(2)))
 
 
@@ -97,7 +89,7 @@ def late_ruin(model: Model, policy: MovingBarrier, horizon: Array) -> Estimate:
     claims, profit = model.claims, model.net_profit
     if claims.atoms is not None:
         return Estimate.of(jnp.zeros_like(horizon))
-    if isinstance(policy, LinearBarrier):
+    if policy.is_straight_line:
         pace = jnp.minimum(policy.slope, profit)
         excess = claims.stop_loss(policy.level + pace * horizon)
         hazard = model.claim_rate * excess / pace
@@ -137,16 +129,16 @@ def schedule(model: Model, policy: MovingBarrier, horizon: Array, steps: int, st
     """
     premium = model.premium_rate
     rise = model.units[0] + policy.level / 8
-    knee = 1 / (1 / jnp.maximum(time_to_rise(policy, rise), rise / premium) + 20 / horizon)
+    knee = 1 / (1 / jnp.maximum(policy.time_to_rise_by(rise), rise / premium) + 20 / horizon)
     knee, horizon = jax.lax.stop_gradient((knee, horizon))
     pace: Array | float = 1.0
-    if isinstance(policy, ParabolicBarrier):
+    if not policy.is_straight_line:
         pace = jax.lax.stop_gradient(jnp.clip(2 * policy.level * jnp.sqrt(policy.alpha / knee), 1e-6, 1.0))
     reach = jnp.log1p(jnp.log1p(_progress(horizon / knee, pace)) / _EVEN_LOG_TIME)
     clock = _EVEN_LOG_TIME * jnp.expm1(reach * np.linspace(0, 1, steps + 1))
     if stops is not None:
         clock = jnp.sort(jnp.append(clock, jnp.log1p(_progress(jnp.minimum(stops, horizon) / knee, pace))))
-    if isinstance(policy, LinearBarrier):
+    if policy.is_straight_line:
         on_line = policy.slope > premium
     else:
         meeting = (1 / (policy.alpha * premium) - 2 * policy.level) / premium

@@ -1,7 +1,7 @@
 """Paths of the surplus, and estimates from them.
 
-A `Process` joins a motion, arrivals, claims and a payout. `walk` takes one weighted path a step on, and the engine in
-`solvers/paths.py` runs the walks.
+A `Process` joins a motion, arrivals, claims and a policy. `walk` takes one weighted path a step on, and
+`solvers/sampling/paths.py` runs the walks.
 """
 
 from jaxruin.engines.simulation.gradients import refuse_gradients

@@ -1,12 +1,13 @@
 """When claims come, under the true law or a tilted one."""
 
 from dataclasses import dataclass, replace
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import jax.numpy as jnp
 from jax import Array
 
 from jaxruin.engines.simulation import channels
+from jaxruin.policies.income import Number
 from jaxruin.solvers.sampling.histogram import Histogram
 from jaxruin.solvers.sampling.paths import beyond_rounding
 from jaxruin.solvers.sampling.streams import Draws
@@ -17,9 +18,9 @@ class Wait(NamedTuple):
 
     length: Array
     brings_claim: Array
-    due: Array
+    due: Number
     """What is left of a wait that was cut short."""
-    log_ratio: Any
+    log_ratio: Number
     """The log of the likelihood ratio of the true law to the tilted."""
     control_variate: Array
     """How much sooner than expected claims came. Its mean is zero if there is no tilt."""
@@ -28,14 +29,14 @@ class Wait(NamedTuple):
 @dataclass(frozen=True)
 class PoissonArrivals:
     rate: Array
-    log_factor: Any = 0.0
+    log_factor: Number = 0.0
     """The tilt multiplies the rate by the exponential of this."""
 
     @property
     def extra_rate(self) -> Array:
         return self.rate * jnp.expm1(self.log_factor)
 
-    def wait(self, due: Array, longest: Array, draws: Draws) -> Wait:
+    def wait(self, due: Number, longest: Array, draws: Draws) -> Wait:
         full = draws.exponential(channels.WAIT) * (1 / (self.rate + self.extra_rate))
         length, arrives = jnp.minimum(full, longest), full <= longest
         log_ratio = self.extra_rate * length - jnp.where(arrives, self.log_factor, 0.0)
@@ -60,7 +61,7 @@ class RenewalArrivals:
         log_ratios = self.waits.log_transform(rate) - rate * self.waits.centres
         return replace(self, tilted_waits=self.waits.tilted(rate), log_ratios=log_ratios)
 
-    def wait(self, due: Array, longest: Array, draws: Draws) -> Wait:
+    def wait(self, due: Number, longest: Array, draws: Draws) -> Wait:
         drawn, cell = self.tilted_waits.inverse_tail(draws.uniform(channels.WAIT))
         is_new = due <= 0
         full = jnp.where(is_new, drawn, due)

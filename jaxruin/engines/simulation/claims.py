@@ -1,8 +1,8 @@
-"""What a claim does to a path. Ruin is not drawn but weighed: the path goes on with a claim that it survives."""
+"""What a claim does to a path. Conditional Monte Carlo: score the chance of ruin, and go on with a smaller claim."""
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import jax
 import jax.numpy as jnp
@@ -11,6 +11,8 @@ from jax import Array
 from jaxruin.engines.simulation import channels
 from jaxruin.engines.simulation.tables import histogram_of
 from jaxruin.laws import ClaimLaw
+from jaxruin.models.losses import Losses
+from jaxruin.policies.income import Number
 from jaxruin.solvers.sampling.histogram import Histogram, Place
 from jaxruin.solvers.sampling.paths import beyond_rounding
 from jaxruin.solvers.sampling.streams import Draws
@@ -25,8 +27,8 @@ class ClaimOutcome(NamedTuple):
     """The tilted probability that it does not."""
     size: Array
     """A tilted draw of the claim, given that it does not."""
-    log_ratio: Any
-    control_variate: Any
+    log_ratio: Number
+    control_variate: Number
     """How much larger than expected that draw is. Its mean is zero if there is no tilt."""
 
 
@@ -69,7 +71,7 @@ class TabledClaims:
 class SampledClaims:
     """Claims with a sampler but no tail, such as a period's total. Ruin is drawn."""
 
-    law: Any
+    law: Losses
 
     @property
     def square(self) -> Array:

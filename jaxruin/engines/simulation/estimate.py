@@ -1,7 +1,5 @@
 """From walks to an estimate whose error holds the noise, what was cut, what was never seen and the steps' bias."""
 
-from typing import Any
-
 import jax
 import jax.numpy as jnp
 from jax import Array
@@ -12,13 +10,14 @@ from jaxruin.engines.simulation.tables import TABLE_ERROR
 from jaxruin.engines.simulation.tilt import Tilt, is_light, tilt_toward_ruin
 from jaxruin.engines.simulation.walk import Payments, Question, Ruin, Walk, Walker
 from jaxruin.methods import MonteCarlo
-from jaxruin.models import Policy
+from jaxruin.policies import Policy
+from jaxruin.policies.income import Number
 from jaxruin.solvers.estimate import Estimate
 from jaxruin.solvers.resolution import Resolution
 from jaxruin.solvers.sampling.paths import Moments, allowing_for_few, map_distinct, run_paths
 
 _LONGEST_TRUNCATION = 1 << 12
-"""In mean waits. Paths are cut after `_CUT` times their patience, which `_WITNESSES` of them should reach."""
+"""In mean waits. Paths are cut after `_CUT` times their truncation time, which `_WITNESSES` of them should reach."""
 _CUT, _LIGHT_CUT = 256, 32
 _WITNESSES = 32
 _MOST_STEPS = 1 << 22
@@ -37,19 +36,21 @@ def estimate(
     model: Surplus,
     policy: Policy | None,
     capital: Array,
-    discount: Any,
+    discount: Number,
     method: MonteCarlo,
     resolution: Resolution,
     *,
-    unit: Any = 1.0,
+    unit: Number = 1.0,
     is_bounded: bool = False,
-    wanted: Any = True,
+    wanted: Array | bool = True,
 ) -> Estimate:
     """The mean score for each capital. A moment of the time of ruin is taken given that ruin happens.
 
     `unit` is the natural size of a score, and with `is_bounded` its largest. Nothing is run unless `wanted`.
     """
     process = Process.of(model, policy, discount, isinstance(question, Ruin) or question.until_ruin)
+    if isinstance(question, Ruin) and process.motion.policy.makes_up_deficits:
+        return Estimate.of(jnp.full_like(capital, jnp.nan if question.is_conditional else 0.0))
     wanted &= model.is_valid() & method.is_valid() & (policy is None or policy.is_valid()) & (discount >= 0)
 
     def from_capital(point: tuple[Array, Array], is_new: Array) -> Estimate:
@@ -68,11 +69,11 @@ def estimate(
         cut = resolution.scaled(1) * truncation_time * jnp.where(has_settled & is_light(model), _LIGHT_CUT, _CUT)
         walk = Walk(question, tilt, long_run, truncation_time, min(_WITNESSES / method.paths, 1.0), cut)
 
-        def observe(walker: Walker) -> list[Array]:
+        def observe(walker: Walker) -> list[Number]:
             quarter, half = walker.earlier
             parts = [walker.score, walker.tally, half - quarter, walker.score - half, walk.weight_at_cut(walker)]
             if isinstance(question, Payments):
-                parts[_TALLY] = walker.lost
+                parts[_TALLY] = walker.lost[0]
             return [*parts, *walker.controls]
 
         moments = run_paths(
@@ -106,7 +107,7 @@ def estimate(
     return Estimate(found.value[0], jnp.hypot(found.error[0], bias))
 
 
-def _beyond_cut(moments: Moments, has_settled: Array, largest: Any) -> Array:
+def _beyond_cut(moments: Moments, has_settled: Array, largest: Number) -> Array:
     """What the cut paths would still have scored, to within a factor of 2.
 
     The scores of successive doublings of time fall at least geometrically, once the process has settled.
@@ -118,7 +119,7 @@ def _beyond_cut(moments: Moments, has_settled: Array, largest: Any) -> Array:
     return jnp.where(at_cut > 0, rest, 0.0)
 
 
-def _summary(question: Question, moments: Moments, rest: Array, unit: Any, scale: Array) -> Estimate:
+def _summary(question: Question, moments: Moments, rest: Array, unit: Number, scale: Array) -> Estimate:
     if isinstance(question, Payments):
         used = sum(moments.paths >= fewest for fewest in _PATHS_FOR_CONTROLS)
         moments = moments.controlled(range(_FIRST_CONTROL, _FIRST_CONTROL + used))
@@ -127,7 +128,7 @@ def _summary(question: Question, moments: Moments, rest: Array, unit: Any, scale
         unit = jnp.maximum(unit, jnp.where(ruin > 0, jnp.abs(value) / ruin, 0.0))
     # An event that no path met can still have a probability of 1/paths.
     error_bound = jnp.hypot(jnp.hypot(unit / moments.paths, TABLE_ERROR * value), rest)
-    if isinstance(question, Ruin) and question.order:
+    if isinstance(question, Ruin) and question.is_conditional:
         noise = moments.standard_error({_SCORE: 1.0, _TALLY: -value / ruin})
         return Estimate(value / ruin, jnp.hypot(noise, error_bound) / ruin)
     error = jnp.hypot(allowing_for_few(value, moments.standard_error({_SCORE: 1.0})), error_bound)

@@ -15,13 +15,15 @@ from jaxruin.engines.simulation import refuse_gradients
 from jaxruin.engines.simulation.claims import ClaimOutcome
 from jaxruin.engines.simulation.estimate import estimate
 from jaxruin.engines.simulation.ladder import ladder_ruin
-from jaxruin.engines.simulation.long_run import returns_if_invested, ruin_is_certain
+from jaxruin.engines.simulation.long_run import drift_under, returns_if_invested, ruin_is_certain, tail_index_of
 from jaxruin.engines.simulation.process import Surplus
 from jaxruin.engines.simulation.tilt import is_light
 from jaxruin.engines.simulation.walk import Payments, Ruin
+from jaxruin.laws import ClaimLaw
 from jaxruin.methods import MonteCarlo
-from jaxruin.models import DividendBarrier, LinearBarrier, Model, Policy, Tax
+from jaxruin.models import Model
 from jaxruin.models.understood import UnsupportedError
+from jaxruin.policies import DividendPolicy, Policy, Tax
 from jaxruin.solvers.estimate import Estimate, select
 from jaxruin.solvers.resolution import Resolution
 
@@ -29,7 +31,9 @@ _DYNAMICS = ("classical", "interest", "market", "renewal", "discrete")
 _STATIC = ("cause", "order", "penalty", "until_ruin")
 
 
-def _simulates(quantity: str, *policies: type | None, takes: tuple[str, ...] = ()) -> Callable[[Kernel], Kernel]:
+def simulates(quantity: str, *policies: type | None, takes: tuple[str, ...] = ()) -> Callable[[Kernel], Kernel]:
+    """Make a kernel the answer of `method=MonteCarlo`, for every model of a surplus."""
+
     def register(kernel: Kernel) -> Kernel:
         @functools.wraps(kernel)
         def without_gradients(model: Surplus, resolution: Resolution, **arguments: Any) -> Answer:
@@ -46,18 +50,27 @@ def _simulates(quantity: str, *policies: type | None, takes: tuple[str, ...] = (
     return register
 
 
+def _is_free(policy: Policy | None) -> bool:
+    return policy is None or not policy.caps_surplus
+
+
 def _drifts_off(model: Surplus, policy: Policy | None) -> Array:
-    """Whether ruin can come from any height, at a rate that only the claims' tail holds down."""
+    """Whether ruin is known to come from any height, at a rate that only the claims' tail holds down."""
     returns = returns_if_invested(model)
-    is_idle = returns is None or returns.is_idle
-    return is_idle & (model.net_profit > 0) & (not isinstance(policy, DividendBarrier))
+    return (returns is None or returns.is_idle) & (drift_under(model, policy) > 0) & _is_free(policy)
 
 
-def _tail_index(model: Surplus) -> Array:
-    return jnp.where(not isinstance(model, Model) or model.arrival_rate > 0, model.claims.tail_index, jnp.inf)
+def _payments_end(model: Surplus, policy: Policy, discount: Array, until_ruin: bool = True) -> Array:
+    """Where their present value is known to be finite. In a market its mean may still not be; the error then is."""
+    returns = returns_if_invested(model)
+    if returns is not None:
+        is_outweighed = discount > jnp.maximum(policy.growth_kept_of(returns.growth), 0.0)
+    else:
+        is_outweighed = (discount > 0) | policy.outruns_drift_of(model.net_profit)
+    return is_outweighed | (until_ruin and ruin_is_certain(model, policy))
 
 
-@_simulates("ruin_probability", None, Policy, takes=("horizon", "cause"))
+@simulates("ruin_probability", None, Policy, takes=("horizon", "cause"))
 def _ruin(
     model: Surplus,
     resolution: Resolution,
@@ -87,7 +100,7 @@ def _ruin(
     return Answer(select(is_open, walked, found).clip(0, 1))
 
 
-@_simulates("gerber_shiu", None, Policy)
+@simulates("gerber_shiu", None, Policy)
 def _penalty(
     model: Surplus,
     resolution: Resolution,
@@ -100,72 +113,70 @@ def _penalty(
     def by_claim(surplus: Array, outcome: ClaimOutcome) -> Array:
         if callable(penalty):
             return outcome.ruin * penalty(surplus, outcome.fatal - surplus)
-        if penalty == "deficit" and hasattr(model.claims, "finite_stop_loss"):
+        if penalty == "deficit" and stop_loss is not None:
             return stop_loss(surplus)
         if penalty == "one":
             return outcome.ruin
         return outcome.ruin * (surplus if penalty == "surplus" else outcome.fatal - surplus)
 
-    stop_loss: Any = hasattr(model.claims, "finite_stop_loss") and model.claims.prepared().finite_stop_loss()
+    stop_loss = model.claims.prepared().finite_stop_loss() if isinstance(model.claims, ClaimLaw) else None
     is_money = penalty in ("deficit", "surplus")
     # Without a discount, a claim of any size meets a surplus of about its size sooner or later.
     needed = jnp.where((discount == 0) & _drifts_off(model, policy), 2, 1 if penalty == "deficit" else 0)
-    defined = jnp.asarray(not is_money or _tail_index(model) > needed)
+    defined = jnp.asarray(not is_money or tail_index_of(model) > needed)
     is_known = (penalty == "one") & (discount == 0) & ruin_is_certain(model, policy)
     creeping = penalty(jnp.zeros(()), jnp.zeros(())) if callable(penalty) else float(penalty == "one")
-    options: dict[str, Any] = {"unit": model.units[0] if is_money else 1.0, "is_bounded": penalty == "one"}
+    unit, is_bounded = model.units[0] if is_money else 1.0, penalty == "one"
     question, wanted = Ruin(by_claim, creeping), defined & ~is_known
-    found = estimate(question, model, policy, capital, discount, method, resolution, wanted=wanted, **options)
+    found = estimate(
+        question, model, policy, capital, discount, method, resolution, wanted=wanted, unit=unit, is_bounded=is_bounded
+    )
     return Answer(select(is_known, 1.0, found), defined)
 
 
-@_simulates("ruin_time_moment", None, Policy, takes=("order",))
+@simulates("ruin_time_moment", None, Policy, takes=("order",))
 def _time_moment(
     model: Surplus, resolution: Resolution, capital: Array, order: int, method: MonteCarlo, policy: Policy | None = None
 ) -> Answer:
-    is_level = returns_if_invested(model) is None and not isinstance(policy, DividendBarrier) and model.net_profit == 0
-    defined = ~(is_level | (_drifts_off(model, policy) & (_tail_index(model) <= order + 1)))
+    is_level = returns_if_invested(model) is None and _is_free(policy) and model.net_profit == 0
+    is_level &= drift_under(model, policy) == 0
+    defined = ~(is_level | (_drifts_off(model, policy) & (tail_index_of(model) <= order + 1)))
+    defined &= policy is None or not policy.makes_up_deficits
     unit = model.units[1] ** order
     return Answer(
         estimate(Ruin(order=order), model, policy, capital, 0.0, method, resolution, unit=unit, wanted=defined), defined
     )
 
 
-@_simulates("dividends", DividendBarrier, takes=("order", "until_ruin"))
+@simulates("dividends", DividendPolicy, takes=("order", "until_ruin"))
 def _dividends(
     model: Surplus,
     resolution: Resolution,
     capital: Array,
-    policy: DividendBarrier,
+    policy: Policy,
     discount: Array,
     method: MonteCarlo,
     order: int = 1,
     until_ruin: bool = True,
 ) -> Answer:
-    returns = returns_if_invested(model)
-    if returns is not None and not until_ruin:
+    if returns_if_invested(model) is not None and not until_ruin:
         raise UnsupportedError(
             "until_ruin=False needs a model with no economy, which says nothing of a debt's interest"
         )
-    last_slope = policy.slope if isinstance(policy, LinearBarrier) else 0.0
-    outruns = returns is None and model.net_profit < last_slope
-    defined = (discount > 0) | outruns | (until_ruin and ruin_is_certain(model, policy))
+    defined = _payments_end(model, policy, discount, until_ruin)
     question, unit = Payments(order, until_ruin), model.units[0] ** order
     found = estimate(question, model, policy, capital, discount, method, resolution, unit=unit, wanted=defined)
-    if policy.is_built_in:
+    if policy.long_run_is_known:
         return Answer(found.clip(0, jnp.inf), defined)
-    # Whether the payments under a user's own barrier come to an end is not known.
+    # Whether the payments under a user's own policy come to an end is not known.
     return Answer(select(defined, found.clip(0, jnp.inf), jnp.nan))
 
 
-@_simulates("tax_revenue", Tax)
+@simulates("tax_revenue", Tax)
 def _tax(
     model: Surplus, resolution: Resolution, capital: Array, policy: Tax, discount: Array, method: MonteCarlo
 ) -> Answer:
-    returns = returns_if_invested(model)
-    # In a market the mean can be infinite at a higher discount too. The error then is.
-    growth = 0.0 if returns is None else (1 - policy.rate) * jnp.maximum(returns.growth, 0.0)
-    defined, is_taxed = (discount > growth) | ruin_is_certain(model, policy), policy.rate > 0
+    defined, is_taxed = _payments_end(model, policy, discount), policy.rate > 0
     unit, wanted = model.units[0], defined & is_taxed
     found = estimate(Payments(), model, policy, capital, discount, method, resolution, unit=unit, wanted=wanted)
     return Answer(select(is_taxed, found.clip(0, jnp.inf), 0.0), defined | ~is_taxed)

@@ -5,7 +5,7 @@ more exponential than heights. Asmussen and Kroese's estimator takes the largest
 out, so its relative error stays bounded however rare ruin is. One path serves every number of heights.
 """
 
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import jax.numpy as jnp
 from jax import Array
@@ -14,6 +14,7 @@ from jaxruin.engines.simulation import channels
 from jaxruin.engines.simulation.tables import TABLE_ERROR, edges_of
 from jaxruin.methods import MonteCarlo
 from jaxruin.models import Model
+from jaxruin.policies.income import Number
 from jaxruin.solvers.estimate import Estimate
 from jaxruin.solvers.sampling.histogram import Histogram
 from jaxruin.solvers.sampling.paths import map_distinct, run_paths
@@ -24,18 +25,18 @@ _FEWEST_WITNESSES = 10
 
 
 class _Climber(NamedTuple):
-    count: Any
-    weight: Any
-    """The chance of at least `count` heights, times the prizes of roulette."""
-    room: Any
+    heights: Number
+    weight: Number
+    """The chance of at least so many heights, times the prizes of roulette."""
+    room: Number
     """The capital less the heights and exponentials so far."""
-    rarest: Any
+    rarest: Number
     """The integrated tail at the largest height."""
-    total: Any
-    creeping: Any
+    total: Number
+    creeping: Number
 
 
-def ladder_ruin(model: Model, capital: Array, cause: str | None, method: MonteCarlo, wanted: Any) -> Estimate:
+def ladder_ruin(model: Model, capital: Array, cause: str | None, method: MonteCarlo, wanted: Array) -> Estimate:
     claims = model.claims.prepared()
     stop_loss, mean = claims.finite_stop_loss(), claims.mean
     heights = Histogram.of_tail(lambda x: stop_loss(x) / mean, edges_of(claims))
@@ -46,7 +47,7 @@ def ladder_ruin(model: Model, capital: Array, cause: str | None, method: MonteCa
         return jnp.where((room >= 0) & (layer > 0), jnp.exp(-room / layer), 0.0)
 
     def step(climber: _Climber, draws: Draws) -> tuple[_Climber, Array]:
-        count, weight, room = climber.count + 1, climber.weight * (1 - ends), climber.room
+        count, weight, room = climber.heights + 1, climber.weight * (1 - ends), climber.room
         if model.volatility is not None:
             room -= layer * draws.exponential(channels.NOISE)
         last_room = room if model.volatility is None else room - layer * draws.exponential(channels.RETURN)

@@ -1,6 +1,6 @@
 """The long run of a model: whether ruin is certain, and how long paths must be followed to see it."""
 
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import jax.numpy as jnp
 from jax import Array
@@ -8,7 +8,10 @@ from jax import Array
 from jaxruin.engines.discrete.walk import Walk
 from jaxruin.engines.invested import Returns
 from jaxruin.engines.simulation.process import Process, Surplus
-from jaxruin.models import Barrier, DividendBarrier, LinearBarrier, Model, ParabolicBarrier, Policy, Tax
+from jaxruin.models import Model
+from jaxruin.policies import Policy
+from jaxruin.policies.income import Number
+from jaxruin.policies.marked import NoPayout
 from jaxruin.solvers.resolution import Resolution
 
 
@@ -17,22 +20,28 @@ def returns_if_invested(model: Surplus) -> Returns | None:
 
 
 def ruin_is_certain(model: Surplus, policy: Policy | None) -> Array:
-    """True where it is known to be. Bounded waits and claims can keep a surplus safe under any barrier."""
+    """True where it is known to be. Payments never put ruin off."""
     returns, profit = returns_if_invested(model), model.net_profit
     is_poisson = isinstance(model, Model) and model.waits is None
     if returns is not None and isinstance(model, Model):
         certain = returns.ruin_is_certain(model)
     else:
         certain = (profit < 0) | ((profit == 0) & (is_poisson or model.claims.variance > 0))
-    if not isinstance(policy, DividendBarrier):
+    if policy is None:
         return certain
-    index = jnp.asarray(model.claims.tail_index, float)
-    if isinstance(model, Model):
-        index = jnp.where(model.arrival_rate > 0, index, jnp.inf)
-    if isinstance(policy, ParabolicBarrier):
-        return certain | (index <= 2)
-    is_level = isinstance(policy, Barrier) or policy.slope_at(policy.level) == 0
-    return certain | (index <= 1) | (is_level & (is_poisson or _can_lose(model)))
+    is_forced = policy.makes_ruin_certain(tail_index_of(model), lambda: is_poisson or _can_lose(model))
+    return (certain | is_forced) & (not policy.makes_up_deficits)
+
+
+def tail_index_of(model: Surplus) -> Array:
+    """That of the claims, if any come."""
+    return jnp.where(not isinstance(model, Model) or model.arrival_rate > 0, model.claims.tail_index, jnp.inf)
+
+
+def drift_under(model: Surplus, policy: Policy | None) -> Array:
+    """A lower bound on the drift below any barrier, without returns."""
+    premium = model.premium_rate if isinstance(model, Model) else model.premium
+    return (policy or NoPayout()).drift_kept_of(model.net_profit, premium)
 
 
 def _can_lose(model: Surplus) -> Array:
@@ -55,7 +64,7 @@ class LongRun(NamedTuple):
     fades_slowly: Array
     """Whether the claims' tail is so heavy that much ruin comes long after that."""
     height: Array
-    power: Any
+    power: Number
     """Above `height`, the root of an invested surplus's ruin probability falls no slower than by this power."""
 
 
@@ -63,11 +72,11 @@ def long_run_of(model: Surplus, policy: Policy | None, process: Process, capital
     money = model.units[0]
     rate = model.arrival_rate if isinstance(model, Model) else 1.0
     variance = rate * process.claims.square + process.variance
-    drift = model.net_profit * (1 - policy.rate if isinstance(policy, Tax) else 1)
+    drift = drift_under(model, policy)
     depth = jnp.where(drift > 0, variance / drift, jnp.inf)
     settling = jnp.where(drift > 0, (depth + capital) / drift, jnp.inf)
 
-    power: Any = 0.0
+    power: Number = 0.0
     if (returns := returns_if_invested(model)) is not None:
         growth = jnp.where(returns.growth > 0, returns.growth, 0.0)
         # Without net profit the returns must first carry the surplus to where they make up for the loss.
@@ -78,11 +87,7 @@ def long_run_of(model: Surplus, policy: Policy | None, process: Process, capital
         settling = jnp.where(returns.is_idle, settling, jnp.where(growth > 0, invested, jnp.inf))
         power = jnp.minimum(jnp.minimum(returns.tail_power(jnp.zeros(())), model.claims.tail_index), 2) / 2
 
-    if isinstance(policy, LinearBarrier):
-        settling = jnp.maximum(settling, depth / policy.slope)
-    elif isinstance(policy, ParabolicBarrier):
-        settling = jnp.maximum(settling, policy.alpha * depth * (depth + 2 * policy.level))
-    elif isinstance(policy, DividendBarrier):
-        settling = jnp.asarray(jnp.inf)
-    fades_slowly = jnp.less(model.claims.tail_index, 4 if isinstance(policy, ParabolicBarrier) else 2.5)
+    payout = process.motion.policy
+    settling = jnp.maximum(settling, payout.time_to_clear_depth(depth, drift))
+    fades_slowly = jnp.less(model.claims.tail_index, payout.heavy_below_index)
     return LongRun(settling, fades_slowly, 2 * (capital + money + depth), power)

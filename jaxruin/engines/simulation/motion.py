@@ -1,32 +1,39 @@
 """How the surplus moves from one claim to the next, exactly, where nothing else is random."""
 
 from dataclasses import dataclass
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import jax.numpy as jnp
 from jax import Array
 
 from jaxruin.engines.simulation.arrivals import Arrivals
-from jaxruin.engines.simulation.payouts import Income, NoPayout, Payment
+from jaxruin.policies import Policy
+from jaxruin.policies.income import Income, Number, Payment, Position
 from jaxruin.solvers.sampling.streams import Draws
+from jaxruin.solvers.tracing.pytrees import either
 
 LARGEST_SURPLUS = 1e150
 """An invested surplus is held here, so that it does not overflow."""
 
 
 class State(NamedTuple):
-    time: Any
-    surplus: Any
-    mark: Any
-    due: Any
+    time: Number
+    surplus: Number
+    mark: Number
+    due: Number
+    """What is left of a wait that is not exponential."""
+
+    @property
+    def position(self) -> Position:
+        return Position(self.time, self.surplus, self.mark)
 
 
 class Creep(NamedTuple):
-    """Ruin by the Brownian part within a leg: its chance, and its time and likelihood ratio given that it happens."""
+    """Ruin by the Brownian part within a segment: its chance, and its time and likelihood ratio if it happens."""
 
     chance: Array
     after: Array
-    log_ratio: Any
+    log_ratio: Number
 
 
 class Segment(NamedTuple):
@@ -34,11 +41,13 @@ class Segment(NamedTuple):
 
     end: State
     brings_claim: Array
-    paid: Any
-    """Discounted to the leg's start."""
-    log_ratio: Any
+    paid: Number
+    """Discounted to the segment's start."""
+    log_ratio: Number
     control_variate: Array
-    noise: Any = 0.0
+    first_payment: Number
+    """How long after the start `paid` begins to flow; infinite if nothing does."""
+    noise: Number = 0.0
     creep: Creep | None = None
 
 
@@ -46,9 +55,9 @@ class Segment(NamedTuple):
 class Motion:
     income: Income
     arrivals: Arrivals
-    payout: NoPayout
-    discount: Any
-    slack: Any = 0.0
+    policy: Policy
+    discount: Number
+    slack: Number = 0.0
     """A claim this much above the surplus is a rounding error, and not ruin."""
 
     @property
@@ -56,20 +65,20 @@ class Motion:
         """Whether the time steps leave a bias."""
         return False
 
-    def advance(self, state: State, longest: Array, draws: Draws) -> Segment:
+    def advance(self, state: State, longest: Number, draws: Draws) -> Segment:
         # The quadrature along a moving barrier wants no more than one e-fold.
-        pace = self.discount + (0.0 if self.income.force is None else self.income.force)
+        pace = self.discount + self.income.growth
         wait = self.arrivals.wait(state.due, jnp.minimum(longest, 1 / jnp.asarray(pace)), draws)
         flow = self._flow(state, wait.length)
         end = State(state.time + wait.length, jnp.minimum(flow.surplus, LARGEST_SURPLUS), flow.mark, wait.due)
-        return Segment(end, wait.brings_claim, flow.amount, wait.log_ratio, wait.control_variate)
+        return Segment(end, wait.brings_claim, flow.amount, wait.log_ratio, wait.control_variate, flow.delay)
 
     def _flow(self, state: State, length: Array) -> Payment:
-        return self.payout.flow(self.income, state.surplus, state.mark, state.time, length, self.discount)
+        return self.policy.flow_between_claims(self.income, state.position, length, self.discount)
 
     def settle(self, segment: Segment, claim: Array) -> Payment:
-        """The path just after the leg's claim."""
-        return Payment(segment.end.surplus - claim, segment.end.mark, 0.0)
+        """The path just after the segment's claim."""
+        return self.policy.payment_after_claim(segment.end.surplus - claim, segment.end.mark)
 
 
 @dataclass(frozen=True)
@@ -77,12 +86,10 @@ class Periods(Motion):
     """Discrete time: the policy acts once a period, after its claims."""
 
     def _flow(self, state: State, length: Array) -> Payment:
-        mark = self.payout.mark_at(state.mark, state.time + length)
-        return Payment(state.surplus + self.income.gained(state.surplus, length), mark, 0.0)
+        mark = self.policy.mark_at_time(state.mark, state.time + length)
+        return Payment(state.surplus + self.income.gained(state.surplus, length), mark)
 
     def settle(self, segment: Segment, claim: Array) -> Payment:
         surplus, mark = segment.end.surplus - claim, segment.end.mark
-        skimmed = self.payout.skim(
-            surplus, mark, jnp.where(segment.brings_claim, jnp.maximum(surplus - mark, 0.0), 0.0)
-        )
-        return skimmed._replace(surplus=jnp.where(segment.brings_claim, skimmed.surplus, surplus))
+        paid = self.policy.payment_for_period(jnp.asarray(surplus), mark, self.income.premium)
+        return either(segment.brings_claim, paid, Payment(surplus, mark))

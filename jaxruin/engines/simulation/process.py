@@ -1,7 +1,6 @@
 """A model and a policy, assembled into the parts that move a path."""
 
 from dataclasses import dataclass, replace
-from typing import Any
 
 import jax.numpy as jnp
 from jax import Array
@@ -10,12 +9,14 @@ from jaxruin.engines.simulation.arrivals import PoissonArrivals, RenewalArrivals
 from jaxruin.engines.simulation.claims import Claims, SampledClaims, TabledClaims
 from jaxruin.engines.simulation.diffusion import Diffusion, Shock
 from jaxruin.engines.simulation.motion import Motion, Periods
-from jaxruin.engines.simulation.payouts import Income, payout_of
 from jaxruin.engines.simulation.tables import histogram_of
 from jaxruin.laws import ClaimLaw
-from jaxruin.models import Interest, Market, Model, Policy
+from jaxruin.models import Interest, Market, Model
 from jaxruin.models.discrete import DiscreteModel
-from jaxruin.models.understood import refusal
+from jaxruin.models.understood import UnsupportedError, refusal
+from jaxruin.policies import Policy
+from jaxruin.policies.income import Income, Number
+from jaxruin.policies.marked import NoPayout
 from jaxruin.solvers.sampling.histogram import Histogram
 
 Surplus = Model | DiscreteModel
@@ -27,9 +28,12 @@ class Process:
     claims: Claims
 
     @staticmethod
-    def of(model: Surplus, policy: Policy | None, discount: Any, can_be_ruined: bool = True) -> "Process":
+    def of(model: Surplus, policy: Policy | None, discount: Number, can_be_ruined: bool = True) -> "Process":
         claims = TabledClaims.of(model.claims) if isinstance(model.claims, ClaimLaw) else SampledClaims(model.claims)
-        payout = payout_of(policy)
+        payout = policy or NoPayout()
+        is_noisy = isinstance(model, Model) and (model.volatility is not None or isinstance(model.economy, Market))
+        if reason := payout.unsupported_with(noise=is_noisy, debt=not can_be_ruined):
+            raise UnsupportedError(f"{type(policy).__name__} {reason}")
         if isinstance(model, DiscreteModel):
             periods = RenewalArrivals.of(Histogram.of_atoms(jnp.ones(1), jnp.ones(1)))
             return Process(Periods(Income(model.premium), periods, payout, discount, 1e-9 * model.premium), claims)
@@ -41,7 +45,7 @@ class Process:
         market = economy if isinstance(economy, Market) else None
         force = economy.force if isinstance(economy, Interest) else None
         income = Income(model.premium_rate, market.discount_drift if market else force)
-        if market is None and model.volatility is None:
+        if not is_noisy:
             return Process(Motion(income, arrivals, payout, discount), claims)
         jumps = market.discount_jumps() if market else ()
         motion = Diffusion(
@@ -54,11 +58,12 @@ class Process:
             shocks=tuple(Shock(jump.rate, histogram_of(jump.factor), power) for jump, power in jumps),
             units=model.units,
             can_creep=can_be_ruined and model.volatility is not None,
+            pays=policy is not None,
         )
         return Process(motion, claims)
 
     @property
-    def variance(self) -> Any:
+    def variance(self) -> Number:
         """σ²."""
         return self.motion.variance if isinstance(self.motion, Diffusion) else 0.0
 

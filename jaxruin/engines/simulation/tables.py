@@ -15,7 +15,7 @@ _MOST_CELLS = 1 << 17
 
 
 def edges_of(law: ClaimLaw) -> Array:
-    """The law's landmarks, finely divided, with a cell of almost no width for the atom that a break may be."""
+    """The law's breakpoints, finely divided, with a cell of almost no width for the atom that a break may be."""
     breakpoints = law.quadrature_breakpoints()
     cells = max(4, min(_CELLS_PER_PANEL, _MOST_CELLS // breakpoints.size))
     divided = breakpoints[:-1, None] + jnp.diff(breakpoints)[:, None] * (np.arange(cells) / cells)

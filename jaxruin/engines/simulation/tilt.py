@@ -1,7 +1,7 @@
 """Exponential tilting, under which ruin by light-tailed claims is no longer rare."""
 
 from dataclasses import replace
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import jax
 import jax.numpy as jnp
@@ -11,7 +11,8 @@ from jaxruin.engines.simulation.arrivals import PoissonArrivals, RenewalArrivals
 from jaxruin.engines.simulation.claims import TabledClaims
 from jaxruin.engines.simulation.diffusion import Diffusion
 from jaxruin.engines.simulation.process import Process, Surplus
-from jaxruin.models import Policy
+from jaxruin.policies import Policy
+from jaxruin.policies.income import Number
 from jaxruin.solvers.optimise.roots import with_slope
 
 _STEEPEST = 200.0
@@ -22,12 +23,12 @@ _BISECTIONS = 44
 
 class Tilt(NamedTuple):
     process: Process
-    rate: Any
-    log_bound: Any
+    rate: Number
+    log_bound: Number
     """The log of Lundberg's bound, which no path's discounted likelihood ratio at ruin exceeds."""
 
 
-def is_light(model: Surplus) -> Any:
+def is_light(model: Surplus) -> Array | bool:
     """Whether the claims have exponential moments: a Python bool if the law's type tells."""
     limit = model.claims.decay_rate
     if limit is None or isinstance(limit, float):
@@ -35,7 +36,9 @@ def is_light(model: Surplus) -> Any:
     return limit > 0
 
 
-def tilt_toward_ruin(process: Process, model: Surplus, policy: Policy | None, capital: Array, horizon: Any) -> Tilt:
+def tilt_toward_ruin(
+    process: Process, model: Surplus, policy: Policy | None, capital: Array, horizon: Array | None
+) -> Tilt:
     """Tilt by Lundberg's root, or by more if ruin would then come after the horizon.
 
     A policy or an economy would give the likelihood ratio a heavy tail, so with them nothing is tilted.
@@ -56,12 +59,12 @@ def tilt_toward_ruin(process: Process, model: Surplus, policy: Policy | None, ca
         from_claims = jnp.where(arrivals.rate > 0, arrivals.rate * jnp.expm1(log_transform), 0.0)
         return from_claims + rate * (process.variance * rate / 2 - premium) - discount
 
-    has_deadline = horizon is not None and isinstance(arrivals, PoissonArrivals)
+    deadline = horizon if isinstance(arrivals, PoissonArrivals) else None
 
-    def halve(_: Any, bracket: tuple[Array, Array]) -> tuple[Array, Array]:
+    def halve(_: int, bracket: tuple[Array, Array]) -> tuple[Array, Array]:
         middle = (bracket[0] + bracket[1]) / 2
         value, slope = with_slope(exponent, middle)
-        is_short = (value < 0) | (has_deadline and slope * horizon < capital)
+        is_short = (value < 0) | (deadline is not None and slope * deadline < capital)
         return jnp.where(is_short, middle, bracket[0]), jnp.where(is_short, bracket[1], middle)
 
     limit = jnp.asarray(model.claims.decay_rate, float)
@@ -76,5 +79,5 @@ def tilt_toward_ruin(process: Process, model: Surplus, policy: Policy | None, ca
         motion = replace(motion, arrivals=replace(arrivals, log_factor=log_factor))
     if isinstance(motion, Diffusion):
         motion = replace(motion, tilt=rate)
-    log_bound = -rate * capital + (jnp.maximum(exponent(rate), 0.0) * horizon if has_deadline else 0.0)
+    log_bound = -rate * capital + (0.0 if deadline is None else jnp.maximum(exponent(rate), 0.0) * deadline)
     return Tilt(Process(motion, claims.tilted(rate)), rate, log_bound)

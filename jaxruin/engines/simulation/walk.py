@@ -6,7 +6,7 @@ roulette then ends paths that are light, late or far from ruin, and gives their 
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import jax.numpy as jnp
 from jax import Array
@@ -16,6 +16,7 @@ from jaxruin.engines.simulation.claims import ClaimOutcome
 from jaxruin.engines.simulation.long_run import LongRun
 from jaxruin.engines.simulation.motion import Segment, State
 from jaxruin.engines.simulation.tilt import Tilt
+from jaxruin.policies.income import Number
 from jaxruin.solvers.sampling.paths import beyond_rounding
 from jaxruin.solvers.sampling.streams import Draws
 
@@ -29,9 +30,20 @@ class Ruin:
 
     by_claim: Callable[[Array, ClaimOutcome], Array] = lambda surplus, outcome: outcome.ruin
     """The mean of w over the claims that ruin this surplus, times their probability."""
-    by_diffusion: Any = 1.0
+    by_diffusion: Number = 1.0
     order: int = 0
-    horizon: Any = None
+    horizon: Array | None = None
+    of_time: Callable[[Number], Number] | None = None
+    """What is scored in place of T^order. The order then only says how fast it grows."""
+    given_ruin: bool = False
+    """Whether the mean is taken over the ruined paths alone, as it always is with an order."""
+
+    @property
+    def is_conditional(self) -> bool:
+        return self.given_ruin or self.order > 0
+
+    def at_time(self, time: Number) -> Number:
+        return time**self.order if self.of_time is None else self.of_time(time)
 
 
 @dataclass(frozen=True)
@@ -48,17 +60,17 @@ Question = Ruin | Payments
 
 class Walker(NamedTuple):
     state: State
-    share: Any
+    share: Number
     """The weight that survival and roulette have left."""
-    log_ratio: Any
-    score: Any
-    tally: Any
+    log_ratio: Number
+    score: Number
+    tally: Number
     """For ruin, its probability; for payments, their present value so far."""
-    earlier: tuple[Any, Any]
+    earlier: tuple[Number, Number]
     """The score at a quarter and at half of the time at which paths are cut."""
-    controls: tuple[Any, ...]
-    """Sums of surprises, whose means are zero: in the money, the waits and the roulette, then two by height."""
-    lost: Any = None
+    controls: tuple[Number, ...]
+    """Control variates, whose means are zero: in the money, the waits and the roulette, then two by height."""
+    lost: tuple[Number, ...] = ()
     """For payments, the discounted weight that ruin has taken."""
 
 
@@ -78,21 +90,21 @@ class Walk:
     cut: Array
 
     def start(self, capital: Array) -> Walker:
-        first = self.tilt.process.motion.payout.start(capital)
+        first = self.tilt.process.motion.policy.payment_at_start(capital)
         state, log_ratio = State(0.0, first.surplus, first.mark, 0.0), -self.tilt.log_bound
         if isinstance(self.question, Ruin):
             return Walker(state, 1.0, log_ratio, 0.0, 0.0, (0.0, 0.0), ())
         score = first.amount**self.question.order
-        return Walker(state, 1.0, log_ratio, score, first.amount, (score, score), (0.0,) * 5, 0.0)
+        return Walker(state, 1.0, log_ratio, score, first.amount, (score, score), (0.0,) * 5, (0.0,))
 
     def step(self, walker: Walker, draws: Draws) -> tuple[Walker, Array]:
         question, motion, claims = self.question, self.tilt.process.motion, self.tilt.process.claims
         horizon = jnp.inf if question.horizon is None else question.horizon
         segment = motion.advance(walker.state, horizon - walker.state.time, draws)
-        if isinstance(question, Payments) and not question.until_ruin:
+        if motion.policy.makes_up_deficits or (isinstance(question, Payments) and not question.until_ruin):
             outcome = ClaimOutcome(jnp.zeros(()), jnp.zeros(()), jnp.ones(()), claims.draw(draws), 0.0, 0.0)
         else:
-            outcome = claims.outcome(segment.end.surplus + motion.slack, draws)
+            outcome = claims.outcome(jnp.asarray(segment.end.surplus + motion.slack), draws)
         settled = motion.settle(segment, jnp.where(segment.brings_claim, outcome.size, 0.0))
         reaching = walker.share if segment.creep is None else walker.share * (1 - segment.creep.chance)
         surviving = reaching * jnp.where(segment.brings_claim, outcome.survival, 1.0)
@@ -114,7 +126,7 @@ class Walk:
             money = walker.share * before * segment.noise - jnp.where(
                 segment.brings_claim, reaching * after * outcome.control_variate, 0
             )
-            lost += (walker.share - surviving) * after
+            lost = (lost[0] + (walker.share - surviving) * after,)
             # What a path is worth grows with its height, and an early claim costs most near zero.
             early, luck = (
                 walker.share * before * segment.control_variate,
@@ -130,14 +142,16 @@ class Walk:
         return Walker(state, share, log_ratio, score, tally, (quarter, half), controls, lost), goes_on
 
     def _ruin(
-        self, question: Ruin, walker: Walker, segment: Segment, outcome: ClaimOutcome, reaching: Array
+        self, question: Ruin, walker: Walker, segment: Segment, outcome: ClaimOutcome, reaching: Number
     ) -> tuple[Array, Array]:
-        """What the leg adds to the score, and the new probability of ruin."""
+        """What the segment adds to the score, and the new probability of ruin."""
         discount, time = self.tilt.process.motion.discount, segment.end.time
         weight = reaching * jnp.exp(walker.log_ratio + segment.log_ratio - discount * time)
         can_ruin = segment.brings_claim & (outcome.ruin > 0) & (reaching > 0)
         score = jnp.where(
-            can_ruin, weight * question.by_claim(segment.end.surplus, outcome) * time**question.order, 0.0
+            can_ruin,
+            weight * question.by_claim(jnp.asarray(segment.end.surplus), outcome) * question.at_time(time),
+            0.0,
         )
         tally = walker.tally + jnp.where(can_ruin, weight * outcome.ruin, 0.0)
         if segment.creep is None:
@@ -147,7 +161,7 @@ class Walk:
             walker.share * segment.creep.chance * jnp.exp(walker.log_ratio + segment.creep.log_ratio - discount * time)
         )
         weight = jnp.where(segment.creep.chance > 0, weight, 0.0)
-        return score + weight * question.by_diffusion * time**question.order, tally + weight
+        return score + weight * question.by_diffusion * question.at_time(time), tally + weight
 
     def _importance(self, state: State, discounted: Array) -> Array:
         """Roughly, the root mean square of what a path from here still scores, against a new one."""
