@@ -20,6 +20,7 @@ from numpy.polynomial import legendre
 
 from jaxruin.engines.moving_barrier.schedule import Schedule
 from jaxruin.laws import ClaimLaw
+from jaxruin.laws.jumps import jumps as jumps_of
 from jaxruin.solvers.approximation.polynomials import coordinate, element, legendre_powers, locate
 from jaxruin.solvers.approximation.projection import project_function, project_steps
 from jaxruin.solvers.approximation.series import horner
@@ -159,20 +160,14 @@ def _atoms(claims: ClaimLaw) -> tuple[Array, Array] | None:
     """Where the tail jumps and by how much, also for a law that is only partly discrete."""
     if claims.atoms is not None or claims.breaks is None:
         return claims.atoms
-    return _jumps(claims, claims.breaks)
+    return jumps_of(claims.tail, claims.breaks)
 
 
 def kinks(claims: ClaimLaw, breaks: Array) -> Array:
     """The heaviest atoms, where the solution's slope jumps, and their sums, where its curvature does."""
-    places, jumps = _jumps(claims, breaks)
+    places, jumps = jumps_of(claims.tail, breaks)
     heaviest = places[jax.lax.top_k(jnp.where(places > 0, jumps, 0.0), min(places.size, _HEAVIEST))[1]]
     return jnp.append(heaviest, (heaviest[:, None] + heaviest)[np.triu_indices(heaviest.size)])
-
-
-def _jumps(claims: ClaimLaw, breaks: Array) -> tuple[Array, Array]:
-    places = jnp.sort(breaks)
-    jumps = claims.tail(places * (1 - 1e-14)) - claims.tail(places)
-    return places, jnp.where(jnp.diff(places, prepend=0.0) > 0, jumps, 0.0)
 
 
 def _crossings(places: Array, jumps: Array, step: Schedule) -> Array:
