@@ -3,8 +3,11 @@ BIN := .venv/bin
 READY := .venv/.ready
 # JAX's CUDA plugin lies apart from the other packages, where only gpu-check finds it.
 CUDA ?= .venv/cuda
+NEWEST ?= .venv/newest
+PYTHONS ?= 3.15 3.14 3.13 3.12 3.11
+ORDINARY := not optimised and not slurm and not install
 
-.PHONY: install demo docs test test-all test-install test-slurm lint bench gpu-check trust lock
+.PHONY: install demo docs test test-slow test-optimised test-all test-newest test-install test-slurm lint bench gpu-check trust lock
 
 install: $(READY)
 
@@ -23,10 +26,22 @@ docs: $(READY)
 	@echo "Open site/index.html"
 
 test: $(READY)
-	$(BIN)/pytest -q -n 2 --dist loadfile -m "not slow and not slurm and not install"
+	$(BIN)/pytest -q -n 2 --dist loadfile -m "not slow and $(ORDINARY)"
 
-test-all: $(READY)
-	$(BIN)/pytest -q -n 2 --dist loadfile -m "not slurm and not install"
+test-slow: $(READY)
+	$(BIN)/pytest -q -n 2 --dist loadfile -m "slow and $(ORDINARY)"
+
+test-optimised: $(READY)
+	XLA_FLAGS= $(BIN)/pytest -q -n 2 -m optimised tests/engines/test_optimised.py
+
+test-all: test test-slow test-optimised
+
+# No lock file: the newest release of every package, on the first of PYTHONS that uv finds or fetches and that has them.
+test-newest: $(READY)
+	for version in $(PYTHONS); do $(BIN)/uv venv --quiet --clear --python $$version $(NEWEST) && \
+		$(BIN)/uv pip install --quiet --only-binary :all: --no-binary jaxruin --python $(NEWEST) --group dev --editable . && exit; done; exit 1
+	$(NEWEST)/bin/python -c "import sys, jax; print(sys.version, 'with JAX', jax.__version__)"
+	$(NEWEST)/bin/pytest -q -n 2 --dist loadfile -m "not slow and $(ORDINARY)"
 
 test-install: $(READY)
 	$(BIN)/pytest -q tests/test_install.py

@@ -37,7 +37,7 @@ if TYPE_CHECKING:
 
 
 def __getattr__(name: str) -> Any:
-    """The batch layer and the plots are imported on first use, so that plain calls do not wait for them."""
+    """The batch layer and the plots are imported on first use, so that eager calls do not wait for them."""
     if name in ("JobError", "load", "run"):
         return getattr(importlib.import_module("jaxruin.batch"), name)
     if name == "plot":

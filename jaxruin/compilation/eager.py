@@ -4,15 +4,17 @@ import functools
 import gc
 from collections.abc import Callable, Hashable, Iterator
 from contextlib import contextmanager
-from typing import Any
 
 import jax
+from jax import Device
 from jax.stages import Compiled
+from jax.tree_util import PyTreeDef
 
 from jaxruin.compilation.cost import estimate_cost, live
 from jaxruin.compilation.executables import compile_and_keep, load
 from jaxruin.compilation.keys import key_of, settings, shapes_of
 from jaxruin.solvers.tracing import compiling
+from jaxruin.solvers.tracing.pytrees import PyTree
 
 # Each program takes up memory maps, of which a process has only so many.
 _MOST_LOADED = 256
@@ -45,7 +47,7 @@ class Program:
 
     def __init__(
         self,
-        function: Callable[..., Any],
+        function: Callable[..., PyTree],
         static: int = 0,
         runs_long: Callable[..., bool] = lambda *_: False,
         is_final: bool = False,
@@ -54,7 +56,7 @@ class Program:
         self.jitted = jax.jit(function, static_argnums=tuple(range(static)))
         self._loaded = functools.lru_cache(_MOST_LOADED)(self._load)
 
-    def __call__(self, *arguments: Any) -> Any:
+    def __call__(self, *arguments: PyTree) -> PyTree:
         leaves, structure = jax.tree.flatten(arguments[self._static :])
         is_debugged = jax.config.jax_disable_jit or jax.config.jax_debug_nans  # type: ignore[attr-defined]
         if is_debugged or any(isinstance(leaf, jax.core.Tracer) for leaf in leaves) or is_staging():
@@ -67,13 +69,20 @@ class Program:
     def may_be_brief(self, *static: Hashable) -> bool:
         return jax.default_backend() == "cpu" and not self._runs_long(*static)
 
-    def _load(self, static: tuple[Hashable, ...], structure: Any, types: Any, device: Any, _: str) -> Compiled:
+    def _load(
+        self,
+        static: tuple[Hashable, ...],
+        structure: PyTreeDef,
+        types: tuple[jax.ShapeDtypeStruct, ...],
+        device: Device,
+        _: str,
+    ) -> Compiled:
         with without_collection():
             key = key_of([device], self._function, static, shapes_of(jax.tree.unflatten(structure, types)))
             if (found := load(key, [device])) is not None:
                 return found
 
-            def of_leaves(*leaves: Any) -> Any:
+            def of_leaves(*leaves: jax.Array) -> PyTree:
                 return self._function(*static, *jax.tree.unflatten(structure, leaves))
 
             may_be_brief = self.may_be_brief(*static)
@@ -85,7 +94,7 @@ class Program:
             return compile_and_keep(lowered, compiling.UNOPTIMISED if is_brief else {}, key, [device])
 
 
-def _device_of(leaves: list[Any]) -> Any:
+def _device_of(leaves: list[object]) -> Device:
     """Where `jit` would run: with an array that was put on a device, or else on the default one."""
     for leaf in leaves:
         if isinstance(leaf, jax.Array) and leaf.committed:

@@ -2,18 +2,19 @@
 
 import pickle
 from contextlib import suppress
-from typing import Any
 
 import jax
 import numpy as np
+from jax import Device
 from jax.experimental import serialize_executable
 from jax.stages import Compiled, Lowered
 
 from jaxruin.compilation import store
 from jaxruin.compilation.keys import key_of_text
+from jaxruin.solvers.tracing.compiling import Options
 
 
-def load(key: str | None, devices: list[Any]) -> Compiled | None:
+def load(key: str | None, devices: list[Device]) -> Compiled | None:
     """A program that takes and gives the same trees as when it was stored."""
     if (content := store.read(key)) is None:
         return None
@@ -28,11 +29,11 @@ def load(key: str | None, devices: list[Any]) -> Compiled | None:
     return None
 
 
-def _compiled(lowered: Lowered, options: dict[str, Any]) -> tuple[Compiled, bool]:
+def _compiled(lowered: Lowered, options: Options) -> tuple[Compiled, bool]:
     """Also whether XLA compiled it now. One from JAX's own cache would be written out without its machine code."""
     events: list[str] = []
 
-    def listen(event: str, **_: Any) -> None:
+    def listen(event: str, **_: object) -> None:
         events.append(event)
 
     jax.monitoring.register_event_listener(listen)
@@ -42,7 +43,7 @@ def _compiled(lowered: Lowered, options: dict[str, Any]) -> tuple[Compiled, bool
         jax.monitoring.unregister_event_listener(listen)
 
 
-def compile_and_keep(lowered: Lowered, options: dict[str, Any], key: str | None, devices: list[Any]) -> Compiled:
+def compile_and_keep(lowered: Lowered, options: Options, key: str | None, devices: list[Device]) -> Compiled:
     """Without a `key`, the program is known by its text, so a user's own code is traced again but not compiled."""
     if not store.is_on():
         return lowered.compile(options)

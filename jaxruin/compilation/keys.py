@@ -14,12 +14,15 @@ from pathlib import Path
 from typing import Any
 
 import jax
+from jax import Device
+
+from jaxruin.solvers.tracing.pytrees import PyTree
 
 _TRACED_THROUGH = ("jax", "jaxlib", "numpy", "equinox", "diffrax", "optax")
 _TRUSTED_PACKAGES = ("jaxruin", "jax", "jaxlib", "numpy", "equinox", *sys.stdlib_module_names)
 
 
-def _is_trusted(code: Any) -> bool:
+def _is_trusted(code: object) -> bool:
     return str(code.__module__).partition(".")[0] in _TRUSTED_PACKAGES
 
 
@@ -33,7 +36,7 @@ def _is_patched(kind: type) -> bool:
 class _OwnCodeOnly(pickle.Pickler):
     """A user's law or penalty can change under the same name, so nothing that holds one has a key."""
 
-    def reducer_override(self, item: Any) -> Any:
+    def reducer_override(self, item: object) -> Any:
         if not isinstance(item, type | types.FunctionType):
             return NotImplemented
         is_own = str(item.__module__).startswith("jaxruin.")
@@ -79,14 +82,14 @@ def settings() -> str:
     return repr([(name, values[name]) for name in sorted(values) if "cache" not in name and "_log" not in name])
 
 
-def _target(devices: list[Any]) -> str:
+def _target(devices: list[Device]) -> str:
     """What XLA's output depends on besides the program."""
     kinds = [(device.id, device.device_kind, getattr(device, "compute_capability", "")) for device in devices]
     versions = (sys.version, jax.__version__, version("jaxlib"), devices[0].client.platform_version)
     return repr((kinds, versions, settings(), platform.machine(), _processor(), os.environ.get("XLA_FLAGS")))
 
 
-def key_of(devices: list[Any], *parts: Any) -> str | None:
+def key_of(devices: list[Device], *parts: object) -> str | None:
     """A name for what these objects lead to under this code, or None if none is safe."""
     code, written = _code_digest(), io.BytesIO()
     pickler = _OwnCodeOnly(written)
@@ -98,11 +101,11 @@ def key_of(devices: list[Any], *parts: Any) -> str | None:
     return None if code is None else hashlib.sha256(code + written.getvalue()).hexdigest()
 
 
-def key_of_text(devices: list[Any], text: str, *parts: Any) -> str:
+def key_of_text(devices: list[Device], text: str, *parts: object) -> str:
     """A name for a lowered program, whoever's code it came from."""
     return hashlib.sha256(repr((_target(devices), parts, text)).encode()).hexdigest()
 
 
-def shapes_of(arguments: Any) -> Any:
+def shapes_of(arguments: PyTree) -> PyTree:
     """The same tree with a description of each array in its place."""
     return jax.tree.map(lambda leaf: repr(jax.typeof(leaf)), arguments)

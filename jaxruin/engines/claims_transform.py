@@ -47,7 +47,7 @@ def _of_atoms(values: Array, probabilities: Array) -> Transform:
 
 
 def tail_panels(law: ClaimLaw, cuts: int) -> Array:
-    """The law's landmarks, continued for a tail that may be a power, with each panel cut into equal parts."""
+    """The law's breakpoints, continued for a tail that may be a power, with each panel cut into equal parts."""
     edges = law.quadrature_breakpoints()
     if not (law.states_decay_rate and isinstance(law.tail_index, float) and law.tail_index == np.inf):
         edges = jnp.append(edges, jax.lax.stop_gradient(edges[-1]) * 4.0 ** np.arange(1, 25))

@@ -9,6 +9,7 @@ from jax.typing import ArrayLike
 
 from jaxruin.models.base import Business
 from jaxruin.solvers.estimate import Estimate
+from jaxruin.solvers.resolution import Resolution
 
 Arguments = Mapping[str, Any]
 """A call's arguments by name, without those that are None."""
@@ -82,7 +83,7 @@ class Case:
             and (self.only is None or other.only is None)
         )
 
-    def solve(self, model: Business, resolution: Any, arguments: Arguments) -> Answer:
+    def solve(self, model: Business, resolution: Resolution, arguments: Arguments) -> Answer:
         idle = OPTIONS.keys() - {*self.needs, *self.takes}
         return self.kernel(model, resolution, **{name: arguments[name] for name in arguments if name not in idle})
 

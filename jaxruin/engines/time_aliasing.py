@@ -1,7 +1,7 @@
 """What an inversion in time misses when claims lie on or near a lattice.
 
-The law of the time of ruin then ripples with the time that the premium needs to cross one span. If that is too fast
-for the inversion, all of its filters miss the ripple alike, so its size has to be known beforehand.
+The law of the time of ruin then oscillates with the time that the premium needs to cross one span. If that is too fast
+for the inversion, all of its filters alias it alike, so its size has to be known beforehand.
 """
 
 import jax
@@ -16,7 +16,7 @@ from jaxruin.solvers.estimate import Curve, Estimate
 from jaxruin.solvers.resolution import Resolution
 
 _WAVE_NUMBERS = 384
-# Between these shares of the top frequency, the filters differ enough to show a ripple.
+# Between these shares of the top frequency, the filters differ enough to show the aliasing.
 _SEEN_FROM, _SEEN_UP_TO = 0.4, 0.7
 _COARSE = Resolution(6)
 

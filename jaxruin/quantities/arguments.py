@@ -36,7 +36,7 @@ class Argument:
         self.check(name, array)
         return array
 
-    def holds(self, value: Any) -> Any:
+    def holds(self, value: jax.Array) -> jax.Array:
         """Whether a value that may be traced is in range."""
         return self.domain.contains(value)
 
@@ -50,12 +50,12 @@ class Choice:
     array = False
     static = True
 
-    def check(self, name: str, value: Any) -> None:
+    def check(self, name: str, value: object) -> None:
         if not (self.takes_function and callable(value)) and not (isinstance(value, str) and value in self.names):
             allowed = ", ".join(map(repr, self.names)) + " or a function" * self.takes_function
             raise ValueError(f"{name} must be one of {allowed}, got {shown(value)}")
 
-    def convert(self, name: str, value: Any) -> Any:
+    def convert(self, name: str, value: object) -> object:
         self.check(name, value)
         return value
 
@@ -66,11 +66,11 @@ class Flag:
     array = False
     static = True
 
-    def check(self, name: str, value: Any) -> None:
+    def check(self, name: str, value: object) -> None:
         if not isinstance(value, bool | np.bool_):
             raise ValueError(f"{name} must be true or false, got {shown(value)}")
 
-    def convert(self, name: str, value: Any) -> bool:
+    def convert(self, name: str, value: object) -> bool:
         self.check(name, value)
         return bool(value)
 
@@ -100,7 +100,7 @@ TOLERANCE = Domain(0, 1)
 REFINEMENT = Domain(0, 10, includes_low=True, includes_high=True, whole=True)
 
 
-def static_tolerance(tolerance: Any) -> float:
+def static_tolerance(tolerance: object) -> float:
     if isinstance(tolerance, jax.core.Tracer):
         raise ValueError("tolerance is static: give a Python number, not a traced value")
     return float(convert("tolerance", FieldInfo(TOLERANCE), tolerance))

@@ -1,13 +1,12 @@
 """Checks on a call as a whole: the sizes that only its quantity, its model or several arguments together show."""
 
 import math
-from collections.abc import Mapping
-from typing import Any
 
 import numpy as np
 
 from jaxruin import limits
 from jaxruin.advice import not_an_object
+from jaxruin.engines.interface import Arguments
 from jaxruin.methods import Method, MonteCarlo, SuccessiveApproximation
 from jaxruin.models import Policy
 from jaxruin.models.discrete import DiscreteModel
@@ -15,7 +14,7 @@ from jaxruin.parameters import concrete
 from jaxruin.quantities.arguments import ARGUMENTS
 
 
-def check_call(quantity: str, model: Any, arguments: Mapping[str, Any]) -> None:
+def check_call(quantity: str, model: object, arguments: Arguments) -> None:
     """Raise ValueError for a call that is over a limit or does not fit together. Each argument is sound by itself."""
     given = {name: value for name, value in arguments.items() if value is not None}
     for name, kind in (("policy", Policy), ("method", Method)):
@@ -34,7 +33,7 @@ def check_call(quantity: str, model: Any, arguments: Mapping[str, Any]) -> None:
         limits.PERIODS.check(math.floor(horizon), "horizon")
 
 
-def _count_points(given: Mapping[str, Any]) -> int:
+def _count_points(given: Arguments) -> int:
     shapes = {name: np.shape(value) for name, value in given.items() if name in ARGUMENTS and ARGUMENTS[name].array}
     try:
         points = math.prod(np.broadcast_shapes(*shapes.values()))

@@ -13,10 +13,11 @@ from jax import Array
 from jaxruin.compilation.eager import Program, is_staging
 from jaxruin.compilation.notice import announced
 from jaxruin.engines.choice import find_case
-from jaxruin.engines.interface import Case
+from jaxruin.engines.interface import Arguments, Case
 from jaxruin.laws.empirical import Empirical, padded
 from jaxruin.methods import MonteCarlo
 from jaxruin.models import Barrier, Model, Tax
+from jaxruin.models.base import Business
 from jaxruin.models.understood import require_consistent
 from jaxruin.parameters import FieldInfo, Parameters, concrete, convert, require_float64
 from jaxruin.quantities.arguments import ARGUMENTS, REFINEMENT, fingerprints, static_tolerance
@@ -27,6 +28,7 @@ from jaxruin.quantities.slopes import Moving, along
 from jaxruin.result import Result, ResultWarning, Status
 from jaxruin.solvers.resolution import Resolution
 from jaxruin.solvers.tracing.compiling import runs_briefly
+from jaxruin.solvers.tracing.pytrees import PyTree
 
 _SMALLEST_BATCH = 16
 _SLOPES = "slopes along the directions"
@@ -41,15 +43,15 @@ class _Plan(NamedTuple):
 
     case: Case
     resolution: Resolution
-    static: tuple[tuple[str, Any], ...]
+    static: tuple[tuple[str, Hashable], ...]
     functions: tuple[Hashable, ...]
 
 
-def _solve(plan: _Plan, model: Any, traced: dict[str, Any], tolerance: Array) -> Result:
+def _solve(plan: _Plan, model: Business, traced: Arguments, tolerance: Array) -> Result:
     """One solve at a fixed resolution."""
     # Claims that a `jit` closes over are constants, and XLA would take minutes to sort them while it compiles.
     model = jax.tree.map(lambda leaf: jax.lax.optimization_barrier(leaf) if jnp.size(leaf) > 64 else leaf, model)
-    valid, inputs = model.is_valid(), dict(plan.static)
+    valid, inputs = model.is_valid(), dict[str, Any](plan.static)
     for name, value in traced.items():
         if isinstance(value, Parameters):
             valid &= value.is_valid()
@@ -76,7 +78,7 @@ def _solve(plan: _Plan, model: Any, traced: dict[str, Any], tolerance: Array) ->
     return Result(value, error, status.astype(jnp.int8), answer.details)
 
 
-def _solve_with_slopes(plan: _Plan, inputs: Any, directions: dict[int, Array], tolerance: Array) -> Result:
+def _solve_with_slopes(plan: _Plan, inputs: PyTree, directions: dict[int, Array], tolerance: Array) -> Result:
     """The same, with the value's derivative along each of the `directions` among the details."""
     result, slopes = along(lambda model, traced: _solve(plan, model, traced, tolerance), inputs, directions)
     return Result(result.value, result.error, result.status, result.details | {_SLOPES: slopes})
@@ -86,7 +88,7 @@ _SOLVE = Program(_solve, static=1, runs_long=lambda plan: plan.case.method is Mo
 _SOLVE_WITH_SLOPES = Program(_solve_with_slopes, static=1)
 
 
-def evaluate(name: str, model: Any, tolerance: float | None, refinement: int, **given: Any) -> Result:
+def evaluate(name: str, model: Business, tolerance: float | None, refinement: int, **given: Any) -> Result:
     """Answer one call of a public function."""
     require_float64()
     given = {key: value for key, value in given.items() if value is not None}
@@ -111,7 +113,7 @@ def evaluate(name: str, model: Any, tolerance: float | None, refinement: int, **
     def plan(level: int) -> _Plan:
         return _Plan(case, Resolution.of(tolerance, level), static, functions)
 
-    def solve(level: int, model: Any, traced: dict[str, Any]) -> Result:
+    def solve(level: int, model: Business, traced: Arguments) -> Result:
         run = _SOLVE if is_closed else _SOLVE.jitted
         # A gradient's solve must have the grids with which its refinement was chosen.
         with runs_briefly(runs_briefly.value or (is_eager and _SOLVE.may_be_brief(plan(level)))):
@@ -145,7 +147,7 @@ def evaluate(name: str, model: Any, tolerance: float | None, refinement: int, **
     return jax.tree.map(lambda leaf: jax.device_put(leaf) if isinstance(leaf, np.ndarray) else leaf, result)
 
 
-def _takes_padding(case: Case, model: Any) -> bool:
+def _takes_padding(case: Case, model: Business) -> bool:
     """Whether idle claims cost this solver next to nothing."""
     is_classical = isinstance(model, Model) and model.dynamics == "classical" and model.volatility is None
     return is_classical and case.quantity in _PADDED and case.method is None and case.policy in (None, Barrier, Tax)
@@ -163,15 +165,15 @@ class _Points(NamedTuple):
     size: int
     names: tuple[str, ...]
 
-    def pack(self, arguments: dict[str, Any]) -> dict[str, Any]:
-        def flat(array: Any) -> Any:
-            library: Any = np if isinstance(array, np.ndarray) else jnp
+    def pack(self, arguments: Arguments) -> Arguments:
+        def flat(array: Array | np.ndarray) -> Array | np.ndarray:
+            library = np if isinstance(array, np.ndarray) else jnp
             array = library.broadcast_to(array, self.shape).ravel()
             if array.size == 0:
                 return np.ones(max(self.size, 1))
             return library.pad(array, (0, self.size - array.size), mode="edge") if array.size < self.size else array
 
-        return arguments | {
+        return dict(arguments) | {
             name: arguments[name].ravel()
             if ARGUMENTS[name].costly and arguments[name].size == 1
             else flat(arguments[name])
@@ -179,7 +181,7 @@ class _Points(NamedTuple):
         }
 
     def unpack(self, result: Result) -> Result:
-        def shaped(array: Any) -> Any:
+        def shaped(array: Array | np.ndarray) -> Array | np.ndarray:
             array = array if isinstance(array, jax.core.Tracer) else np.asarray(array)
             if not self.names or array.ndim == 0:
                 return array
@@ -188,14 +190,14 @@ class _Points(NamedTuple):
         return jax.tree.map(shaped, result)
 
 
-def _likely_cause(name: str, model: Any) -> str:
+def _likely_cause(name: str, model: Business) -> str:
     """Of a quantity that does not exist. Each function's docstring has its own conditions."""
     if isinstance(model, Model) and model.economy is None and model.retained().net_profit <= 0:
         return "the premium does not exceed the expected claims"
     return f"help(jaxruin.{name}) has its definition"
 
 
-def _warn(name: str, model: Any, result: Result, tolerance: float) -> None:
+def _warn(name: str, model: Business, result: Result, tolerance: float) -> None:
     status = np.asarray(result.status)
     reasons = {
         Status.INACCURATE: f"missed the tolerance {tolerance:g} (see .error)"

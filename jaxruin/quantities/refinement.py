@@ -1,11 +1,12 @@
 """When a solve that missed its tolerance is tried again on a finer grid, and when that is given up."""
 
 from collections.abc import Callable
-from typing import Any
+from typing import Protocol
 
 import jax
 import jax.numpy as jnp
 import numpy as np
+from jax import Array
 from numpy.typing import NDArray
 
 from jaxruin.result import Result, Status
@@ -17,7 +18,19 @@ FAILURES_TO_GIVE_UP = 2
 _HELPFUL_RATIO = 0.7
 
 
-def count_failures(failures: Any, best: Any, finer: Any, axis: int | None = None) -> NDArray[np.int64]:
+class Graded(Protocol):
+    """Errors and statuses, of a `Result` or of a job's rows."""
+
+    @property
+    def error(self) -> Array | np.ndarray: ...
+
+    @property
+    def status(self) -> Array | np.ndarray: ...
+
+
+def count_failures(
+    failures: int | NDArray[np.int64], best: Graded, finer: Graded, axis: int | None = None
+) -> NDArray[np.int64]:
     """How many refinements in a row have helped no point along `axis`. One that changed nothing is the last."""
     missed = best.status == Status.INACCURATE
     helped = missed & ((finer.error < _HELPFUL_RATIO * best.error) | (finer.status != Status.INACCURATE))
@@ -25,9 +38,10 @@ def count_failures(failures: Any, best: Any, finer: Any, axis: int | None = None
     return np.where(helped.any(axis), 0, np.where(unchanged.all(axis), FAILURES_TO_GIVE_UP, failures + 1))
 
 
-def improves_a_miss(best: Any, finer: Any) -> NDArray[np.bool_]:
+def improves_a_miss(best: Graded, finer: Graded) -> NDArray[np.bool_]:
     """Where `best` missed the tolerance, and `finer` settles the point or comes no further from it."""
-    return (best.status == Status.INACCURATE) & ((finer.status != Status.INACCURATE) | ~(finer.error > best.error))
+    settles = (finer.status != Status.INACCURATE) | ~(finer.error > best.error)
+    return np.asarray((best.status == Status.INACCURATE) & settles)
 
 
 def refine(best: Result, start: int, solve: Callable[[int], Result]) -> tuple[int, Result]:
@@ -45,9 +59,9 @@ def refine(best: Result, start: int, solve: Callable[[int], Result]) -> tuple[in
 def _merge(best: Result, finer: Result) -> Result:
     better = improves_a_miss(best, finer)
 
-    def merged(new: Any, old: Any) -> Any:
+    def merged(new: Array, old: Array) -> Array | np.ndarray:
         # A penalty function can close over a number that is being differentiated.
-        library: Any = jnp if isinstance(new, jax.core.Tracer) else np
+        library = jnp if isinstance(new, jax.core.Tracer) else np
         return library.where(better if new.ndim else better.any(), new, old)
 
     return jax.tree.map(merged, finer, best)

@@ -4,8 +4,7 @@ One program gives the value and all of them, and is compiled and kept like any o
 forward and a backward one, anew in every process.
 """
 
-from collections.abc import Callable
-from typing import Any
+from collections.abc import Callable, Sequence
 
 import jax
 import jax.numpy as jnp
@@ -13,6 +12,7 @@ import numpy as np
 from jax import Array
 
 from jaxruin.result import Result
+from jaxruin.solvers.tracing.pytrees import PyTree
 
 MOST_DIRECTIONS = 12
 
@@ -20,17 +20,17 @@ MOST_DIRECTIONS = 12
 class Moving:
     """The leaves of `inputs` that are being differentiated in."""
 
-    def __init__(self, inputs: Any) -> None:
+    def __init__(self, inputs: PyTree) -> None:
         self._leaves, self._structure = jax.tree.flatten(inputs)
         self.places = [place for place, leaf in enumerate(self._leaves) if isinstance(leaf, jax.core.Tracer)]
         self._ends = np.cumsum([0, *(self._leaves[place].size for place in self.places)])
         self.is_few = 0 < self._ends[-1] <= MOST_DIRECTIONS
 
-    def _with(self, moved: Any) -> Any:
+    def _with(self, moved: Sequence[Array | np.ndarray]) -> PyTree:
         chosen = dict(zip(self.places, moved, strict=True))
         return jax.tree.unflatten(self._structure, [chosen.get(place, leaf) for place, leaf in enumerate(self._leaves)])
 
-    def directions(self, arranged: Callable[..., Any]) -> dict[int, Any]:
+    def directions(self, arranged: Callable[..., PyTree]) -> dict[int, np.ndarray]:
         """For each moving leaf, a row for each moving number. `arranged` reshapes the inputs' leaves, linearly."""
         rows = []
         for unit in np.eye(self._ends[-1]):
@@ -39,7 +39,7 @@ class Moving:
             rows.append(jax.tree.leaves(arranged(*tangents)))
         return {place: np.stack([row[place] for row in rows]) for place in self.places}
 
-    def attach(self, value: Any, slopes: Any, exact: Callable[..., Array]) -> Array:
+    def attach(self, value: Array, slopes: Array, exact: Callable[..., Array]) -> Array:
         """`value` as a function of the moving leaves. Higher derivatives come from `exact(*inputs)`."""
 
         @jax.custom_jvp
@@ -60,7 +60,7 @@ def _combined(tangents: tuple[Array, ...], slopes: Array) -> Array:
     return jnp.tensordot(jnp.concatenate([jnp.ravel(tangent) for tangent in tangents]), slopes, 1)
 
 
-def along(solve: Callable[..., Result], inputs: Any, directions: dict[int, Array]) -> tuple[Result, Array]:
+def along(solve: Callable[..., Result], inputs: PyTree, directions: dict[int, Array]) -> tuple[Result, Array]:
     """`solve(*inputs)`, and the derivatives of its value along the rows of `Moving.directions`."""
     leaves, structure = jax.tree.flatten(inputs)
 

@@ -12,9 +12,8 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array
-from numpy.polynomial import legendre
 
-from jaxruin.solvers.approximation.quadrature import gauss_rule
+from jaxruin.solvers.approximation.polynomials import legendre_fit
 from jaxruin.solvers.approximation.series import horner
 from jaxruin.solvers.approximation.waves import cos_sin
 from jaxruin.solvers.estimate import EPSILON
@@ -29,13 +28,6 @@ class Integrals(NamedTuple):
     real: Array
     imag: Array
     error: Array
-
-
-@cache
-def legendre_fit(count: int) -> np.ndarray:
-    """Takes values at the Gauss nodes to Legendre coefficients."""
-    nodes, weights = gauss_rule(count)
-    return weights[:, None] * legendre.legvander(2 * nodes - 1, count - 1) * (2 * np.arange(count) + 1)
 
 
 @cache
@@ -59,7 +51,7 @@ def oscillatory_integrals(values: Array, widths: Array, frequency: Array, phase:
     the results have panels and frequencies along theirs.
     """
     count, half = values.shape[-1], widths[:, None] / 2
-    coefficients = values @ legendre_fit(count) * half
+    coefficients = values @ legendre_fit(count, count) * half
     table = (coefficients @ _tables(count))[..., None, :]
     moments, sums, differences = table[..., :_TERMS], table[..., _TERMS:-count], table[..., -count:]
 

@@ -47,11 +47,15 @@ def legendre_powers(count: int) -> np.ndarray:
 
 
 @cache
-def fit_matrix(nodes: int, count: int) -> np.ndarray:
-    """Takes values at the Gauss nodes to the coefficients of the nearest polynomial that has `count` of them."""
+def legendre_fit(nodes: int, count: int) -> np.ndarray:
+    """Takes values at the Gauss nodes to the first `count` Legendre coefficients."""
     points, weights = gauss_rule(nodes)
-    projection = weights[:, None] * legendre.legvander(2 * points - 1, count - 1) * (2 * np.arange(count) + 1)
-    return projection @ legendre_powers(count)
+    return weights[:, None] * legendre.legvander(2 * points - 1, count - 1) * (2 * np.arange(count) + 1)
+
+
+def fit_matrix(nodes: int, count: int) -> np.ndarray:
+    """The same, to the coefficients of the powers."""
+    return legendre_fit(nodes, count) @ legendre_powers(count)
 
 
 class Element(NamedTuple):

@@ -1,4 +1,4 @@
-"""The nearest polynomials to a rough function on each element of a mesh, as Legendre coefficients."""
+"""The nearest polynomials to a non-smooth function on each element of a mesh, as Legendre coefficients."""
 
 from collections.abc import Callable
 

@@ -4,19 +4,22 @@ import functools
 import math
 import operator
 from collections.abc import Callable, Sequence
-from typing import Any
+from typing import Any, TypeAlias
 
 from jax import Array
 
 from jaxruin.solvers.tracing.hoisting import moving_part
 
+Term: TypeAlias = Any
+"""A number, an array or an `Estimate`."""
 
-def multiply(left: Sequence[Any], right: Sequence[Any]) -> list[Any]:
+
+def multiply(left: Sequence[Term], right: Sequence[Term]) -> list[Term]:
     return [functools.reduce(operator.add, (left[k] * right[n - k] for k in range(n + 1))) for n in range(len(left))]
 
 
-def divide(top: Sequence[Any], bottom: Sequence[Any]) -> list[Any]:
-    quotient: list[Any] = []
+def divide(top: Sequence[Term], bottom: Sequence[Term]) -> list[Term]:
+    quotient: list[Term] = []
     for n, coefficient in enumerate(top):
         quotient.append(
             functools.reduce(operator.sub, (quotient[k] * bottom[n - k] for k in range(n)), coefficient) / bottom[0]
@@ -24,7 +27,7 @@ def divide(top: Sequence[Any], bottom: Sequence[Any]) -> list[Any]:
     return quotient
 
 
-def revert(series: Sequence[Any]) -> list[Any]:
+def revert(series: Sequence[Term]) -> list[Term]:
     """The series of the inverse function, by Lagrange's formula. Both are taken to start at zero."""
     ratio = divide([1.0] + [0.0] * (len(series) - 2), series[1:])
     power, inverse = ratio, [0 * series[1]]
@@ -44,7 +47,7 @@ def expand(function: Callable[[Array], Array], series: Sequence[Array]) -> list[
     return [value, *(derivative / math.factorial(n) for n, derivative in enumerate(higher, 1))]
 
 
-def horner(coefficients: Array | list[Any], x: Array) -> Array:
+def horner(coefficients: Array | list[Term], x: Array) -> Array:
     """The polynomials whose coefficients, lowest first, lie in a list or along the last axis."""
     if not isinstance(coefficients, list):
         coefficients = [coefficients[..., degree] for degree in range(coefficients.shape[-1])]

@@ -6,7 +6,6 @@ each entry is accurate relative to its size. Convergence is quadratic, and gains
 """
 
 import functools
-from typing import Any
 
 import jax
 import jax.numpy as jnp
@@ -14,6 +13,7 @@ import numpy as np
 from jax import Array
 
 from jaxruin.solvers.estimate import EPSILON
+from jaxruin.solvers.tracing.pytrees import PyTree
 
 _DOUBLINGS = 80
 
@@ -57,7 +57,7 @@ def _thick_layer(layer: Array, rising: int) -> Array:
 
 
 @_thick_layer.defjvp
-def _thick_layer_jvp(rising: int, primals: Any, tangents: Any) -> Any:
+def _thick_layer_jvp(rising: int, primals: tuple[Array, ...], tangents: tuple[Array, ...]) -> tuple[PyTree, PyTree]:
     """A loop that stops early has no reverse gradient, so derivatives take every step."""
 
     def every_step(layer: Array) -> Array:

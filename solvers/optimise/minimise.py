@@ -1,8 +1,8 @@
-"""Global minima of functions of one variable that may jump or have kinks: scan, polish the best dips, compare."""
+"""Global minima of functions of one variable that may jump or have kinks: scan, polish the lowest, compare."""
 
 import math
 from collections.abc import Callable
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import jax
 import jax.numpy as jnp
@@ -12,8 +12,9 @@ from jax import Array
 from jaxruin.solvers.estimate import Estimate
 from jaxruin.solvers.optimise.roots import implicit
 from jaxruin.solvers.tracing.compiling import is_final
+from jaxruin.solvers.tracing.pytrees import PyTree
 
-Probe = Callable[[Array], tuple[Estimate, Any]]
+Probe = Callable[[Array], tuple[Estimate, PyTree]]
 """Gives a number with the sign of the right derivative, and whatever else is wanted at the same points."""
 
 _NEIGHBOURS = np.array([-8, -3, -1, 0, 1, 3, 8])
@@ -22,11 +23,11 @@ _SECTIONS = _NEIGHBOURS.size + 1
 
 
 class Candidates(NamedTuple):
-    """Places that may hold the minimum. An error is infinite where a dip was seen but not located."""
+    """Places that may hold the minimum. An error is infinite where a local minimum was seen but not located."""
 
     places: Estimate
     eligible: Array
-    findings: Any
+    findings: PyTree
 
 
 class _Search(NamedTuple):
@@ -104,7 +105,7 @@ def polish(
     index, is_minimum = chosen
     count, centre, first = index.size, samples[index], neighbours(samples, index)
 
-    def step(state: tuple[_Search, Array], left: Array) -> tuple[tuple[_Search, Array], Any]:
+    def step(state: tuple[_Search, Array], left: Array) -> tuple[tuple[_Search, Array], PyTree]:
         search, points = state
         slopes, findings = jax.lax.stop_gradient(probe(points))
         search = _narrow(search, points, slopes, left == 0)
@@ -152,15 +153,15 @@ def polish(
 def choose(candidates: Candidates, heights: Estimate, lowest_sample: Array) -> Estimate:
     """The candidate of least height along the last axis.
 
-    Its error reaches to every rival that the heights' errors cannot rule out. `lowest_sample` bounds the true minimum
-    from above; if no candidate comes down to it, the search has missed.
+    Its error reaches to every other candidate that the heights' errors cannot rule out. `lowest_sample` bounds the true
+    minimum from above; if no candidate comes down to it, the search has missed.
     """
     places = candidates.places
     value = jnp.where(candidates.eligible & ~jnp.isnan(heights.value), heights.value, jnp.inf)
     best = jnp.argmin(value, axis=-1)
     height = jax.tree.map(lambda array: _pick(array, best), heights)
-    rivals = candidates.eligible & ~(heights.value - heights.error > (height.value + height.error)[..., None])
+    contenders = candidates.eligible & ~(heights.value - heights.error > (height.value + height.error)[..., None])
     distance = jnp.abs(places.value - places.value[best][..., None]) + places.error
-    error = jnp.where(rivals, distance, 0.0).max(-1)
+    error = jnp.where(contenders, distance, 0.0).max(-1)
     found = candidates.eligible.any() & (height.value - height.error <= lowest_sample)
     return Estimate(places.value[best], jnp.where(found, error, jnp.inf))

@@ -1,7 +1,7 @@
 """Batched scalar roots with implicit gradients. Functions act elementwise on arrays."""
 
 from collections.abc import Callable
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import jax
 import jax.numpy as jnp
@@ -29,10 +29,10 @@ def implicit(function: Function, root: Array, moves: ArrayLike = True) -> Array:
     jaxpr = traced.jaxpr
 
     @jax.custom_jvp
-    def known(root: Array, moves: ArrayLike, *constants: Any) -> Array:
+    def known(root: Array, moves: ArrayLike, *constants: Array) -> Array:
         return root
 
-    def tangent_of_root(primals: Any, tangents: Any) -> tuple[Array, Array]:
+    def tangent_of_root(primals: tuple[Array, ...], tangents: tuple[Array, ...]) -> tuple[Array, Array]:
         x, moves, constants = known(*primals), primals[1], primals[2:]
         moving = {i: tangent for i, tangent in enumerate(tangents[2:]) if not isinstance(tangent, SymbolicZero)}
 

@@ -1,14 +1,15 @@
 """Mapping over many points in bounded memory."""
 
 from collections.abc import Callable
-from typing import Any
 
 import jax
 import jax.numpy as jnp
 from jax import Array
 
+from jaxruin.solvers.tracing.pytrees import Tree
 
-def map_in_batches(function: Callable[..., Any], largest: int, *arrays: Array) -> Any:
+
+def map_in_batches(function: Callable[..., Tree], largest: int, *arrays: Array) -> Tree:
     """Apply a function of scalars elementwise, to at most `largest` elements at once.
 
     The batches are padded to one size, because a remainder would be compiled a second time.

@@ -5,9 +5,10 @@ from typing import Any
 import jax
 import jaxlib
 
+Options = dict[str, Any]
 # An option that XLA does not know is an error.
-OLDER_EMITTERS: dict[str, Any] = {"xla_cpu_use_fusion_emitters": False} if jaxlib.__version__[:5] == "0.10." else {}
-UNOPTIMISED: dict[str, Any] = {"xla_backend_optimization_level": 0, **OLDER_EMITTERS}
+OLDER_EMITTERS: Options = {"xla_cpu_use_fusion_emitters": False} if jaxlib.__version__[:5] == "0.10." else {}
+UNOPTIMISED: Options = {"xla_backend_optimization_level": 0, **OLDER_EMITTERS}
 """XLA's options for leaving out the optimisers of machine code."""
 
 runs_briefly = jax.make_user_context(default_value=False)

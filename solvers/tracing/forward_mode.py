@@ -1,7 +1,6 @@
 """Derivatives in a few numbers by forward sweeps, in a form that reverse mode can transpose."""
 
 from collections.abc import Callable
-from typing import Any
 
 import jax
 import jax.numpy as jnp
@@ -21,7 +20,7 @@ def differentiated_forwards(curve: Callable[[Array], Estimate], x: Array) -> Est
     def run(*inputs: Array) -> list[Array]:
         return jax.core.eval_jaxpr(jaxpr, inputs[:-1], inputs[-1])
 
-    def tangents_of(primals: Any, tangents: Any) -> tuple[list[Array], list[Array]]:
+    def tangents_of(primals: tuple[Array, ...], tangents: tuple[Array, ...]) -> tuple[list[Array], list[Array]]:
         moving = {i: tangent for i, tangent in enumerate(tangents) if not isinstance(tangent, SymbolicZero)}
 
         def along(direction: dict[int, Array]) -> Array:

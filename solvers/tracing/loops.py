@@ -2,7 +2,6 @@
 
 import math
 from collections.abc import Callable
-from typing import Any
 
 import jax
 import jax.numpy as jnp
@@ -10,7 +9,7 @@ from jax import Array
 from jax.typing import ArrayLike
 
 from jaxruin.solvers.estimate import Estimate, select
-from jaxruin.solvers.tracing.pytrees import either
+from jaxruin.solvers.tracing.pytrees import Tree, either
 
 
 @jax.custom_batching.custom_vmap
@@ -20,22 +19,22 @@ def anywhere(flags: Array) -> Array:
 
 
 @anywhere.def_vmap
-def _in_the_batch(size: int, batched: Any, flags: Array) -> tuple[Array, bool]:
+def _in_the_batch(size: int, batched: list[bool], flags: Array) -> tuple[Array, bool]:
     return anywhere(flags), False
 
 
-def _if_needed(needed: Array, change: Callable[[Any], Any], state: Any) -> Any:
+def _if_needed(needed: Array, change: Callable[[Tree], Tree], state: Tree) -> Tree:
     return jax.lax.cond(anywhere(needed), change, lambda state: state, state)
 
 
-def repeat(step: Callable[[Array, Any], Any], state: Any, count: Array, most: int) -> Any:
+def repeat(step: Callable[[Array, Tree], Tree], state: Tree, count: Array, most: int) -> Tree:
     """`state = step(index, state)` for `count` indices, or `most` if that is less. A gradient stores √most states."""
     side, count = math.isqrt(most - 1) + 1, jnp.minimum(jax.lax.stop_gradient(count), most)
 
-    def turn(state: Any, index: Array) -> tuple[Any, None]:
+    def turn(state: Tree, index: Array) -> tuple[Tree, None]:
         return either(index < count, step(index, state), state), None
 
-    def block(state: Any, first: Array) -> tuple[Any, None]:
+    def block(state: Tree, first: Array) -> tuple[Tree, None]:
         indices = first + jnp.arange(side)
         return _if_needed(first < count, lambda state: jax.lax.scan(turn, state, indices)[0], state), None
 

@@ -6,15 +6,17 @@ from typing import Any
 import jax
 import jax.numpy as jnp
 from jax import Array
-from jax.extend.core import Primitive
+from jax.extend.core import Jaxpr, Primitive
 from jax.interpreters import ad, batching, mlir
+
+from jaxruin.solvers.tracing.pytrees import Tree
 
 # A call that `vmap` turns into a loop. `custom_vmap` would do that too, but has no reverse gradient.
 _in_turn = Primitive("in_turn")
 _in_turn.multiple_results = True
 
 
-def on_demand(needed: Array, change: Callable[[Any], Any], state: Any) -> Any:
+def on_demand(needed: Array, change: Callable[[Tree], Tree], state: Tree) -> Tree:
     """`change(state)` if any flag is set, and otherwise `state`.
 
     Under `vmap` the models that need it take turns, so a batch holds the memory of one. A gradient stores only inputs.
@@ -31,12 +33,12 @@ def _call(function: Callable[..., Sequence[Array]], *arrays: Array) -> list[Arra
     return _in_turn.bind(*traced.consts, *arrays, traced=traced.jaxpr)
 
 
-def _run(*arrays: Array, traced: Any) -> list[Array]:
+def _run(*arrays: Array, traced: Jaxpr) -> list[Array]:
     count = len(traced.constvars)
     return jax.core.eval_jaxpr(traced, arrays[:count], *arrays[count:])
 
 
-def _of_some(traced: Any, arrays: Sequence[Any], places: list[int]) -> Callable[..., list[Array]]:
+def _of_some(traced: Jaxpr, arrays: Sequence[Array], places: list[int]) -> Callable[..., list[Array]]:
     """The call as a function of the arrays at those places."""
 
     def run(*given: Array) -> list[Array]:
@@ -46,7 +48,7 @@ def _of_some(traced: Any, arrays: Sequence[Any], places: list[int]) -> Callable[
     return run
 
 
-def _batched(arrays: Sequence[Array], axes: Sequence[int | None], traced: Any) -> tuple[list[Array], list[int]]:
+def _batched(arrays: Sequence[Array], axes: Sequence[int | None], traced: Jaxpr) -> tuple[list[Array], list[int]]:
     places = [place for place, axis in enumerate(axes) if axis is not None]
     run = _of_some(traced, arrays, places)
     rows = [jnp.moveaxis(arrays[place], axes[place] or 0, 0) for place in places]
@@ -54,14 +56,14 @@ def _batched(arrays: Sequence[Array], axes: Sequence[int | None], traced: Any) -
     return found, [0] * len(found)
 
 
-def _forward(arrays: Sequence[Array], tangents: Sequence[Any], traced: Any) -> tuple[list[Array], list[Array]]:
+def _forward(arrays: Sequence[Array], tangents: Sequence[Array], traced: Jaxpr) -> tuple[list[Array], list[Array]]:
     places = [place for place, tangent in enumerate(tangents) if not isinstance(tangent, ad.Zero)]
     run, moving = _of_some(traced, arrays, places), [arrays[place] for place in places]
     pushed = _call(lambda *given: jax.jvp(run, moving, list(given))[1], *(tangents[place] for place in places))
     return _in_turn.bind(*arrays, traced=traced), pushed
 
 
-def _reverse(cotangents: Sequence[Any], *arrays: Any, traced: Any) -> list[Array | None]:
+def _reverse(cotangents: Sequence[Array], *arrays: Any, traced: Jaxpr) -> list[Array | None]:
     places = [place for place, array in enumerate(arrays) if ad.is_undefined_primal(array)]
     shapes = [jax.ShapeDtypeStruct(arrays[place].aval.shape, arrays[place].aval.dtype) for place in places]
 

@@ -1,12 +1,14 @@
 """Array operations on whole pytrees."""
 
-from typing import TypeVar
+from typing import Any, TypeAlias, TypeVar
 
 import jax
 import jax.numpy as jnp
 from jax import Array
 
 Tree = TypeVar("Tree")
+PyTree: TypeAlias = Any
+"""Arrays nested in any way. `Tree` says that the same nesting comes back."""
 
 
 def either(condition: Array, chosen: Tree, otherwise: Tree) -> Tree:

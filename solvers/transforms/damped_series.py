@@ -10,6 +10,7 @@ from jax import Array
 
 from jaxruin.solvers.approximation import waves
 from jaxruin.solvers.approximation.cell_moments import MOMENTS, tilt_factor
+from jaxruin.solvers.approximation.polynomials import legendre_fit
 from jaxruin.solvers.approximation.quadrature import gauss_rule
 from jaxruin.solvers.tracing.batching import map_in_batches
 from jaxruin.solvers.transforms.filters import taper
@@ -46,9 +47,7 @@ def _to_gauss_nodes() -> tuple[np.ndarray, np.ndarray]:
     legendre = [
         [(-1) ** (n + m) * math.comb(n, m) * math.comb(n + m, m) for m in range(MOMENTS)] for n in range(MOMENTS)
     ]
-    nodes, weights = gauss_rule(MOMENTS)
-    shapes = np.polynomial.legendre.legvander(2 * nodes - 1, MOMENTS - 1) * (2 * np.arange(MOMENTS) + 1)
-    return np.array(legendre, float), shapes * weights[:, None]
+    return np.array(legendre, float), legendre_fit(MOMENTS, MOMENTS)
 
 
 def transform_of_cells(moments: Array, step: Array, s: Array) -> Array:

@@ -8,7 +8,6 @@ Kinks cost accuracy only within a few steps of themselves.
 import functools
 import math
 from dataclasses import dataclass
-from typing import Any
 
 import jax
 import jax.numpy as jnp
@@ -17,6 +16,7 @@ from jax import Array
 
 from jaxruin.solvers.approximation.cell_moments import MOMENTS
 from jaxruin.solvers.approximation.polynomials import lagrange_weights
+from jaxruin.solvers.approximation.series import Term
 from jaxruin.solvers.approximation.waves import exp
 from jaxruin.solvers.estimate import EPSILON, Estimate
 from jaxruin.solvers.transforms.filters import taper
@@ -39,7 +39,7 @@ def spline_pieces() -> np.ndarray:
     return pieces
 
 
-def unspread(z: Any) -> Any:
+def unspread(z: Term) -> Term:
     """Undo the B-spline, and its shift of three grid points, at z = frequency·step."""
     ratio = functools.reduce(lambda total, k: 1 + total * z * z / (8 * k * (2 * k + 1)), range(10, 0, -1), 1.0)
     square = ratio * ratio
@@ -115,13 +115,13 @@ class NestedGrids:
         z, steps = self._unit_frequencies, self.steps[:, None]
         length = _BLOCK * math.ceil((self.size / _PERIOD + 3 * _STENCIL) / _BLOCK)
         position = np.arange(length)
-        growth = np.exp(_DAMPING * position / self.size) * jnp.exp(shift[:, None] * steps * position) / steps
+        undamping = np.exp(_DAMPING * position / self.size) * jnp.exp(shift[:, None] * steps * position) / steps
         filtered = transform * taper(z.imag / _TOP_FREQUENCY, 0.2, 32.0)
-        values = jnp.fft.irfft(filtered, self.size)[:, :length] * growth
+        values = jnp.fft.irfft(filtered, self.size)[:, :length] * undamping
         main, check = values[: self.windows], values[self.windows :, : length // 2]
 
         size = jnp.sum(jnp.abs(filtered.real) + jnp.abs(filtered.imag), axis=-1, keepdims=True) / self.size
-        rounding = (4 * EPSILON * size * growth)[: self.windows, ::2]
+        rounding = (4 * EPSILON * size * undamping)[: self.windows, ::2]
         interpolation = 2e-3 * jnp.pad(jnp.abs(jnp.diff(main, _STENCIL)), ((0, 0), (4, 4)))[:, ::2]
         aliasing = 2 * math.exp(-_DAMPING) * jnp.abs(check)
         error_bound = jax.lax.stop_gradient(jnp.abs(main[:, ::2] - check) + interpolation + rounding + aliasing)

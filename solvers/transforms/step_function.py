@@ -134,17 +134,17 @@ class StepFunction:
         """Build what `transform` needs, which must happen outside any JAX loop that calls it."""
         self._table(_CELLS_FOR_ROOTS)
 
-    def _scattered(self, index: Array, offset: Array, count: int) -> Array:
-        """For each cell, the sums of height·offset^m for m up to 8."""
+    def _moments(self, index: Array, offset: Array, count: int) -> Array:
+        """Of T in each of `count` cells, given the cell of each step and its offset there."""
         rows = self.heights[:, None] * powers(offset, MOMENTS + 1)
-        return jnp.zeros((count, MOMENTS + 1)).at[index].add(rows, indices_are_sorted=True)
+        sums = jnp.zeros((count + 1, MOMENTS + 1)).at[index].add(rows, indices_are_sorted=True)
+        return (sums[:-1, 1:] + _suffix_sums(sums[1:, 0])[:, None]) / (_DEGREES + 1)
 
     def _cell_sums(self, step: Array, cells: int) -> Array:
         """Moments of T in each cell, in units of the step."""
         place = jnp.minimum(self.positions / step, cells)
         cell = jnp.floor(jax.lax.stop_gradient(place))
-        sums = self._scattered(cell.astype(int), place - cell, cells + 1)
-        return (sums[:-1, 1:] + _suffix_sums(sums[1:, 0])[:, None]) / (_DEGREES + 1)
+        return self._moments(cell.astype(int), place - cell, cells)
 
     @staticmethod
     def _masses(moments: Array, step: Array) -> Array:
@@ -167,8 +167,7 @@ class StepFunction:
             level = jnp.maximum(jnp.frexp(jax.lax.stop_gradient(place) / cells)[1], 0)
             place = place * jnp.asarray(2.0 ** -np.arange(count))[level]
             cell = jnp.floor(jax.lax.stop_gradient(place))
-            sums = self._scattered(level * half + cell.astype(int), place - cell, (count + 1) * half + 1)
-            moments = (sums[:-1, 1:] + _suffix_sums(sums[1:, 0])[:, None]) / (_DEGREES + 1)
+            moments = self._moments(level * half + cell.astype(int), place - cell, (count + 1) * half)
             octaves = moments.reshape(count + 1, half, MOMENTS)
 
             def doubled(lower: Array, new: tuple[Array, Array]) -> tuple[Array, Array]:

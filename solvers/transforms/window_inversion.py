@@ -87,16 +87,16 @@ class Windows:
         """`noise` is the square of the transform's rounding error, in units of the last place."""
         place, filters = np.arange(self.cells // 2 + _MARGIN), _filters(self.cells)
         turn = np.exp(0.5j * np.pi * place / self.cells)
-        growth = jnp.exp(self._real[:, None] * place) * (1 / self.steps)[:, None]
+        undamping = jnp.exp(self._real[:, None] * place) * (1 / self.steps)[:, None]
 
         def series(terms: Array) -> Array:
             waves = jnp.fft.ifft(terms)[:, : place.size]
-            return (waves.real * turn.real - waves.imag * turn.imag) * growth
+            return (waves.real * turn.real - waves.imag * turn.imag) * undamping
 
         values, band = series(transform * filters[0]), series(jax.lax.stop_gradient(transform) * filters[1])
         # Rounding errors are independent from one frequency to the next.
         rounding = 6 * EPSILON / self.cells * jnp.sqrt(jnp.sum(noise * filters[0] ** 2, axis=-1, keepdims=True))
-        errors = jnp.abs(band) + rounding * growth + 64 * np.exp(-DAMPING) * jnp.abs(values)
+        errors = jnp.abs(band) + rounding * undamping + 64 * np.exp(-DAMPING) * jnp.abs(values)
         # The largest nearby, because the band passes through zero where the error need not.
         columns = jax.lax.stop_gradient(errors).reshape(self.steps.size, -1, _BLOCK)
         blocks = functools.reduce(jnp.maximum, (columns[..., j] for j in range(_BLOCK)))

@@ -1,6 +1,5 @@
 """Values from the papers, from other programs and from multiprecision. Each case names its source."""
 
-import json
 import warnings
 from pathlib import Path
 
@@ -8,20 +7,14 @@ import numpy as np
 import pytest
 
 import jaxruin
-from jaxruin.parameters import VOCABULARY
+from oracles.cases import arguments_of, build, read_cases
 
-CASES = [json.loads(line) for line in Path(__file__).with_name("reference.jsonl").read_text().splitlines()]
-
-
-def build(table):
-    key = "law" if "law" in table else "kind"
-    fields = {name: build(value) if isinstance(value, dict) else value for name, value in table.items() if name != key}
-    return VOCABULARY[key][table.get(key, "model")](**fields)
+CASES = read_cases(Path(__file__).with_name("reference.jsonl"))
 
 
 @pytest.mark.parametrize("case", CASES, ids=[case["quantity"] for case in CASES])
 def test_reference_value(case):
-    arguments = case["args"] | ({"policy": build(case["policy"])} if "policy" in case else {})
+    arguments = arguments_of(case)
     if "capital" in arguments:
         # At least two capitals, so that the cases share their compilations.
         arguments["capital"] = np.atleast_1d(arguments["capital"]) + np.zeros((2, 1))

@@ -16,7 +16,7 @@ from jaxruin.engines.invested import Returns
 from jaxruin.engines.present_value.a_priori import coarse_exponent, tail_power
 from jaxruin.laws import ClaimLaw, Mixture
 from jaxruin.models import Model
-from jaxruin.solvers.approximation.filon import legendre_fit
+from jaxruin.solvers.approximation.polynomials import legendre_fit
 from jaxruin.solvers.approximation.quadrature import gauss_rule
 from jaxruin.solvers.equations import whole_line
 from jaxruin.solvers.estimate import EPSILON, Estimate
@@ -33,7 +33,7 @@ def _by_parts(count: int) -> tuple[np.ndarray, np.ndarray]:
     ∫ f dF = f(0)·F̄(0) − f(1)·F̄(1) + ∫ f′·F̄, with f the polynomial through the Gauss nodes. It needs no density.
     """
     nodes, weights = gauss_rule(count)
-    cardinals = legendre_fit(count).T
+    cardinals = legendre_fit(count, count).T
     slopes = legendre.legval(2 * nodes - 1, legendre.legder(cardinals, scl=2)) * weights
     matrix = np.column_stack([legendre.legval(-1.0, cardinals), slopes, -legendre.legval(1.0, cardinals)]).T
     spare = max(_CLAIM_NODES) - count

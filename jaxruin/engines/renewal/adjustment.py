@@ -1,7 +1,7 @@
 """Lundberg's equation E e^(rX)·E e^(−crV) = 1, in forms that do not cancel at small or at large loadings."""
 
 from collections.abc import Callable
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import jax
 import jax.numpy as jnp
@@ -55,10 +55,10 @@ def _transforms(law: ClaimLaw) -> Callable[[Array], _Transforms]:
     return at
 
 
-def _equation(model: Any) -> Callable[[Array], Estimate]:
+def _equation(model: Model, law_of_waits: ClaimLaw) -> Callable[[Array], Estimate]:
     """r ↦ log E e^(r·(X − cV)), divided by r. It increases from −(net profit)·E V."""
-    of_claims, of_waits = _transforms(model.claims), _transforms(model.waits)
-    premium, wait = model.premium_rate, model.waits.mean
+    of_claims, of_waits = _transforms(model.claims), _transforms(law_of_waits)
+    premium, wait = model.premium_rate, law_of_waits.mean
     margin = Estimate.rounded(model.net_profit * wait)
     if model.loading is None:
         margin = margin.widened(4 * EPSILON * premium * wait)
@@ -74,17 +74,18 @@ def _equation(model: Any) -> Callable[[Array], Estimate]:
     return excess
 
 
-def _cannot_ruin(model: Any) -> Array | bool:
+def _cannot_ruin(model: Model, waits: ClaimLaw) -> Array | bool:
     """Whether the premium of the shortest wait covers the largest claim."""
     if model.claims.is_smooth:
         return False
-    return (model.claims.tail(model.premium_rate * model.waits.smallest) == 0) & (model.waits.tail(0.0) > 1 - 1e-15)
+    return (model.claims.tail(model.premium_rate * waits.smallest) == 0) & (waits.tail(0.0) > 1 - 1e-15)
 
 
 def adjustment(model: Model) -> tuple[Estimate, Array]:
     """The adjustment coefficient R, or 0 if there is none, and whether there is one."""
-    excess, limit = _equation(model), jnp.asarray(model.claims.decay_rate)
-    exists = (model.net_profit > 0) & (limit > 0) & jnp.logical_not(_cannot_ruin(model))
+    assert model.waits is not None
+    excess, limit = _equation(model, model.waits), jnp.asarray(model.claims.decay_rate)
+    exists = (model.net_profit > 0) & (limit > 0) & jnp.logical_not(_cannot_ruin(model, model.waits))
     high = jnp.where(exists, jnp.where(jnp.isfinite(limit), limit, _LARGEST / model.units[0]), 0.0)
     root = bracketed_root(lambda r: excess(r).value, 0.0, high)
     if model.claims.phases() is None:

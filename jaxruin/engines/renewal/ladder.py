@@ -4,8 +4,6 @@ The largest loss is phase-type too: ψ(u) = α₊·exp((T + t·α₊)·u)·1, wh
 and α₊ the law of the phase in which a claim takes the surplus to a new minimum (Asmussen and Rolski).
 """
 
-from typing import Any
-
 import jax.numpy as jnp
 from jax import Array
 
@@ -15,11 +13,14 @@ from jaxruin.solvers.linalg.doubling import return_probabilities
 from jaxruin.solvers.linalg.matrices import GeneratorExponential, solve_m_matrix
 from jaxruin.solvers.resolution import Resolution
 
+Phases = tuple[Array, Array]
+"""The initial law (n,) and the generator (n, n)."""
 
-def _ladder_phases(model: Any) -> tuple[Array, Array]:
+
+def _ladder_phases(claims: Phases, waits: Phases, premium: Array) -> tuple[Array, Array]:
     """α₊ and its relative error. The loss is a fluid that rises through a claim's phases and falls through a wait's."""
-    (claim_start, claim_rates), (wait_start, wait_rates) = model.claims.phases(), model.waits.phases()
-    wait_rates = wait_rates / model.premium_rate
+    (claim_start, claim_rates), (wait_start, wait_rates) = claims, waits
+    wait_rates = wait_rates / premium
     claim_ends, wait_ends = (jnp.maximum(-rates.sum(1), 0.0) for rates in (claim_rates, wait_rates))
     rates = jnp.block(
         [[claim_rates, jnp.outer(claim_ends, wait_start)], [jnp.outer(wait_ends, claim_start), wait_rates]]
@@ -30,8 +31,9 @@ def _ladder_phases(model: Any) -> tuple[Array, Array]:
 
 def phase_type_ruin(model: Model, decay: Estimate, resolution: Resolution) -> Curve:
     """ψ for a model with net profit and the adjustment coefficient `decay`."""
-    phases: Any = model.claims.phases()
-    rates, (start, start_error) = phases[1], _ladder_phases(model)
+    claims, waits = model.claims.phases(), None if model.waits is None else model.waits.phases()
+    assert claims is not None and waits is not None
+    rates, (start, start_error) = claims[1], _ladder_phases(claims, waits, model.premium_rate)
     ones = jnp.ones(start.size)
     generator = rates - jnp.outer(rates.sum(1), start)
     exponential = GeneratorExponential.build(start, generator, 48 + 4 * resolution.refinement)

@@ -104,7 +104,7 @@ class DoubleTransform:
         return convex_root(excess, (self.model.claim_rate + self.exponent.rate) / self.premium)
 
     def _near_roots(self) -> tuple[Function, int, Array | float]:
-        """The tail's transform near the roots, at one point for each rule; the number of its terms; and its doubt."""
+        """The tail's transform near the roots, at one point for each rule; the number of its terms; and its error."""
         if not self.is_sampled:
             atoms = self.model.claims.atoms
             return self._unsampled, 1 if atoms is None else atoms[0].size, 0.0

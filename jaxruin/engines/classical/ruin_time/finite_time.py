@@ -27,7 +27,7 @@ _GRIDS = 4
 
 
 def _inverted(model: Model, resolution: Resolution, line: TimeLine, capitals: Array, anywhere: bool = False) -> Curve:
-    """The law of the time of ruin without a barrier, but for a ripple that is too fast for the line."""
+    """The law of the time of ruin without a barrier, but for an oscillation that is too fast for the line."""
     if has_double_transform(model, resolution):
         return DoubleTransform(model, resolution, line).curve(capitals, anywhere)
     return TimeLaw(model, resolution, line, capitals, anywhere=anywhere).without_barrier()

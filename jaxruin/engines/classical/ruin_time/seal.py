@@ -119,9 +119,9 @@ def _on_lattice(masses: Array, rate: Array, income: Array, count: Array, most: i
     return 1 - jnp.cumsum(at_horizon).at[(whole + index).astype(int)].get(mode="clip") + inverse(returns)
 
 
-def _largest_nearby(doubts: Array) -> Array:
+def _largest_nearby(errors: Array) -> Array:
     """A difference passes through zero where the error need not."""
-    return jax.lax.reduce_window(doubts, 0.0, jax.lax.max, (_NEARBY,), (1,), "SAME")
+    return jax.lax.reduce_window(errors, 0.0, jax.lax.max, (_NEARBY,), (1,), "SAME")
 
 
 def seal_curve(model: Model, resolution: Resolution, time: Array, reach: Array) -> Curve:

@@ -23,7 +23,7 @@ from jaxruin.solvers.transforms.point_inversion import point_rule
 
 __all__ = ["Exponent", "ScaleSolver", "inversion_solver", "scale_solver"]
 
-# A smooth law that is still unresolved after this many doublings is narrow enough to treat as rough.
+# A smooth law that is still unresolved after this many doublings is narrow enough to treat as non-smooth.
 _SMOOTH_REFINEMENTS = 2
 _WINDOWS = 6
 _LARGEST_GRID = 2**20

@@ -5,12 +5,14 @@ on a grid far finer than one parameter set could afford.
 """
 
 from collections.abc import Callable
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import jax
 import jax.numpy as jnp
 from jax import Array
+from jax.typing import ArrayLike
 
+from jaxruin.solvers.approximation.series import Term
 from jaxruin.solvers.approximation.waves import reciprocal, squared_modulus
 from jaxruin.solvers.estimate import EPSILON, Estimate, select
 from jaxruin.solvers.transforms.step_function import StepFunction
@@ -26,16 +28,16 @@ class Terms(NamedTuple):
     Or their transforms, or multiples of them, with None for no term.
     """
 
-    tail: Any = None
-    stop_loss: Any = None
-    second: Any = None
-    pair_tail: Any = None
-    pair_stop_loss: Any = None
+    tail: Term = None
+    stop_loss: Term = None
+    second: Term = None
+    pair_tail: Term = None
+    pair_stop_loss: Term = None
 
     def times(self, others: "Terms") -> list[Array]:
         return [own * other for own, other in zip(self, others, strict=True) if own is not None]
 
-    def less(self, others: "Terms", factor: Any) -> "Terms":
+    def less(self, others: "Terms", factor: ArrayLike) -> "Terms":
         """A term that these lack stays out."""
         pairs = zip(self, others, strict=True)
         return Terms(*(own if own is None or other is None else own - factor * other for own, other in pairs))

@@ -10,7 +10,7 @@ exactly, which leaves only the far fainter marks of three claims.
 
 from collections.abc import Callable
 from functools import cached_property
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import jax
 import jax.numpy as jnp
@@ -117,7 +117,9 @@ class ObservedSolver(ScaleSolver):
         both = transforms_of(self._windows.s, self._transform, total, area, volume)
         return tuple(terms._replace(second=terms.second * self._takes_second[:, None]) for terms in both)
 
-    def _inverse(self, factor: Any, non_smooth: Terms, regular: Any = 0.0) -> Callable[[_Point], Estimate]:
+    def _inverse(
+        self, factor: Array | float, non_smooth: Terms, regular: Array | float = 0.0
+    ) -> Callable[[_Point], Estimate]:
         """The function with the transform factor/(s − g) + regular, less its pole's term.
 
         The weights in `non_smooth` are one for all windows, or one for each.
@@ -137,7 +139,9 @@ class ObservedSolver(ScaleSolver):
 
         return at
 
-    def _inverse_with_series(self, factor: Any, non_smooth: Terms, order: int) -> Callable[[_Point], Estimate]:
+    def _inverse_with_series(
+        self, factor: Array | float, non_smooth: Terms, order: int
+    ) -> Callable[[_Point], Estimate]:
         """The same, with the terms of three to five claims taken out where their table is finer than the window."""
         convolutions, windows = self._convolutions, self._windows
         takes = (2 * convolutions.step < windows.steps) & (jax.lax.stop_gradient(self._alpha) * windows.steps < 2)
@@ -164,7 +168,7 @@ class ObservedSolver(ScaleSolver):
         pairs = (-(beta**2), 3 * alpha * beta**2) if with_pairs else ()
         return Terms(2 * alpha * beta, -3 * alpha**2 * beta, None, *pairs)
 
-    def _start(self, point: _Point, order: int, factor: Any, damping: Any) -> Estimate:
+    def _start(self, point: _Point, order: int, factor: Array | float, damping: Array | float) -> Estimate:
         """factor·e^((α − damping)·u), which but for the claims below u is a derivative of c·W of that order."""
         alpha, u = self._alpha, point.u
         is_near = (u < self.tail.first) & ((alpha - damping) * u < 600) | (alpha * u <= 1)
