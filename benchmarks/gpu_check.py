@@ -100,7 +100,7 @@ def lowered(family: Family, device: Any) -> jax.stages.Lowered:
     def solve_set(value: Any) -> Any:
         return jax.value_and_grad(lambda at: solve(value, at).value)(searched) if searched else solve(value, {})
 
-    sets = jax.ShapeDtypeStruct((SETS,), float, sharding=jax.sharding.SingleDeviceSharding(device))
+    sets = jax.ShapeDtypeStruct((SETS,), float, sharding=jax.sharding.make_single_device_sharding(device))
     return jax.jit(jax.vmap(solve_set)).lower(sets)
 
 

@@ -6,6 +6,7 @@ import re
 from pathlib import Path
 
 import pytest
+from doc_pages import ROOT, blocks_of
 
 import jaxruin as jr
 from jaxruin.engines.choice import ENGINES, solves
@@ -92,3 +93,15 @@ def test_a_user_can_ask_which_engine_answers():
 def test_two_kernels_cannot_answer_one_call():
     with pytest.raises(ValueError, match="would both answer a call of ruin_probability"):
         solves("ruin_probability", "classical", takes=("horizon",))(lambda model, resolution, capital: None)
+
+
+def test_the_manual_draws_the_tree_as_it_is():
+    (drawing,) = blocks_of(ROOT / "docs" / "reference" / "architecture.md")
+    drawn, trail = [], []
+    for line in drawing.code.splitlines():
+        trail[(len(line) - len(line.lstrip())) // 2 :] = [line.split()[0].rstrip("/")]
+        drawn.append(".".join(trail).removeprefix("jaxruin."))
+    folders = {module for module, path in SOURCES.items() if path.name == "__init__.py"}
+    assert set(drawn) - {"jaxruin"} == folders - {"__init__"}
+    heights = [HEIGHT[layer(folder)] for folder in drawn[1:]]
+    assert heights == sorted(heights, reverse=True)

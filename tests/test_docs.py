@@ -25,6 +25,7 @@ from jaxruin.cli import main
 from jaxruin.parameters import VOCABULARY
 
 NOT_RUN = {
+    "jaxruin/\n": "it draws the tree",
     "make ": "it installs packages or starts these tests",
     "pip ": "it installs packages",
     "python -m benchmarks": "it times the machine for minutes",

@@ -54,7 +54,6 @@ class Program:
     ) -> None:
         self._function, self._static, self._runs_long, self._is_final = function, static, runs_long, is_final
         self.jitted = jax.jit(function, static_argnums=tuple(range(static)))
-        self._loaded = functools.lru_cache(_MOST_LOADED)(self._load)
 
     def __call__(self, *arguments: PyTree) -> PyTree:
         leaves, structure = jax.tree.flatten(arguments[self._static :])
@@ -63,12 +62,18 @@ class Program:
             return self.jitted(*arguments)
         types = tuple(jax.ShapeDtypeStruct((kind := jax.typeof(leaf)).shape, kind.dtype) for leaf in leaves)
         device = _device_of(leaves)
-        compiled = self._loaded(arguments[: self._static], structure, types, device, settings())
+        compiled = self._load(arguments[: self._static], structure, types, device, settings())
         return compiled(*jax.device_put(leaves, device))
 
     def may_be_brief(self, *static: Hashable) -> bool:
         return jax.default_backend() == "cpu" and not self._runs_long(*static)
 
+    @classmethod
+    def forget(cls) -> None:
+        """Drop the programs that are held in memory."""
+        cls._load.cache_clear()
+
+    @functools.lru_cache(_MOST_LOADED)  # noqa: B019
     def _load(
         self,
         static: tuple[Hashable, ...],
@@ -86,7 +91,7 @@ class Program:
                 return self._function(*static, *jax.tree.unflatten(structure, leaves))
 
             may_be_brief = self.may_be_brief(*static)
-            placed = jax.sharding.SingleDeviceSharding(device)
+            placed = jax.sharding.make_single_device_sharding(device)
             with compiling.runs_briefly(may_be_brief), compiling.is_final(self._is_final):
                 traced = jax.jit(of_leaves, in_shardings=placed, out_shardings=placed).trace(*types)
                 lowered = traced.lower()

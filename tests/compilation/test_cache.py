@@ -31,7 +31,7 @@ def cache(tmp_path, monkeypatch):
 
 def forget():
     """As a new process would."""
-    evaluating._SOLVE._loaded.cache_clear()
+    evaluating.Program.forget()
 
 
 @pytest.fixture

@@ -6,10 +6,10 @@ from pathlib import Path
 import jax
 import numpy as np
 import pytest
+from oracles.cases import arguments_of, build, read_cases
 
 import jaxruin
 from jaxruin.engines.choice import ENGINES
-from oracles.cases import arguments_of, build, read_cases
 
 CASES = read_cases(Path(__file__).with_name("sample.jsonl"))
 

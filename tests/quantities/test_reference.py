@@ -5,9 +5,9 @@ from pathlib import Path
 
 import numpy as np
 import pytest
+from oracles.cases import arguments_of, build, read_cases
 
 import jaxruin
-from oracles.cases import arguments_of, build, read_cases
 
 CASES = read_cases(Path(__file__).with_name("reference.jsonl"))
 

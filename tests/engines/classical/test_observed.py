@@ -122,7 +122,7 @@ def test_gradients_in_the_claims_and_their_weights(count):
     both = jax.jit(jax.value_and_grad(paid, range(5)))
     ahead, behind = (both(*(x + h * d for x, d in zip(start, direction, strict=True)))[0] for h in (1e-7, -1e-7))
     slope = sum(np.sum(g * d) for g, d in zip(both(*start)[1], direction, strict=True))
-    assert slope == pytest.approx((ahead - behind) / 2e-7, rel=1e-4)
+    assert float(slope) == pytest.approx(float(ahead - behind) / 2e-7, rel=1e-4)
 
 
 PAIRS = jax.jit(lambda values, weights, x: StepFunction(values, weights).of_pairs(x))
