@@ -30,14 +30,13 @@ def test_the_guide_links_to_what_exists():
 
 @pytest.mark.slow
 def test_a_new_quantity_reaches_jobs_and_the_reference(tmp_path):
-    for folder in ("jaxruin", "solvers", "docs"):
+    for folder in ("jaxruin", "solvers", "docs", "jobs"):
         shutil.copytree(ROOT / folder, tmp_path / folder, symlinks=True)
-    shutil.copy(ROOT / "mkdocs.yml", tmp_path)
     (block,) = (block for block in blocks_of(GUIDE) if block.language == "python")
     (tmp_path / "jaxruin/quantities/mean_deficit.py").write_text(block.code, encoding="utf-8")
     (tmp_path / "job.toml").write_text(JOB)
 
-    for command in ("jaxruin run job.toml --out rows", "mkdocs build --quiet --strict --site-dir built"):
+    for command in ("jaxruin run job.toml --out rows", "sphinx --quiet --fail-on-warning docs built"):
         environment = os.environ | {"PYTHONPATH": str(tmp_path)}
         subprocess.run([sys.executable, "-m", *command.split()], cwd=tmp_path, env=environment, check=True)
 
