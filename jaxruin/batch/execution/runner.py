@@ -92,6 +92,8 @@ def run_into(
                     "since its rows were solved, use --overwrite (overwrite=True in Python)",
                     stacklevel=3,
                 )
+            if points:
+                folder.write_wording(job.wording, points.start)
             gaps = folder.missing(points)
             missing = sum(map(len, gaps))
             with show_progress(len(points) - missing, len(points), progress) as advance:

@@ -69,6 +69,8 @@ def submit(request: Request, resources: Resources, *, requeues: int, overwrite: 
         if overwrite:
             folder.clear()
         missing = missing_shards(job, folder, request.shards)
+        if not missing:  # or else the tasks write it
+            folder.write_wording(job.wording)
         sent = {}
         if wanted := sorted(set(missing).difference(queued.values())):
             ids = send_array(shard_task(request, manifest), wanted, name, logs, resources, requeues)

@@ -4,6 +4,7 @@ import copy
 import inspect
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
+from pathlib import Path
 
 import numpy as np
 
@@ -24,6 +25,7 @@ from jaxruin.batch.spec.objects import Column, ObjectReader
 from jaxruin.batch.spec.recipes import Call, Recipe, Template, axes_in
 from jaxruin.batch.spec.scenarios import place_scenarios, scenario_axis
 from jaxruin.batch.spec.source import JobSource, Table, Written, parse_setting, read_source
+from jaxruin.batch.spec.wording import Wording, read_wording
 from jaxruin.methods import Method, MonteCarlo
 from jaxruin.models import Model, Policy
 from jaxruin.models.base import Business
@@ -33,12 +35,12 @@ from jaxruin.quantities.arguments import TOLERANCE
 from jaxruin.quantities.calls import check_call
 from jaxruin.quantities.routes import parameters_of
 
-_SECTIONS = ("model", "policy", "compute", "scenarios", "optimize")
+_SECTIONS = ("model", "policy", "compute", "scenarios", "optimize", "report")
 
 
 @dataclass(frozen=True)
 class Job:
-    tables: Table  # as written, with the settings applied and the model's kind filled in
+    tables: Table  # as written, with the settings applied and the model's kind filled in, and without [report]
     grid: Grid
     quantities: dict[str, str]  # for each column of answers
     calls: dict[str, Call]  # for each column, a template of its quantity's arguments, `model` among them
@@ -46,6 +48,8 @@ class Job:
     goal: Goal | None
     file_hashes: dict[str, str]
     seed: Written  # of a simulation: as written, or "scenarios" if each has its own
+    wording: Wording
+    folder: Path  # that its data files are relative to
 
 
 def read_job(source: JobSource, settings: Iterable[str] = ()) -> Job:
@@ -54,6 +58,7 @@ def read_job(source: JobSource, settings: Iterable[str] = ()) -> Job:
     for setting in settings:
         _apply(written, setting)
     _check_sections(written)
+    wording = read_wording(written.pop("report", {}))
     written.setdefault("compute", {})  # a search may need no arguments
     tables = copy.deepcopy(written)
     compute = tables["compute"]
@@ -103,7 +108,7 @@ def read_job(source: JobSource, settings: Iterable[str] = ()) -> Job:
         raise JobError(f"the grid of {sizes} has {grid.size:,} rows, which {limits.ROWS.refusal()}")
     written["model"] = {"kind": "model"} | written["model"]
     written["compute"]["quantities"] = [name for column, name in quantities.items() if column == name]
-    return Job(written, grid, quantities, calls, examples, goal, reader.file_hashes, seed)
+    return Job(written, grid, quantities, calls, examples, goal, reader.file_hashes, seed, wording, folder)
 
 
 def _longest_horizon(call: Call, reader: ObjectReader) -> dict[str, float]:
@@ -141,7 +146,8 @@ def _seed(method: Table) -> Written:
 def _check_sections(tables: Table) -> None:
     for name, table in tables.items():
         if name not in _SECTIONS and not isinstance(table, Mapping):
-            raise JobError(f"{name}: stands above the first heading; move it under [model], [policy] or [compute]")
+            homes = "[report]" if name in ("title", "notes", "money") else "[model], [policy] or [compute]"
+            raise JobError(f"{name}: stands above the first heading; move it under {homes}")
     for name, table in tables.items():
         if name not in _SECTIONS:
             raise unknown("section", name, _SECTIONS, "the job")

@@ -9,12 +9,14 @@ import warnings
 import zlib
 from collections import Counter, defaultdict
 from collections.abc import Iterator
-from contextlib import ExitStack, contextmanager
+from contextlib import ExitStack, contextmanager, suppress
+from dataclasses import asdict
 from pathlib import Path
 from typing import TYPE_CHECKING
 
 from jaxruin.atomic import write_atomically
 from jaxruin.batch.errors import JobError
+from jaxruin.batch.spec.wording import Wording, read_wording
 from jaxruin.batch.store.leases import Lease
 from jaxruin.batch.store.locks import change_manifest, claim, claimed_in, overlap
 from jaxruin.batch.store.parts import (
@@ -39,6 +41,8 @@ if TYPE_CHECKING:
 
 # Parquet readers pass over names that start with an underscore or a dot.
 _MANIFEST = "_manifest.json"
+# Apart from the manifest, which never changes.
+_WORDING = "_wording.json"
 _UNFINISHED = re.compile(r"\.jaxruin-(?:(\d{12})-)?[0-9a-f]{32}\.tmp")
 # Its last field ties it to the manifest, so that no other job adopts one that was left behind.
 _CHECKPOINT = re.compile(r"_checkpoint-(\d{12})-(\d{12})-([0-9a-f]{8})")
@@ -62,6 +66,23 @@ class ResultFolder:
         if not self.is_started:
             raise JobError(f"{self.path}: is not a result folder, since it has no {_MANIFEST}")
         return Manifest.read(self.path / _MANIFEST)
+
+    def wording(self) -> Wording:
+        """The [report] of the job as it was last run."""
+        path = self.path / _WORDING
+        try:
+            return read_wording(json.loads(path.read_bytes()))
+        except FileNotFoundError:
+            return Wording()
+        except (ValueError, TypeError, AttributeError):
+            raise JobError(f"{path}: is damaged; run the job again to mend it") from None
+
+    def write_wording(self, wording: Wording, first_point: int = 0) -> None:
+        """`first_point` is one that this run has claimed, so that no other takes the draft for a leftover."""
+        with suppress(JobError):
+            if self.wording() == wording:
+                return
+        self._write_atomically(_WORDING, f"{first_point:012d}-", json.dumps(asdict(wording), indent=2).encode())
 
     def holds(self, manifest: "Manifest") -> bool:
         """True if this job has been started here, and False if none has. Raises `JobError` if another has."""
@@ -227,6 +248,7 @@ class ResultFolder:
             # The manifest goes last, so that an interruption leaves no parts for another job to adopt.
             self._remove_leftovers(_EVERY_POINT, 0)
             self._remove_checkpoints(_EVERY_POINT)
+            (self.path / _WORDING).unlink(missing_ok=True)
             manifest.unlink(missing_ok=True)
 
     def _write_atomically(self, name: str, owner: str, content: bytes | bytearray) -> None:

@@ -1,7 +1,9 @@
 """_manifest.json: what a folder's results are the answers to."""
 
+import inspect
 import json
 import math
+import os
 from collections.abc import Iterator, Sequence
 from datetime import UTC, datetime
 from importlib import metadata
@@ -15,6 +17,7 @@ from jaxruin.batch.spec.fingerprint import fingerprint
 from jaxruin.batch.spec.imports import own_code
 from jaxruin.batch.spec.job import Job
 from jaxruin.batch.spec.source import Table, Written
+from jaxruin.quantities import QUANTITIES
 
 FORMAT_VERSION = 1
 _PACKAGES = ("jaxruin", "jax", "jaxlib", "numpy", "equinox", "diffrax", "pyarrow")
@@ -43,6 +46,9 @@ class Manifest(pydantic.BaseModel):
     device: DeviceRecord
     seed: Written
     own_code: dict[str, str] | None = None  # digests of the user's classes and functions; None if not recorded
+    # For readers. Neither tells one job from another.
+    job_folder: str | None = None
+    summaries: dict[str, str] = {}
 
     @classmethod
     def of(cls, job: Job, devices: Sequence[Device] = ()) -> "Manifest":
@@ -59,6 +65,10 @@ class Manifest(pydantic.BaseModel):
             device=DeviceRecord(platform=platform, kind=kind, count=len(devices)),
             seed=job.seed,
             own_code={name: fingerprint(own) for name, own in own_code(job)},
+            job_folder=os.fsencode(job.folder.resolve()).decode(errors="replace"),
+            summaries={
+                name: (inspect.getdoc(QUANTITIES[name]) or "").partition("\n")[0] for name in job.quantities.values()
+            },
         )
 
     @classmethod
