@@ -11,6 +11,9 @@ from jaxruin.parameters import FieldInfo, Parameters, convert
 from jaxruin.quantities import ARGUMENTS, QUANTITIES, UnsupportedError
 from jaxruin.quantities.arguments import static_tolerance
 from jaxruin.quantities.routes import Quantity, parameters_of
+from jaxruin.result import Result
+
+NOISE = "noise"
 
 
 def name_of(quantity: Quantity | str) -> str:
@@ -31,6 +34,13 @@ def require_complete(name: str, given: Arguments) -> None:
         raise ValueError(f"{name} needs {' and '.join(missing)}")
 
 
+def noise_of(change: Result) -> Array:
+    """From the derivative of a simulated result, the independent terms of its error, along the first axis."""
+    if NOISE not in change.details:
+        raise UnsupportedError("this quantity has no derivative by simulation: leave out the method")
+    return change.details[NOISE]
+
+
 class Call(eqx.Module):
     """A quantity with some of its arguments."""
 
@@ -39,19 +49,20 @@ class Call(eqx.Module):
     static: tuple[tuple[str, object], ...] = eqx.field(static=True)
 
     @staticmethod
-    def of(name: str, arguments: Arguments) -> "Call":
+    def of(name: str, arguments: Arguments, arrays: bool = False) -> "Call":
+        """Each argument must be one number, unless `arrays` allows what the quantity does."""
         traced, static = {}, {}
         for key, value in arguments.items():
             if key not in accepted_by(name):
                 raise ValueError(f"{name} takes no argument {key!r}; it takes {', '.join(accepted_by(name))}")
-            if isinstance(value, MonteCarlo):
-                raise UnsupportedError("optimize needs exact gradients, which MonteCarlo lacks: leave out the method")
             if value is None or key == "tolerance":
                 static[key] = None if value is None else static_tolerance(value)
-            elif key not in ARGUMENTS:
+            elif key not in ARGUMENTS or isinstance(value, Parameters):
                 traced[key] = value
             elif ARGUMENTS[key].static:
                 static[key] = ARGUMENTS[key].convert(key, value)
+            elif arrays:
+                traced[key] = ARGUMENTS[key].convert(key, value)
             else:
                 traced[key] = convert(key, FieldInfo(ARGUMENTS[key].domain), value)
         return Call(name, traced, tuple(sorted(static.items())))
@@ -59,3 +70,7 @@ class Call(eqx.Module):
     @property
     def arguments(self) -> Arguments:
         return self.traced | dict(self.static)
+
+    @property
+    def is_simulated(self) -> bool:
+        return isinstance(self.traced.get("method"), MonteCarlo)

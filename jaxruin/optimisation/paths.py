@@ -4,9 +4,12 @@ import functools
 from collections.abc import Iterable, Mapping
 
 import equinox as eqx
+import jax.numpy as jnp
+from jax import Array
 from jax.typing import ArrayLike
 
 from jaxruin.engines.interface import Arguments
+from jaxruin.methods import Method
 from jaxruin.parameters import REAL, Domain, Parameters
 from jaxruin.quantities.arguments import ARGUMENTS
 
@@ -17,6 +20,8 @@ def root_of(path: str) -> str:
 
 def free_numbers(node: object, path: str) -> dict[str, Domain]:
     """The single continuous numbers at or below `path`, each with its range."""
+    if isinstance(node, Method):
+        return {}
     if isinstance(node, tuple):
         parts = [free_numbers(item, f"{path}.{index}") for index, item in enumerate(node)]
     elif isinstance(node, Parameters):
@@ -44,6 +49,11 @@ def _follow(steps: list[str], node: object) -> object:
     for step in steps:
         node = node[int(step)] if isinstance(node, tuple) else getattr(node, step)
     return node
+
+
+def value_at(inputs: Arguments, path: str) -> Array:
+    root, *steps = path.split(".")
+    return jnp.asarray(_follow(steps, inputs[root]), float)
 
 
 def with_values(inputs: Arguments, values: Mapping[str, ArrayLike]) -> Arguments:

@@ -12,7 +12,7 @@ from jaxruin.models.base import Business
 from jaxruin.optimisation.calls import Call, accepted_by, name_of, require_complete
 from jaxruin.optimisation.paths import domains_of, root_of, with_values
 from jaxruin.parameters import REAL, Domain, FieldInfo, as_floats, concrete, convert
-from jaxruin.quantities import QUANTITIES, check_supported
+from jaxruin.quantities import QUANTITIES, UnsupportedError, check_supported
 from jaxruin.quantities.arguments import Fingerprint, fingerprints
 from jaxruin.quantities.routes import Quantity
 from jaxruin.result import Result
@@ -79,6 +79,16 @@ class Problem(eqx.Module):
     def paths(self) -> list[str]:
         return [path for path, _ in self.domains]
 
+    @property
+    def is_simulated(self) -> bool:
+        own = () if self.constraint is None else (self.constraint.call,)
+        return any(call.is_simulated for call in (*self.calls, *own))
+
+    @property
+    def reads_tracers(self) -> bool:
+        """Whether a function among the arguments closes over a traced number."""
+        return any(function.reads_tracers for function in self.functions)
+
     def inputs(self, values: Array) -> list[Arguments]:
         """The model and arguments of each call, with the parameters at `values`."""
         inputs = []
@@ -125,6 +135,8 @@ def pose(
     for shared, call in zip(calls, own, strict=True):
         require_complete(call.quantity, given := {**shared.arguments, **call.arguments})
         check_supported(call.quantity, model, **given)
+    if any(call.is_simulated for call in (*calls, *own)):
+        raise UnsupportedError("optimize needs exact gradients, which MonteCarlo lacks: leave out the method")
     functions = fingerprints(arguments) + fingerprints(own[-1].arguments)
     return Problem(model, calls, constraint, bounds, tuple(free.items()), functions)
 

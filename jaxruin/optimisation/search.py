@@ -11,6 +11,7 @@ from jax.typing import ArrayLike
 from jaxruin.compilation.eager import Program
 from jaxruin.compilation.notice import announced
 from jaxruin.models.base import Business
+from jaxruin.optimisation.gradient import held_fixed, with_gradient
 from jaxruin.optimisation.optimum import Optimum, Outcome
 from jaxruin.optimisation.problem import Box, Constraint, Problem, are_sound, pose
 from jaxruin.parameters import Domain, FieldInfo, convert
@@ -20,7 +21,6 @@ from jaxruin.quantities.routes import UNITS, Quantity
 from jaxruin.result import Result, ResultWarning, Status
 from jaxruin.solvers.estimate import Estimate, select
 from jaxruin.solvers.optimise.multistart import minimise_in_box
-from jaxruin.solvers.tracing.no_gradient import refusing_gradients
 from jaxruin.solvers.tracing.pytrees import either
 
 _STARTS = Domain(1, 64, includes_low=True, includes_high=True, whole=True)
@@ -48,7 +48,8 @@ def optimize(
         max f(x)   for lowest ≤ x ≤ highest,   with g(x) ≤ limit or g(x) ≥ limit,
 
     where x holds the parameters, f is the quantity and g the constraint's quantity. The box is scanned, and sequential
-    quadratic programming leads on from the best places. It runs under `jax.jit` and `jax.vmap`, but has no gradient.
+    quadratic programming leads on from the best places. It runs under `jax.jit` and `jax.vmap`. The best parameters and
+    values have gradients in all other numbers, by the implicit function theorem.
 
     Args:
         quantity: A quantity such as `jaxruin.dividends`, or its name.
@@ -81,24 +82,16 @@ def optimize(
     starts = convert("starts", FieldInfo(_STARTS, static=True), starts)
     refinement = convert("refinement", FieldInfo(REFINEMENT, static=True), refinement)
 
-    search = _SEARCH.jitted if any(function.reads_tracers for function in problem.functions) else _SEARCH
+    search, fixed = _SEARCH.jitted if problem.reads_tracers else _SEARCH, held_fixed(problem)
     with announced("compiling and running the search of optimize"):
-        best = search(minimize, starts, refinement, _without_gradient(problem))
-        if isinstance(best.status, jax.core.Tracer):
-            return best
+        best = search(minimize, starts, refinement, fixed)
+        is_eager = not isinstance(best.status, jax.core.Tracer)
         for level in [level for level in REFINEMENTS if level > refinement][:FURTHER_SEARCHES]:
-            if best.status == Outcome.NOT_CONVERGED:
-                best = search(minimize, starts, level, problem)
-    if best.status != Outcome.CONVERGED:
-        warnings.warn(f"optimize {_complaint(best, problem)}", ResultWarning, stacklevel=2)
-    return best
-
-
-_without_gradient = refusing_gradients(
-    UnsupportedError,
-    "optimize has no gradient: give it jax.lax.stop_gradient of its inputs, and differentiate the quantity at "
-    "the parameters that it finds",
-)
+            if is_eager and best.status == Outcome.NOT_CONVERGED:
+                refinement, best = level, search(minimize, starts, level, fixed)
+    if is_eager and best.status != Outcome.CONVERGED:
+        warnings.warn(f"optimize {_complaint(best, fixed)}", ResultWarning, stacklevel=2)
+    return with_gradient(best, problem, refinement)
 
 
 def _cautious(result: Result, sign: float, origin: ArrayLike = 0.0) -> Estimate:

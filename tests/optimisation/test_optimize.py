@@ -137,20 +137,11 @@ def test_a_bad_request_is_named(changes, message):
         ({"at_most": 1, "at_least": 0}, "exactly one of"),
         ({"at_most": np.nan}, "at_most must be a finite number"),
         ({"at_most": 1, "discount": 1}, "takes no argument 'discount'"),
-        ({"at_most": 1, "method": jr.MonteCarlo()}, "exact gradients"),
     ],
 )
 def test_a_bad_constraint_is_named(arguments, message):
     with pytest.raises(ValueError, match=message):
         jr.Constraint(jr.ruin_probability, **arguments)
-
-
-def test_a_gradient_is_refused():
-    def paid(top):
-        return jr.optimize(jr.dividends, MODEL, over={"policy.level": (0, top)}, **AT_BARRIER).result.value
-
-    with pytest.raises(jr.UnsupportedError, match="optimize has no gradient"):
-        jax.grad(paid)(20.0)
 
 
 @pytest.mark.slow
