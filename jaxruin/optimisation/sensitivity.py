@@ -66,7 +66,7 @@ def derivative(
         **arguments: The quantity's other arguments, by name. An array is differentiated point by point.
 
     Returns:
-        A `Result` of the quantity's shape.
+        A `Result` of the quantity's shape, with F/X as `details["unit"]`.
 
     References:
         Griewank and Walther, *Evaluating Derivatives*.
@@ -100,13 +100,16 @@ def derivatives(
     refinement: int = 0,
     **arguments: object,
 ) -> Result:
-    """`derivative` in each of the `keys`, along a last axis. It neither refines nor warns."""
+    """`derivative` in each of the `keys`, along a last axis. It neither refines nor warns.
+
+    `details["unit"]` is F/X, below which a derivative needs only an absolute error.
+    """
     return _differentiate(_pose(quantity, model, keys, tolerance, arguments), _static_refinement(refinement))
 
 
-def check_derivatives(quantity: Quantity | str, model: Business, keys: Sequence[str], **arguments: object) -> None:
-    """Raise ValueError for a request that `derivatives` would refuse. Nothing is computed."""
-    _pose(quantity, model, keys, arguments.pop("tolerance", None), arguments)
+def check_derivatives(quantity: Quantity | str, model: Business, keys: Sequence[str], **arguments: object) -> float:
+    """The tolerance that `derivatives` would use, or ValueError if it would refuse. Nothing is computed."""
+    return _pose(quantity, model, keys, arguments.pop("tolerance", None), arguments).tolerance
 
 
 class _Request(eqx.Module):
@@ -212,7 +215,8 @@ def _judged(
     accurate = jnp.isfinite(error) & (error <= request.tolerance * jnp.maximum(jnp.abs(slope), scale / size))
     exists = status <= Status.INACCURATE
     status = jnp.where(exists, jnp.where(accurate, int(Status.OK), int(Status.INACCURATE)), status)
-    return Result(slope * jnp.where(exists, 1.0, jnp.nan), jnp.where(exists, error, jnp.nan), status.astype(jnp.int8))
+    slope, error = slope * jnp.where(exists, 1.0, jnp.nan), jnp.where(exists, error, jnp.nan)
+    return Result(slope, error, status.astype(jnp.int8), {"unit": scale / size})
 
 
 def _compare(request: _Request, fine: _Solved, coarse: _Solved) -> Result:
