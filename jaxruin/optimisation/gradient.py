@@ -93,10 +93,9 @@ def _changes(refinement: int, problem: Problem, best: Optimum, moving: dict[int,
         low, high = jnp.stack(problem.bounds, axis=1)
         return low, high, jnp.asarray(jnp.nan) if problem.constraint is None else problem.constraint.limit
 
-    found = (
-        jnp.stack([part[path] for path in problem.paths]) for part in (best.parameters, best.errors, best.on_bound)
-    )
-    response = response_of(functools.partial(functions, problem), Solution(*found, *limits(problem)))
+    parts = (best.parameters, best.errors, best.on_bound)
+    point, errors, on_bound = (jnp.stack([part[path] for path in problem.paths]) for part in parts)
+    response = response_of(functools.partial(functions, problem), Solution(point, errors, on_bound, *limits(problem)))
     converged = best.status == Outcome.CONVERGED
     response = response._replace(moves=response.moves & converged, has_slope=response.has_slope & converged)
     leaves, structure = jax.tree.flatten(problem)
