@@ -6,11 +6,11 @@ from typing import NamedTuple
 import jax
 import jax.numpy as jnp
 from jax import Array
-from jax.custom_derivatives import SymbolicZero
 from jax.typing import ArrayLike
 
 from jaxruin.solvers.estimate import EPSILON, Estimate
 from jaxruin.solvers.tracing.compiling import is_final
+from jaxruin.solvers.tracing.known_root import root_and_tangent
 
 Function = Callable[[Array], Array]
 MAX_STEPS = 200
@@ -32,18 +32,10 @@ def implicit(function: Function, root: Array, moves: ArrayLike = True) -> Array:
     def known(root: Array, moves: ArrayLike, *constants: Array) -> Array:
         return root
 
-    def tangent_of_root(primals: tuple[Array, ...], tangents: tuple[Array, ...]) -> tuple[Array, Array]:
-        x, moves, constants = known(*primals), primals[1], primals[2:]
-        moving = {i: tangent for i, tangent in enumerate(tangents[2:]) if not isinstance(tangent, SymbolicZero)}
+    def residual(x: Array, *constants: Array) -> Array:
+        return jax.core.eval_jaxpr(jaxpr, constants, x)[0]
 
-        def residual(x: Array, moved: dict[int, Array]) -> Array:
-            return jax.core.eval_jaxpr(jaxpr, [moved.get(i, constant) for i, constant in enumerate(constants)], x)[0]
-
-        _, slope = with_slope(lambda x: residual(x, {}), x)
-        _, push = jax.jvp(lambda moved: residual(x, moved), ({i: constants[i] for i in moving},), (moving,))
-        return x, -push * jnp.where(moves, 1 / jnp.where(moves, slope, 1.0), 0.0)
-
-    known.defjvp(tangent_of_root, symbolic_zeros=True)
+    known.defjvp(lambda primals, tangents: root_and_tangent(primals, tangents, residual), symbolic_zeros=True)
     return known(root, moves, *traced.consts)
 
 

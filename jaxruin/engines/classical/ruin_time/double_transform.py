@@ -145,7 +145,6 @@ class DoubleTransform:
 
         batch = _PAIRS_AT_ONCE // terms
         values, solved = map_in_batches(root, batch, jax.lax.stop_gradient(self.line.discounts))
-        # Inside the map, reverse mode would drop the rule that a second derivative needs.
         values = implicit(residual, values)
         return jnp.broadcast_to(values.T, (2, values.shape[0])), jnp.where(
             solved.all(), self.model.claim_rate * error_bound, jnp.inf

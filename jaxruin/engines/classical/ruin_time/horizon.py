@@ -68,7 +68,6 @@ class TimeLaw:
             return complex_root(lambda s: kappa(s) - discount, self.band.least_rate)
 
         phis, solved = map_in_batches(root, 64, self.discounts)
-        # Inside the map, reverse mode would drop the rule that a second derivative needs.
         return implicit(lambda s: map_in_batches(kappa, 64, s) - self.discounts, phis), solved
 
     def _both_signs(self, formula: Callable[..., Array], phi: Array, *numbers: Array) -> Callable[[Line], Array]:
