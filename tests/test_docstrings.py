@@ -54,6 +54,11 @@ def gaps_in(name):
     return gaps
 
 
+@pytest.mark.parametrize("name", public_names())
+def test_the_docstring_stands_alone(name):
+    assert not (gaps := gaps_in(name)), f"the docstring of {name} lacks {', '.join(gaps)}"
+
+
 @pytest.mark.slow
 @pytest.mark.filterwarnings("error::jaxruin.ResultWarning")
 @pytest.mark.parametrize("name", [name for name in PUBLIC if examples_of(name)])
