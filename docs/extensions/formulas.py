@@ -22,7 +22,9 @@ _SCRIPT = re.compile(
 def typeset(latex: str, is_block: bool = False) -> str:
     """MathML. Left alone, a prime would be an apostrophe, and "log" would touch its argument."""
     latex = _PRIMES.sub(lambda found: "^{" + r"\prime" * len(found[1]) + "}" if found[1] else found[0], latex)
-    return _APPLIED.sub('<mo lspace="0" rspace="0.17em">&ApplyFunction;</mo>', tex2mathml(latex, as_block=is_block))
+    mathml = tex2mathml(re.sub(r"\\dots\b", r"\\ldots", latex), as_block=is_block)
+    mathml = mathml.replace('<mo stretchy="false">/', '<mo stretchy="false" lspace="0" rspace="0">/')
+    return _APPLIED.sub('<mo lspace="0" rspace="0.17em">&ApplyFunction;</mo>', mathml)
 
 
 def visit_formula(writer: HTML5Translator, node: nodes.Element) -> None:
