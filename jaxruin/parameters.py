@@ -14,12 +14,15 @@ import numpy as np
 from jax import Array
 
 from jaxruin import advice, limits
+from jaxruin.display import first_line, html_table
 from jaxruin.limits import Limit
 
 Given = Any  # whatever a user passes, or what a field holds once it is checked
 Numbers = Any  # of NumPy or of JAX, with the operators that both have
 Rule = tuple[Numbers, str]  # whether a condition holds, and its wording
 
+_WIDTH = 100
+_MOST_LISTED = 16
 _MOST_AXES = 64  # of a NumPy array
 VOCABULARY: dict[str, dict[str, type["Parameters"]]] = {"law": {}, "kind": {}}
 """The classes that a job file can name, under the key (`law` or `kind`) that names them."""
@@ -280,14 +283,56 @@ class Parameters(eqx.Module):
         return jnp.all(jnp.array([jnp.all(condition) for condition in conditions], dtype=bool))
 
     def __repr__(self) -> str:
-        fields = ((name, getattr(self, name)) for name in self.describe())
-        return f"{type(self).__name__}({', '.join(f'{name}={_show(v)}' for name, v in fields if v is not None)})"
+        return f"{type(self).__name__}({', '.join(f'{name}={_show(value)}' for name, value in _fields(self))})"
+
+    def __str__(self) -> str:
+        """As `repr`, but with a line for each field if that would be long."""
+        return _indented(self, "")
+
+    def _repr_html_(self) -> str:
+        return html_table(["parameter", "value", ""], _table_rows(self, ""), type(self).__name__, align="left")
+
+
+def _fields(item: Parameters) -> list[tuple[str, object]]:
+    return [(name, value) for name in item.describe() if (value := getattr(item, name)) is not None]
+
+
+def _indented(value: object, margin: str) -> str:
+    text, inner = _show(value), margin + "    "
+    if len(margin + text) <= _WIDTH:
+        return text
+    if isinstance(value, tuple):
+        lines = [_indented(item, inner) for item in value[:_MOST_LISTED]] + _rest(value)
+    elif isinstance(value, Parameters) and type(value).__repr__ is Parameters.__repr__:
+        lines = [f"{name}={_indented(field, inner)}" for name, field in _fields(value)]
+    else:
+        return text
+    return text[: text.index("(") + 1] + "".join(f"\n{inner}{line}," for line in lines) + f"\n{margin})"
+
+
+def _rest(items: Sized) -> list[str]:
+    return [f"<{len(items) - _MOST_LISTED} more>"] if len(items) > _MOST_LISTED else []
+
+
+def _table_rows(item: Parameters, margin: str) -> Iterator[tuple[str, str, str]]:
+    """A row for each field, with the fields of a law or a treaty indented below it."""
+    for name, value in _fields(item):
+        is_list = isinstance(value, tuple)
+        for index, part in enumerate([*value[:_MOST_LISTED], *_rest(value)] if isinstance(value, tuple) else [value]):
+            key = margin + (f"{name}[{index}]" if is_list else name)
+            if isinstance(part, Parameters):
+                yield key, type(part).__name__, first_line(type(part)).replace("`", "")
+                yield from _table_rows(part, margin + "    ")
+            elif isinstance(part, np.ndarray) and part.size > _MOST_LISTED:
+                yield key, f"{part.size:,} numbers", f"From {part.min():,.6g} to {part.max():,.6g}."
+            else:
+                yield key, part if isinstance(part, str) else _show(part), ""
 
 
 def _show(value: object) -> str:
     if not isinstance(value, np.ndarray | Array) or isinstance(value, jax.core.Tracer):
         return repr(value)
-    return repr(value.tolist()) if value.size <= 16 else f"<{value.size} numbers>"
+    return repr(value.tolist()) if value.size <= _MOST_LISTED else f"<{value.size} numbers>"
 
 
 def _settings(item: Parameters, prefix: str = "") -> str:
