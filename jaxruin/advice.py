@@ -34,6 +34,7 @@ _ALIASES = {
 _EXAMPLES = {
     "ClaimLaw": "a ClaimLaw, such as Exponential(rate=1) or Empirical(values=[...])",
     "CountLaw": "a CountLaw, such as Poisson(mean=10)",
+    "CountsOrTable": "a CountLaw, such as Poisson(mean=10), or an Empirical of whole numbers",
     "LawOrCompound": "a claim law, such as Empirical(values=..., weights=...), a count law, a Compound or a Portfolio",
     "Economy": "an Economy, such as Interest(force=0.03) or Market(...)",
     "Reinsurance": "a Reinsurance, such as QuotaShare(retention=0.8, loading=0.3)",

@@ -27,6 +27,7 @@ ERLANG_SHAPE = Limit(1_000, "", "a gamma law takes any shape")
 PHASES = Limit(1_000, "phases", "use fewer, or a gamma, lognormal or empirical law")
 COMPONENTS = Limit(100, "components", "merge those that are alike, or use a hyperexponential or empirical law")
 TRIALS = Limit(10**12, "trials", "use a Poisson count of the same mean")
+TABULATED_COUNTS = Limit(10_000, "different counts", "fit a count law, such as NegativeBinomial")
 NUMBERS = Limit(2**24, "numbers", "use a sample of them")
 CLAIMS = Limit(10_000_000, "claims", "use a sample of them")
 

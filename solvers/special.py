@@ -55,13 +55,22 @@ def _mills_series() -> list[float]:
     return np.polynomial.chebyshev.cheb2poly(np.polynomial.chebyshev.chebfit(nodes, scaled(nodes), 21)).tolist()
 
 
+def _scaled_normal_tail(z: Array) -> Array:
+    terms, inverse = _mills_series(), 1 / (z + _KNEE)
+    t = (z - _KNEE) * inverse
+    return (horner(terms[::2], t * t) + t * horner(terms[1::2], t * t)) * inverse
+
+
+def mills_ratio(z: Array) -> Array:
+    """P(Z > z) over the standard normal density, for z ≥ 0."""
+    return math.sqrt(2 * math.pi) * _scaled_normal_tail(z)
+
+
 @jax.custom_jvp
 def _normal_tail(z: Array) -> Array:
     """One polynomial, where XLA's `erfc` works out three rational functions and chooses between them."""
-    size, terms = jnp.minimum(jnp.abs(z), 40.0), _mills_series()
-    inverse = 1 / (size + _KNEE)
-    t = (size - _KNEE) * inverse
-    far = (horner(terms[::2], t * t) + t * horner(terms[1::2], t * t)) * inverse * jnp.exp(-0.5 * size * size)
+    size = jnp.minimum(jnp.abs(z), 40.0)
+    far = _scaled_normal_tail(size) * jnp.exp(-0.5 * size * size)
     return jnp.where(z < 0, 1 - far, jnp.where(z == 0, 0.5, far))
 
 
@@ -73,6 +82,27 @@ def gamma_tail(shape: ArrayLike, x: ArrayLike) -> Array:
 
     JAX's own takes twenty times as long and lacks second derivatives in the shape.
     """
+    is_upper, part = _gamma_part(shape, x)
+    return jnp.where(is_upper, part, 1 - part)
+
+
+def gamma_head(shape: ArrayLike, x: ArrayLike) -> Array:
+    """1 − Q(shape, x), with all its digits where it is small."""
+    is_upper, part = _gamma_part(shape, x)
+    return jnp.where(is_upper, 1 - part, part)
+
+
+def log_gamma_ratio(x: Array, step: Array) -> Array:
+    """log Γ(x + step) − log Γ(x) for positive x and step. For a large x, Stirling's series does not cancel."""
+    is_large = x > 12
+    large, terms = jnp.where(is_large, x, 12.0), [1 / 12, -1 / 360, 1 / 1260, -1 / 1680, 1 / 1188, -691 / 360360]
+    rest = [horner(terms, 1 / (y * y)) / y for y in (large + step, large)]
+    stirling = (large - 0.5) * jnp.log1p(step / large) + step * (jnp.log(large + step) - 1) + (rest[0] - rest[1])
+    return jnp.where(is_large, stirling, gammaln(x + step) - gammaln(x))
+
+
+def _gamma_part(shape: ArrayLike, x: ArrayLike) -> tuple[Array, Array]:
+    """Whether the part that is computed directly lies above x, and that part."""
     shape, x = jnp.broadcast_arrays(jnp.asarray(shape, float), jnp.asarray(x, float))
     front = jnp.exp(shape * jnp.log(x) - x - gammaln(shape))
     small, upper = x < 4, x >= shape
@@ -91,4 +121,4 @@ def gamma_tail(shape: ArrayLike, x: ArrayLike) -> Array:
     nodes, weights = gauss_rule(40)
     t = (sign * reach)[..., None] * nodes
     bump = reach * jnp.sum(weights * jnp.exp(shape[..., None] * t - far[..., None] * jnp.expm1(t)), axis=-1)
-    return jnp.where(small, 1 - front * series / shape, jnp.where(upper, front * bump, 1 - front * bump))
+    return upper & ~small, jnp.where(small, front * series / shape, front * bump)

@@ -8,6 +8,7 @@ import numpy as np
 from jax import Array
 
 from jaxruin.laws import ClaimLaw, Mixture
+from jaxruin.laws.composite import Composite
 from jaxruin.solvers.approximation.filon import oscillatory_integrals
 from jaxruin.solvers.approximation.quadrature import gauss_points
 from jaxruin.solvers.approximation.waves import cos_sin
@@ -25,6 +26,8 @@ def claims_transform(law: ClaimLaw, resolution: Resolution) -> Transform:
         return lambda x: law.tail_transform(1j * x) * (1j * x)
     if law.atoms is not None:
         return _of_atoms(*law.atoms)
+    if isinstance(law, Composite):
+        return claims_transform(law.expanded(), resolution)
     if isinstance(law, Mixture):
         parts, shares = [claims_transform(part, resolution) for part in law.components], law.shares
         return lambda x: sum((part(x) * share for part, share in zip(parts, shares, strict=True)), Estimate.of(0.0))

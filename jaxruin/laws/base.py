@@ -4,7 +4,7 @@ import abc
 import math
 from collections.abc import Callable, Sequence
 from types import ModuleType
-from typing import ClassVar, cast
+from typing import ClassVar, TypeVar, cast
 
 import jax
 import jax.numpy as jnp
@@ -19,6 +19,8 @@ from jaxruin.solvers.approximation.quadrature import Band, discounted_integral, 
 from jaxruin.solvers.estimate import Estimate
 from jaxruin.solvers.optimise.roots import bracketed_root, implicit, with_slope
 from jaxruin.solvers.tracing.batching import map_in_batches
+
+Law = TypeVar("Law", bound=Parameters)
 
 _BODY = np.array([1e-13, 1e-9, 1e-6, 1e-4, 3e-3, 0.03, 0.2])
 _BREAKPOINT_TAILS = np.concatenate(
@@ -53,6 +55,21 @@ def stop_loss_from_partial_moments(partial: Callable[[int], Array], retention: A
     """E (X − retention)₊^order from partial(k) = E[X^k; X > retention]."""
     shift = -jnp.asarray(retention, float)
     return sum((math.comb(order, k) * shift ** (order - k) * partial(k) for k in range(order)), partial(order))
+
+
+def stop_loss_from_start(excesses: list[Array], gap: ArrayLike) -> Array:
+    """E[(Y + gap)^order] from excesses[k] = E Y^k up to that order. For Y and a gap of 0 or more, nothing cancels."""
+    order, exists = len(excesses) - 1, ~jnp.isinf(excesses[-1])
+    terms = (math.comb(order, k) * gap ** (order - k) * jnp.where(exists, part, 0.0) for k, part in enumerate(excesses))
+    return jnp.where(exists, sum(terms), jnp.inf)
+
+
+def unchecked(kind: type[Law], **fields: object) -> Law:
+    """A part of a law that has been checked as a whole. It may be one that could not stand alone, such as all zeros."""
+    law = object.__new__(kind)
+    for name, value in fields.items():
+        object.__setattr__(law, name, value)
+    return law
 
 
 class ClaimLaw(Parameters):

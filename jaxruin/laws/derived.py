@@ -2,8 +2,9 @@
 
 import abc
 import dataclasses
+import functools
 from collections.abc import Callable
-from typing import ClassVar
+from typing import ClassVar, Self
 
 import jax
 import jax.numpy as jnp
@@ -11,7 +12,8 @@ import numpy as np
 from jax import Array
 from jax.typing import ArrayLike
 
-from jaxruin.laws.base import ClaimLaw, library_of, times
+from jaxruin.laws.base import ClaimLaw, library_of, times, unchecked
+from jaxruin.laws.composite import Composite
 from jaxruin.laws.empirical import Empirical
 from jaxruin.laws.light import Erlang, Exponential, Gamma, GammaFamily
 from jaxruin.laws.mixture import Mixture
@@ -19,7 +21,7 @@ from jaxruin.parameters import POSITIVE, parameter
 from jaxruin.solvers.approximation.quadrature import Band
 from jaxruin.solvers.estimate import EPSILON, Estimate
 
-_HAIR = 1 - 32 * EPSILON
+HAIR = 1 - 32 * EPSILON
 """The tail breaks this much before its `breaks`, so that rounding cannot put those on the wrong side."""
 
 
@@ -34,19 +36,22 @@ class DerivedLaw(ClaimLaw):
 
     def simplified(self) -> ClaimLaw:
         """The same law in the form that the solvers are quickest with. NumPy leaves start no JAX backend."""
-        inner = self.claims.simplified() if isinstance(self.claims, DerivedLaw) else self.claims
+        inner = simplest(self.claims)
         if isinstance(inner, Mixture):
-            parts = tuple(dataclasses.replace(self, claims=part).simplified() for part in inner.components)
-            return Mixture(weights=inner.weights, components=parts)
+            parts = tuple(self._of(part).simplified() for part in inner.components)
+            return unchecked(Mixture, weights=inner.weights, components=parts)
         if isinstance(inner, Empirical):
-            return Empirical(values=self.applied(inner.values), weights=inner.weights)
-        if not isinstance(inner, DerivedLaw) and (atoms := inner.atoms) is not None:
-            return Empirical(values=self.applied(atoms[0]), weights=atoms[1])
-        return dataclasses.replace(self, claims=inner)
+            return unchecked(Empirical, values=self.applied(inner.values), weights=inner.weights)
+        if not isinstance(inner, DerivedLaw | Composite) and (atoms := inner.atoms) is not None:
+            return unchecked(Empirical, values=self.applied(atoms[0]), weights=atoms[1])
+        return self._of(inner)
+
+    def _of(self, claims: ClaimLaw) -> Self:
+        return unchecked(type(self), **vars(self) | {"claims": claims})
 
     def prepared(self) -> ClaimLaw:
         law = self.simplified()
-        return dataclasses.replace(law, claims=law.claims.prepared()) if isinstance(law, DerivedLaw) else law.prepared()
+        return law._of(law.claims.prepared()) if isinstance(law, DerivedLaw) else law.prepared()
 
     @property
     def atoms(self) -> tuple[Array, Array] | None:
@@ -62,6 +67,30 @@ class DerivedLaw(ClaimLaw):
 
     def sample(self, key: Array, shape: tuple[int, ...] = ()) -> Array:
         return self.applied(self.claims.sample(key, shape))
+
+
+def simplest(law: ClaimLaw) -> ClaimLaw:
+    return law.simplified() if isinstance(law, DerivedLaw | Composite) else law
+
+
+class TailKeeping(DerivedLaw):
+    """A claim moved by a fixed amount, which changes neither its atoms nor how its far tail falls."""
+
+    @property
+    def has_atoms(self) -> bool:
+        return self.claims.has_atoms
+
+    @property
+    def tail_index(self) -> Array | float:
+        return self.claims.tail_index
+
+    @property
+    def states_decay_rate(self) -> bool:
+        return self.claims.states_decay_rate
+
+    @property
+    def decay_rate(self) -> Array | float | None:
+        return self.claims.decay_rate
 
 
 class Scaled(DerivedLaw):
@@ -87,7 +116,7 @@ class Scaled(DerivedLaw):
         return self.factor * claim
 
     def _original(self, x: ArrayLike) -> Array:
-        return jnp.divide(x, self.factor if self.is_smooth else self.factor * _HAIR)
+        return jnp.divide(x, self.factor if self.is_smooth else self.factor * HAIR)
 
     def simplified(self) -> ClaimLaw:
         law = self.claims
@@ -166,7 +195,7 @@ class Scaled(DerivedLaw):
         )
 
     def quadrature_breakpoints(self) -> Array:
-        return self.applied(self.claims.quadrature_breakpoints()) * _HAIR
+        return self.applied(self.claims.quadrature_breakpoints()) * HAIR
 
 
 class Capped(DerivedLaw):
@@ -200,7 +229,7 @@ class Capped(DerivedLaw):
 
     def _split(self, function: Callable[[Array], Array], x: ArrayLike, beyond: float) -> Array:
         """A function of the original law at the claim that becomes x; `beyond` if none does."""
-        below = jnp.less(x, self.cap * _HAIR)
+        below = jnp.less(x, self.cap * HAIR)
         if self.layer is None:
             return jnp.where(below, function(jnp.where(below, x, self.cap)), beyond)
         return function(jnp.where(below, x, x + self.layer))
@@ -238,7 +267,7 @@ class Capped(DerivedLaw):
     # Compiled apart, since a solver asks for these many times and would trace them anew.
     @jax.jit
     def quadrature_breakpoints(self) -> Array:
-        original, edge = self.claims.quadrature_breakpoints(), self.cap * _HAIR
+        original, edge = self.claims.quadrature_breakpoints(), self.cap * HAIR
         below = jnp.where(original < edge, original, edge)
         if self.layer is None:
             # Solvers take what the last panels hold as a sign that an integral goes on.
@@ -246,10 +275,12 @@ class Capped(DerivedLaw):
         moved = jnp.where(original - self.layer > edge, original - self.layer, below)
         return jnp.sort(jnp.append(moved, edge + original))
 
-    @property
-    @jax.jit
-    def mean(self) -> Array:
-        return self.moment(1)
+    @functools.partial(jax.jit, static_argnums=1)
+    def moment(self, order: int) -> Array:
+        return self.stop_loss(0.0, order)
+
+    def _continued(self, end: Array, order: int) -> Array:
+        return jnp.zeros(jnp.shape(end)) if self.layer is None else super()._continued(end, order)
 
     def _remainder(self, x: Array, rate: Array | float = 0.0) -> Array:
         return jnp.zeros(jnp.shape(x)) if self.layer is None else self.claims._remainder(x + self.layer, rate)

@@ -148,6 +148,9 @@ class Mixture(ClaimLaw):
     def tail(self, x: ArrayLike) -> Array:
         return self._blend(lambda law: law.tail(x))
 
+    def density(self, x: ArrayLike) -> Array:
+        return self._blend(lambda law: law.density(x))
+
     def moment(self, order: int) -> Array:
         return self._blend(lambda law: law.moment(order))
 
@@ -161,13 +164,19 @@ class Mixture(ClaimLaw):
         return self._blend(lambda law: law.expect_above(level, function))
 
     def discounted_tail(self, rate: Array | float, band: Band | None = None) -> Callable[[Array], Array]:
+        return self._blend_of_tables(lambda law: law.discounted_tail(rate, band))
+
+    def finite_stop_loss(self) -> Callable[[Array], Array]:
+        return self._blend_of_tables(lambda law: law.finite_stop_loss())
+
+    def _blend_of_tables(self, tabulate: Callable[[ClaimLaw], Callable[[Array], Array]]) -> Callable[[Array], Array]:
         # A component that stands alone prepares its table once. One in a loop has to at each call.
         alone = [places[0] for places in self._groups() if len(places) == 1]
-        ready, shares = {place: self.components[place].discounted_tail(rate, band) for place in alone}, self.shares
+        ready, shares = {place: tabulate(self.components[place]) for place in alone}, self.shares
 
         def term(x: Array, law: ClaimLaw, place: int | Array) -> Array:
-            function = ready[place] if isinstance(place, int) and place in ready else law.discounted_tail(rate, band)
-            return _weighted(shares[place], function(x))
+            function = ready[place] if isinstance(place, int) and place in ready else tabulate(law)
+            return shares[place] * function(x)
 
         return lambda x: self._sum(functools.partial(term, x))
 

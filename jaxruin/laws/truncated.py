@@ -1,16 +1,15 @@
 """The claims above a reporting threshold."""
 
-import math
 from typing import ClassVar
 
 import jax.numpy as jnp
 from jax import Array
 from jax.typing import ArrayLike
 
-from jaxruin.laws.base import ClaimLaw
+from jaxruin.laws.base import ClaimLaw, stop_loss_from_start, times
 from jaxruin.parameters import POSITIVE, parameter
 
-_LEAST_SHARE = 1e-150
+LEAST_SHARE = 1e-150
 
 
 class LeftTruncated(ClaimLaw):
@@ -38,7 +37,7 @@ class LeftTruncated(ClaimLaw):
             raise ValueError("LeftTruncated takes a law without atoms; of observed claims, leave out the small ones")
 
     def is_valid(self) -> Array:
-        return super().is_valid() & (self.share > _LEAST_SHARE)
+        return super().is_valid() & (self.share > LEAST_SHARE)
 
     @property
     def share(self) -> Array:
@@ -86,9 +85,4 @@ class LeftTruncated(ClaimLaw):
         # X − retention = (X − start) + (start − retention), and both parts are positive.
         start = self._raised(retention)
         excesses = [self.claims.tail(start), *(self.claims.stop_loss(start, k) for k in range(1, order + 1))]
-        exists = ~jnp.isinf(excesses[-1])
-        total = sum(
-            math.comb(order, k) * (start - retention) ** (order - k) * jnp.where(exists, excess, 0.0)
-            for k, excess in enumerate(excesses)
-        )
-        return jnp.where(exists, total / self.share, jnp.inf)
+        return times(stop_loss_from_start(excesses, start - retention), 1 / self.share)

@@ -51,6 +51,8 @@ class DiscreteModel(Business):
     span: Array = parameter(POSITIVE, default=1.0)
 
     def check_structure(self) -> None:
+        if isinstance(self.claims, Compound) and self.claims.has_terms:
+            raise ValueError("DiscreteModel takes no Compound with a deductible or a limit; use its `gross` losses")
         if isinstance(self.claims, CountLaw):
             object.__setattr__(self, "claims", Compound(counts=self.claims, claims=Empirical(values=self.span[None])))
 

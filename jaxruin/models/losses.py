@@ -3,6 +3,7 @@
 import abc
 import functools
 import operator
+from collections.abc import Iterator
 from typing import ClassVar
 
 import jax
@@ -12,11 +13,12 @@ from jax import Array
 from jax.typing import ArrayLike
 
 from jaxruin.laws import ClaimLaw, Empirical, Gamma
-from jaxruin.laws.base import alike, stacked
+from jaxruin.laws.base import alike, stacked, unchecked
 from jaxruin.laws.counts import PROBABILITY, CountLaw
+from jaxruin.laws.other_counts import OtherCounts, Tabulated, merged
 from jaxruin.models.base import Business
 from jaxruin.models.risks import Risk, Risks
-from jaxruin.parameters import parameter
+from jaxruin.parameters import NON_NEGATIVE, POSITIVE, parameter
 from jaxruin.solvers.optimise.roots import bracketed_root
 
 
@@ -56,6 +58,9 @@ class Losses(Business):
     def tail_index(self) -> Array:
         return self.risks.least(lambda risk: risk.claims.tail_index)
 
+    def has_moment(self, order: int) -> Array:
+        return self.risks.has_moment(order)
+
     def moment(self, order: int) -> Array:
         """E S^order."""
         return self.risks.moment(order).value
@@ -90,12 +95,25 @@ class Losses(Business):
         return all(law.states_decay_rate for law in self.laws)
 
 
+class CountsOrTable(abc.ABC):  # noqa: B024
+    """What can stand as the law of the number of claims."""
+
+
+for _kind in (CountLaw, Empirical):
+    CountsOrTable.register(_kind)
+
+
 class Compound(Losses):
-    """One period's losses in the collective model: S = X₁ + … + X_N, with N and all the X independent.
+    """One period's losses in the collective model.
+
+    The total is S = X₁ + … + X_N, with N and all the X independent. With a `deductible` D or a `limit` L, every
+    quantity is that of min((S − D)₊, L), which is what a treaty with those yearly terms pays.
 
     Args:
-        counts: The law of the number N of claims.
+        counts: The law of the number N of claims: a count law, or an `Empirical` law of whole numbers.
         claims: The law of each claim X.
+        deductible: The amount of the period's total that is not paid.
+        limit: The most that is paid in a period.
 
     References:
         Klugman, Panjer and Willmot, Loss Models: From Data to Decisions.
@@ -108,20 +126,70 @@ class Compound(Losses):
     """
 
     job_name: ClassVar[str] = "compound"
-    counts: CountLaw = parameter(holds=CountLaw)
+    counts: CountLaw | Empirical = parameter(holds=CountsOrTable)
     claims: ClaimLaw = parameter(holds=ClaimLaw)
+    deductible: Array | None = parameter(NON_NEGATIVE, default=None)
+    limit: Array | None = parameter(POSITIVE, default=None)
+
+    def __setstate__(self, state: dict[str, object]) -> None:
+        """Older pickles lack the terms."""
+        vars(self).update({"deductible": None, "limit": None} | state)
+
+    def check_structure(self) -> None:
+        if isinstance(self.counts, Empirical):
+            object.__setattr__(self, "counts", merged(self.counts))
+
+    def rules(self) -> Iterator[tuple[Array, str]]:
+        if isinstance(self.counts, Empirical):
+            yield self.counts.values % 1 == 0, "the values of the counts must be whole numbers"
+
+    @property
+    def has_terms(self) -> bool:
+        """Whether there is a deductible or a limit."""
+        return self.deductible is not None or self.limit is not None
 
     @property
     def dynamics(self) -> str:
-        return "compound"
+        return "limited compound" if self.has_terms else "compound"
+
+    @property
+    def gross(self) -> "Compound":
+        """The losses before the deductible and the limit."""
+        return unchecked(Compound, counts=self.counts, claims=self.claims, deductible=None, limit=None)
+
+    def paid(self, total: Array) -> Array:
+        """What the deductible and the limit leave of a total."""
+        return jnp.clip(total if self.deductible is None else total - self.deductible, 0.0, self.limit)
+
+    @property
+    def count_law(self) -> CountLaw:
+        return unchecked(Tabulated, table=self.counts) if isinstance(self.counts, Empirical) else self.counts
 
     @property
     def risks(self) -> Risks:
-        return Risks.single(self.claims, self.counts.mean, self.counts.dispersion)
+        if self.has_terms:
+            raise ValueError(
+                "a Compound with a deductible or a limit has no formula for this: ask a quantity such as "
+                "aggregate_moment, or use its `gross` losses"
+            )
+        counts = self.count_law
+        if isinstance(counts, OtherCounts):
+            return Risks.single(self.claims, counts.mean, counts.pole, counts)
+        return Risks.single(self.claims, counts.mean, counts.dispersion)
+
+    @property
+    def units(self) -> tuple[Array, Array]:
+        money = self.gross.risks.typical_claim
+        return money if self.limit is None else jnp.minimum(money, jax.lax.stop_gradient(self.limit)), jnp.ones(())
+
+    def has_moment(self, order: int) -> Array:
+        return self.gross.risks.has_moment(order) if self.limit is None else jnp.asarray(True)
 
     def sample(self, key: Array, shape: tuple[int, ...] = ()) -> Array:
+        if self.has_terms:
+            return self.paid(self.gross.sample(key, shape))
         count_key, claim_key = jax.random.split(key)
-        counts, claims = self.counts.sample(count_key, shape), _for_sampling(self.claims)
+        counts, claims = self.count_law.sample(count_key, shape), _for_sampling(self.claims)
         if type(claims) is Gamma:  # slow to draw, but closed under sums
             sums = jax.random.gamma(claim_key, claims.shape * jnp.maximum(counts, 1)) / claims.decay_rate
             return jnp.where(counts > 0, sums, 0.0)

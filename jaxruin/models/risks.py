@@ -12,10 +12,12 @@ import numpy as np
 from jax import Array
 from jax.typing import ArrayLike
 
-from jaxruin.laws import ClaimLaw, Erlang, Gamma
+from jaxruin.laws import Capped, ClaimLaw, Erlang, Gamma, InverseGamma
 from jaxruin.laws.base import may_jump, parts_of
+from jaxruin.laws.composite import Composite
 from jaxruin.laws.counts import LEAST_CHANCE, log_generating
 from jaxruin.laws.empirical import Empirical, lattice_of
+from jaxruin.laws.other_counts import OtherCounts
 from jaxruin.solvers.approximation import series
 from jaxruin.solvers.approximation.lattice import shared_step
 from jaxruin.solvers.estimate import Estimate, select
@@ -41,24 +43,45 @@ def is_stepped(laws: Iterable[ClaimLaw]) -> bool:
 
 
 class Risk(NamedTuple):
-    """Claims of one law, from independent counts of Panjer's class: one for each entry of `means` and `dispersions`."""
+    """Claims of one law, from independent counts of Panjer's class: one for each entry of `means` and `dispersions`.
+
+    Or from one count of an `other` kind, and then `dispersions` only tells where its generating function diverges.
+    """
 
     claims: ClaimLaw
     means: Array
     dispersions: Array
     positive: Array = None  # type: ignore[assignment]
     """P(X > 0), once `prepared`."""
+    other: OtherCounts | None = None
 
     def prepared(self) -> "Risk":
         claims = self.claims.prepared()
-        return Risk(claims, self.means, self.dispersions, jnp.minimum(claims.tail(0.0), 1.0))
+        return self._replace(claims=claims, positive=jnp.minimum(claims.tail(0.0), 1.0))
 
     @property
     def frequency(self) -> Array:
         return self.means.sum()
 
+    @property
+    def overdispersion(self) -> Array:
+        """At least the variance of the count less its mean."""
+        return jnp.sum(self.means * jnp.maximum(self.dispersions if self.other is None else self.other.dispersion, 0))
+
+    @property
+    def count_bounds(self) -> tuple[Array, Array]:
+        """The fewest and the most claims."""
+        if self.other is not None:
+            return self.other.bounds
+        most = jnp.where(self.dispersions < 0, -self.means / self.dispersions, jnp.inf)
+        return jnp.sum(jnp.where(self.dispersions == -1, self.means, 0.0)), jnp.sum(
+            jnp.where(self.means > 0, most, 0.0)
+        )
+
     def log_generating(self, shift: Array) -> Array:
         """log E (1 + shift)^N for the sum N of the counts, elementwise."""
+        if self.other is not None:
+            return self.other.log_generating(shift)
         if self.means.size == 1:
             return log_generating(self.means[0], self.dispersions[0], shift)
         add = jax.checkpoint(lambda total, count: (total + log_generating(count[0], count[1], shift), None))
@@ -66,6 +89,8 @@ class Risk(NamedTuple):
 
     def slope(self, shift: Array) -> Array:
         """The derivative of `log_generating` at a real shift."""
+        if self.other is not None:
+            return jnp.exp(self.other.log_slope(shift) - self.other.log_generating(shift))
         return jnp.sum(self.means / jnp.maximum(1 - self.dispersions * shift[..., None], LEAST_CHANCE), axis=-1)
 
     def cumulant_series(self, order: int) -> Estimate:
@@ -73,12 +98,14 @@ class Risk(NamedTuple):
         moments = [self.claims.moment(k) / float(math.factorial(k)) for k in range(1, order + 1)]
         # A law that does not give its moments has them by quadrature.
         plain = type(self.claims)
-        roundings = 2**18 if (plain.moment, plain.stop_loss) == (ClaimLaw.moment, ClaimLaw.stop_loss) else 32
+        is_default = (plain.moment, plain.stop_loss) == (ClaimLaw.moment, ClaimLaw.stop_loss)
+        roundings = 2**18 if is_default or issubclass(plain, Composite | Capped) else 32
         shift = [jnp.zeros(()), *(jnp.where(jnp.isfinite(moment), moment, 0.0) for moment in moments)]
+        weights = [] if self.other is None else self.other.log_series(order)
         power, total = shift, Estimate.of(jnp.zeros(order))
         for k in range(1, order + 1):
-            weight = jnp.sum(self.means * self.dispersions ** (k - 1)) / k
-            total += Estimate.rounded(weight * jnp.stack(power[1:]), k * roundings)
+            weight = weights[k - 1] if weights else jnp.sum(self.means * self.dispersions ** (k - 1)) / k
+            total += Estimate.rounded(jnp.stack(power[1:]), k * roundings) * weight
             power = series.multiply(power, shift)
         return total
 
@@ -89,8 +116,8 @@ class Risks(NamedTuple):
     stacks: tuple[Risk, ...]
 
     @staticmethod
-    def single(claims: ClaimLaw, mean: ArrayLike, dispersion: ArrayLike) -> "Risks":
-        risk = Risk(claims, jnp.reshape(mean, 1), jnp.reshape(dispersion, 1))
+    def single(claims: ClaimLaw, mean: ArrayLike, dispersion: ArrayLike, other: OtherCounts | None = None) -> "Risks":
+        risk = Risk(claims, jnp.reshape(mean, 1), jnp.reshape(dispersion, 1), other=other)
         return Risks((jax.tree.map(lambda leaf: jnp.asarray(leaf, float)[None], risk),))
 
     def prepared(self) -> "Risks":
@@ -137,7 +164,7 @@ class Risks(NamedTuple):
         """What a narrow gamma law's tail loses beyond the usual, since it is formed from logarithms that large."""
 
         def of_risk(risk: Risk) -> Array:
-            shapes = [part.stages for part in parts_of(risk.claims) if isinstance(part, Gamma | Erlang)]
+            shapes = [part.shape for part in parts_of(risk.claims) if isinstance(part, Gamma | Erlang | InverseGamma)]
             return sum((2 * shape * jnp.log1p(1.0 * shape) for shape in shapes), jnp.zeros(()))
 
         return jax.lax.stop_gradient(self.fold(of_risk, jnp.maximum))

@@ -7,13 +7,15 @@ from typing import Any, ClassVar
 import jax
 import jax.numpy as jnp
 from jax import Array
+from jax.typing import ArrayLike
 
-from jaxruin.laws import ClaimLaw
+from jaxruin.laws import ClaimLaw, Poisson
 from jaxruin.laws.base import times
 from jaxruin.models.base import Business
 from jaxruin.models.economy import Economy
+from jaxruin.models.losses import Compound
 from jaxruin.models.reinsurance import Reinsurance
-from jaxruin.parameters import NON_NEGATIVE, POSITIVE, Domain, concrete, parameter
+from jaxruin.parameters import NON_NEGATIVE, POSITIVE, Domain, FieldInfo, concrete, convert, parameter
 
 
 class Model(Business):
@@ -86,6 +88,28 @@ class Model(Business):
         # Where the model is invalid, the solvers still run, and they expect a positive premium.
         changes: dict[str, Any] = {name: jnp.where(is_positive, income, getattr(self, name))}
         return dataclasses.replace(self.outline(), **changes)
+
+    def losses(self, period: ArrayLike = 1) -> Compound:
+        """The total of the claims that the insurer keeps in a period.
+
+        The premium, a Brownian part and an economy play no part in it.
+
+        Args:
+            period: Its length, in the unit of time of `claim_rate`.
+
+        Returns:
+            A `Compound` of Poisson counts with the mean claim_rate·period, and of the claims net of reinsurance.
+
+        Examples:
+            >>> import jaxruin
+            >>> model = jaxruin.Model(claims=jaxruin.Exponential(scale=2), claim_rate=10, loading=0.25)
+            >>> model.losses(period=0.5)
+            Compound(counts=Poisson(mean=5.0), claims=Exponential(scale=2.0))
+        """
+        if self.waits is not None:
+            raise ValueError("losses() needs a claim_rate: with `waits`, give a Compound the counts of one period")
+        length = convert("period", FieldInfo(NON_NEGATIVE), period)
+        return Compound(counts=Poisson(mean=self.claim_rate * length), claims=self.outline().claims)
 
     @property
     def dynamics(self) -> str:

@@ -62,8 +62,7 @@ class Aggregate:
             ends = risk.claims.inverse_tail(chance)[:, None] * _HALVINGS
             tails = risk.claims.tail(ends[:, 1:])
             mean, square = (jnp.fmin(risk.claims.moment(k), -jnp.sum(jnp.diff(ends**k) * tails, 1)) for k in (1, 2))
-            spread = jnp.sum(risk.means * jnp.maximum(risk.dispersions, 0))
-            return risk.frequency * mean, risk.frequency * square + spread * mean**2
+            return risk.frequency * mean, risk.frequency * square + risk.overdispersion * mean**2
 
         mean, variance = risks.fold(capped)
         return mean + jnp.sqrt(2 * variance / beyond) + self.lattice

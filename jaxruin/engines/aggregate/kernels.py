@@ -18,6 +18,7 @@ from jaxruin.solvers.estimate import Estimate, select, sharper
 from jaxruin.solvers.resolution import Resolution
 
 KINDS = ("compound", "portfolio")
+LIMITED = "limited compound"
 _SHORTEST = 1e-60
 _LEVELS = 12
 

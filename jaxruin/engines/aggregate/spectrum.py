@@ -28,10 +28,19 @@ class Split:
     def __init__(self, risks: Risks) -> None:
         self.risks = risks
         log_none = risks.fold(lambda risk: risk.log_generating(-risk.positive))
-        self.none, self.some = jnp.exp(log_none), -jnp.expm1(log_none)
+        self.none, self.some = jnp.exp(log_none), self.short_of_one(log_none)
+
+    def short_of_one(self, logarithm: Array) -> Array:
+        """1 − e^logarithm."""
+        if self.risks.stacks[0].other is None:
+            return -waves.expm1(logarithm)
+        # Such a count can have no chance of zero and yet a gradient in it, which that of `expm1` would round away.
+        return jnp.where(logarithm.real < -1, 1 - waves.exp(logarithm), -waves.expm1(logarithm))
 
     def weight(self, risk: Risk) -> Array:
         """The tail of the lone claim is the sum of the laws' tails with these weights."""
+        if risk.other is not None:
+            return jnp.exp(risk.other.log_slope(-risk.positive))
         return self.none * risk.slope(-risk.positive)
 
     def lone(self, function: Callable[[ClaimLaw], Array]) -> Array:
@@ -68,7 +77,7 @@ class Spectrum:
             return risk.log_generating(shift), split.weight(risk) * shift, risk.frequency * transform[0].real, shift
 
         log_whole, lone, self._first, self.shift = split.risks.fold(of_risk)
-        some = -waves.expm1(log_whole)
+        some = split.short_of_one(log_whole)
         self.rest, self._risks = some + lone, split.risks
         # The lone claim cancels most of what the rounding of its transform does.
         sensitivity = jnp.abs(split.some - some) + split.none / 16

@@ -83,7 +83,7 @@ class Staircase:
             return risk.log_generating(transform - risk.positive), split.weight(risk) * transform
 
         log_whole, lone = split.risks.fold(of_risk)
-        whole = split.some + waves.expm1(log_whole)
+        whole = split.some - split.short_of_one(log_whole)
         damped = jnp.pad(jnp.fft.irfft(whole - lone), (_MARGIN, self._size - cells - _MARGIN))
         return damped, whole[0].real, jnp.zeros(())
 
@@ -133,7 +133,7 @@ class Staircase:
             return risk.log_generating(transform - risk.positive), split.weight(risk) * transform, moved
 
         log_whole, lone, moved = split.risks.fold(of_risk)
-        whole = split.some + waves.expm1(log_whole)
+        whole = split.some - split.short_of_one(log_whole)
         rest = whole - lone - jnp.fft.rfft(self._spread(sums)) * sharpen
         blur = jnp.where(self.exact, 1.0, waves.exp((_BLUR * (damping + 1j * angle)) ** 2 / 2))
         damped = jnp.fft.irfft(rest * blur)

@@ -58,8 +58,7 @@ class Walk:
         def largest(risk: Risk) -> Array:
             decay = risk.claims.decay_rate
             claim = jnp.where(decay is not None and decay < jnp.inf, jnp.inf, risk.claims.inverse_tail(_ALMOST_NEVER))
-            counts = jnp.where(risk.dispersions < 0, -risk.means / risk.dispersions, jnp.inf)
-            return jnp.sum(jnp.where(risk.means > 0, counts * claim, 0.0))
+            return jnp.where(risk.frequency > 0, risk.count_bounds[1] * claim, 0.0)
 
         return jax.lax.stop_gradient(self.risks).fold(largest) > self.premium * (1 + 16 * EPSILON)
 
@@ -68,8 +67,7 @@ class Walk:
         """Whether the claims can fall short of the premium."""
 
         def least(risk: Risk) -> Array:
-            certain = jnp.sum(jnp.where(risk.dispersions == -1, risk.means, 0.0))
-            return jnp.where(risk.positive >= 1, certain * risk.claims.smallest, 0.0)
+            return jnp.where(risk.positive >= 1, risk.count_bounds[0] * risk.claims.smallest, 0.0)
 
         return self.risks.fold(least) < self.premium * (1 - 16 * EPSILON)
 

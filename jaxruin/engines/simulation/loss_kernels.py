@@ -6,7 +6,7 @@ from collections.abc import Callable
 import jax.numpy as jnp
 from jax import Array
 
-from jaxruin.engines.aggregate.kernels import KINDS
+from jaxruin.engines.aggregate.kernels import KINDS, LIMITED
 from jaxruin.engines.choice import solves
 from jaxruin.engines.interface import Answer, Kernel
 from jaxruin.engines.simulation import refuse_gradients
@@ -19,7 +19,7 @@ from jaxruin.solvers.resolution import Resolution
 
 
 def _simulates(quantity: str, takes: tuple[str, ...] = ()) -> Callable[[Kernel], Kernel]:
-    return solves(quantity, *KINDS, takes=takes, method=MonteCarlo, tolerance=math.inf)
+    return solves(quantity, *KINDS, LIMITED, takes=takes, method=MonteCarlo, tolerance=math.inf)
 
 
 def _answer(
@@ -40,9 +40,7 @@ def _answer(
         found = where_too_rare(model, method, weighted, jnp.asarray(points), found)
     if order == 0:
         return Answer(found)
-    return Answer(
-        found.widened(jnp.where(model.risks.has_moment(2 * order), 0, jnp.inf)), model.risks.has_moment(order)
-    )
+    return Answer(found.widened(jnp.where(model.has_moment(2 * order), 0, jnp.inf)), model.has_moment(order))
 
 
 @_simulates("aggregate_cdf")

@@ -16,6 +16,7 @@ from jax import Array
 from jaxruin.engines.simulation.statistics import between_ranks
 from jaxruin.engines.simulation.tables import TABLE_ERROR, histogram_of
 from jaxruin.laws.counts import CountLaw, invert_counts
+from jaxruin.laws.other_counts import OtherCounts
 from jaxruin.methods import MonteCarlo
 from jaxruin.models.losses import Compound, Losses, Portfolio
 from jaxruin.models.risks import Risk
@@ -55,7 +56,8 @@ def where_too_rare(
     losses: Losses, method: MonteCarlo, statistic: Callable[[Weighted, Array], Estimate], points: Array, plain: Estimate
 ) -> Estimate:
     """The `plain` estimates at the probabilities `points`, with weighted ones for those that had too few draws."""
-    if not (isinstance(losses, Compound) or (isinstance(losses, Portfolio) and len(losses.claims) == 1)):
+    is_tilted = isinstance(losses, Compound) and not isinstance(losses.count_law, OtherCounts)
+    if not (is_tilted or (isinstance(losses, Portfolio) and len(losses.claims) == 1)):
         return plain
 
     def redo(state: tuple[Array, Estimate]) -> tuple[Array, Estimate]:
@@ -95,7 +97,10 @@ def _log_factors(risk: Risk, table: Histogram, beyond: Array) -> Array:
     return jnp.vstack([jnp.log1p(extra), rates[:, None] * sizes])
 
 
-def _draw(losses: Compound | Portfolio, method: MonteCarlo, beyond: Array) -> Weighted:
+def _draw(losses: Losses, method: MonteCarlo, beyond: Array) -> Weighted:
+    if isinstance(losses, Compound) and losses.has_terms:
+        totals, weights = _draw(losses.gross, method, beyond)
+        return Weighted(losses.paid(totals), weights)
     risk = jax.tree.map(lambda leaf: leaf[0], losses.risks.stacks[0])
     table = histogram_of(risk.claims)
     log_factors = _log_factors(risk, table, beyond)
@@ -106,7 +111,7 @@ def _draw(losses: Compound | Portfolio, method: MonteCarlo, beyond: Array) -> We
         log_factor, shift, key = law
         (count_key, claim_key), claims = jax.random.split(key), table.reweighted(log_factor)
         if isinstance(losses, Compound):
-            counts = _tilted_counts(losses.counts, risk, shift, jax.random.uniform(count_key, (size,)))
+            counts = _tilted_counts(losses.count_law, risk, shift, jax.random.uniform(count_key, (size,)))
         else:
             counts = _tilted_policies(risk.means, shift, count_key, size)
 

@@ -10,6 +10,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
+from jaxruin.engines.classical.ruin_time.partly_observed import PartlyObserved, is_partly_observed
 from jaxruin.engines.classical.scale.exponent import Exponent
 from jaxruin.engines.classical.scale.inversion import Function
 from jaxruin.engines.classical.scale.origin import SHORTEST
@@ -57,7 +58,9 @@ def has_double_transform(model: Model, resolution: Resolution) -> bool:
     """Whether the transform of the claims' tail can be had to nearly every digit."""
     claims = model.claims
     if not claims.is_smooth:
-        return claims.atoms is not None
+        return claims.atoms is not None or (
+            is_partly_observed(claims) and resolution.refinement <= _SAMPLED_REFINEMENTS
+        )
     return resolution.refinement <= (_FORMULA_REFINEMENTS if claims.has_complex_transform else _SAMPLED_REFINEMENTS)
 
 
@@ -69,6 +72,8 @@ class DoubleTransform:
         self.exponent = Exponent(model, jax.lax.stop_gradient(line.discounts[0].real))
         self.premium = self.exponent.premium
         self.is_sampled = model.claims.is_smooth and not model.claims.has_complex_transform
+        is_mixed = not model.claims.is_smooth and model.claims.atoms is None
+        self.parts = PartlyObserved(model.claims, line.frequencies) if is_mixed else None
         self.least = self._real_root()
         self.at_roots, self.error_bound = self._complex_roots()
         """m(Φ) at each discount, in a row for the main line and one for its check; and what both may miss of m."""
@@ -97,6 +102,8 @@ class DoubleTransform:
                 scale = 1 / jax.lax.stop_gradient(s)
                 x = scale * nodes
                 transform = scale * jnp.sum(weights * self.model.claims.tail(x) * jnp.exp(-s * x))
+            elif self.parts is not None:
+                transform = self.parts.near(jax.lax.stop_gradient(s), rules=1)[0](s[None])[0]
             else:
                 transform = self._unsampled(s)
             return s * (self.premium + self._m(s, transform)) - self.exponent.rate
@@ -105,6 +112,8 @@ class DoubleTransform:
 
     def _near_roots(self) -> tuple[Function, int, Array | float]:
         """The tail's transform near the roots, at one point for each rule; the number of its terms; and its error."""
+        if self.parts is not None:
+            return *self.parts.near(self.least, rules=2), 0.0
         if not self.is_sampled:
             atoms = self.model.claims.atoms
             return self._unsampled, 1 if atoms is None else atoms[0].size, 0.0
@@ -118,7 +127,7 @@ class DoubleTransform:
 
     def _complex_roots(self) -> tuple[Array, Array]:
         transform, terms, error_bound = self._near_roots()
-        start = jnp.full(2 if self.is_sampled else 1, self.least + 0j)
+        start = jnp.full(2 if self.is_sampled or self.parts is not None else 1, self.least + 0j)
         premium = jax.lax.stop_gradient(self.premium)
 
         def m(s: Array) -> Array:
@@ -194,7 +203,7 @@ class DoubleTransform:
         return curve
 
     def _on_grids(self, capitals: Array, anywhere: bool, at_zero: Array) -> Curve:
-        """For a wholly discrete law. The kinks of a single claim are taken out before the inversion, and put back."""
+        """For a law with many atoms. The kinks of a single claim are taken out before the inversion, and put back."""
         model, exponent = self.model, self.exponent
         refinement = min(self.resolution.refinement, MOST_REFINEMENT_IN_CAPITAL)
         floor = (SHORTEST if anywhere else SHORTEST**2) / 2**refinement / exponent.first_rate

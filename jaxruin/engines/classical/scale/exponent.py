@@ -5,7 +5,6 @@ from functools import cached_property
 import jax
 import jax.numpy as jnp
 from jax import Array
-from jax.typing import ArrayLike
 
 from jaxruin.laws import ClaimLaw, Empirical
 from jaxruin.models import Model
@@ -29,7 +28,7 @@ class Exponent:
     def __init__(self, model: Model, discount: Array | None) -> None:
         self.model, self.discount = model, discount
         self.claims, self.premium = model.claims.prepared(), model.premium_rate
-        self.rate: ArrayLike = 0.0 if discount is None else discount
+        self.rate: Array | float = 0.0 if discount is None else discount
         self.diffuses = model.volatility is not None and model.half_variance > 0
         leaving = model.claim_rate + self.rate
         variance = jnp.where(self.diffuses, model.half_variance, 1.0)

@@ -180,7 +180,7 @@ class ObservedSolver(ScaleSolver):
 
     def _derivative(self, order: int, with_pairs: bool = False) -> Callable[[_Point], Estimate]:
         """e^(−Φu) times that derivative of W."""
-        numerator, non_smooth = [1.0, self._g, self._g * self._g][order], self._non_smooth_terms(order, with_pairs)
+        numerator, non_smooth = (1.0, self._g, self._g * self._g)[order], self._non_smooth_terms(order, with_pairs)
         has_series = with_pairs and self._tabulates
         inverse = (
             self._inverse_with_series(numerator, non_smooth, order)
@@ -188,7 +188,7 @@ class ObservedSolver(ScaleSolver):
             else self._inverse(numerator, non_smooth)
         )
         pole = [self._pole, self._pole * self.phi, self._pole * (self.phi * self.phi)][order]
-        factor = [1.0, self._alpha, self._alpha**2][order]
+        factor = (1.0, self._alpha, self._alpha**2)[order]
 
         def at(point: _Point) -> Estimate:
             found = inverse(point) * self.grown(-point.u) + pole[point.place.window]
