@@ -16,7 +16,7 @@ from jaxruin.quantities.routes import quantity
 
 @quantity()
 def spare_capital(model, capital, *, tolerance=None, refinement=0):
-    """The capital above b*, or |u − b*|·e^(−qT)."""
+    """The capital above b*, or |u − b*|·e^(−qT), as in *A Title*."""
 
 solves("spare_capital", "classical", "market")(lambda model, resolution, capital: None)
 '''
@@ -53,9 +53,10 @@ def test_a_new_page_and_a_new_quantity_appear(tmp_path):
     assert 'href="theory/new.html">A new page' in site["index"]
     assert "<msup>" in site["new"]
     assert site["new"].count("further-quantities.html#jaxruin.spare_capital") == 2
-    assert "The capital above b*, or |u − b*|·e<sup>−qT</sup>." in site["further-quantities"]
+    assert "The capital above b*, or |u − b*|·e<sup>−qT</sup>, as in <em>A Title</em>." in site["further-quantities"]
     everything = "".join(site.values())
     assert all(f'id="jaxruin.{name}"' in everything for name in (*jaxruin.QUANTITIES, "Model", "run", "plot.curve"))
+    assert "`" not in everything and "\ue000" not in everything
     assert not re.findall(r'<(?:script|link|img)[^>]*(?:src|href)="(?:https?:)?//', everything)
 
 

@@ -11,7 +11,10 @@ import jaxruin
 from jaxruin.parameters import VOCABULARY, Parameters
 from jaxruin.quantities.support import cases_of, in_order
 
-_CODE_OR_MARKUP = re.compile(r"(`[^`]+`)(\w?)|^\s*\*+\w+:|([*|\\]|_\b)")
+# Code, then a starred argument or a title in italics, which both stay, and then what must be escaped.
+_CODE_OR_MARKUP = re.compile(r"(`[^`]+`)(\w?)|^ *\*+\w+:|(?<!\S)\*[A-Z][^*]*(?<!\s)\*|([*|\\]|_\b)", re.MULTILINE)
+_COLON = "\ue000"
+"""Hides a colon from Napoleon, which in a property's first line would take the words before it for a type."""
 
 
 def _escaped(found: re.Match[str]) -> str:
@@ -23,10 +26,10 @@ def _escaped(found: re.Match[str]) -> str:
 def escape(app: Sphinx, kind: str, name: str, item: object, options: object, lines: list[str]) -> None:
     """So that b* and |x| are not read as markup. Examples stay as they are."""
     paragraphs = re.split(r"(^ *>>> (?:.+\n?)+)", "\n".join(lines), flags=re.MULTILINE)
-    paragraphs[::2] = [
-        "\n".join(_CODE_OR_MARKUP.sub(_escaped, line) for line in text.split("\n")) for text in paragraphs[::2]
-    ]
+    paragraphs[::2] = [_CODE_OR_MARKUP.sub(_escaped, text) for text in paragraphs[::2]]
     lines[:] = "".join(paragraphs).split("\n")
+    if kind in ("attribute", "property"):
+        lines[0] = lines[0].replace(":", _COLON)
 
 
 def escape_help(app: Sphinx, context: object, lines: list[str]) -> None:
@@ -52,6 +55,7 @@ def _coverage(quantity: str) -> list[str]:
 
 
 def add_facts(app: Sphinx, kind: str, name: str, item: object, options: object, lines: list[str]) -> None:
+    lines[:] = [line.replace(_COLON, ":") for line in lines]
     for key, classes in VOCABULARY.items():
         words = [f'``{key} = "{word}"``' for word, each in classes.items() if each is item]
         if words:
@@ -85,8 +89,8 @@ def skip(app: Sphinx, kind: str, name: str, item: object, skipped: bool, options
 
 def mend_dashes(app: Sphinx, tree: nodes.document) -> None:
     """Sphinx puts " -- " after an argument's name, for the smart quotes that are off."""
-    for text in [text for text in tree.findall(nodes.Text) if text == " -- "]:
-        text.parent.replace(text, nodes.Text(": "))
+    for text in [text for text in tree.findall(nodes.Text) if text.startswith(" -- ")]:
+        text.parent.replace(text, nodes.Text(": " + text.removeprefix(" -- ")))
 
 
 def setup(app: Sphinx) -> None:

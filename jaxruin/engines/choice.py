@@ -55,10 +55,20 @@ def solves(
     only: Condition | None = None,
     tolerance: float = 1e-8,
 ) -> Callable[[KernelT], KernelT]:
-    """Make a kernel the answer to `quantity`, for models of these `dynamics`, under this `policy` and `method`.
+    """Make a kernel the answer to one kind of call.
 
-    `needs` and `takes` name the options, such as "horizon", that a call must and may have. `only` is a further
-    condition on the model, and `tolerance` the default of such calls.
+    Args:
+        quantity: The quantity's name.
+        *dynamics: The kinds of model, such as "classical" or "interest".
+        policy: The class of the policy, or None for calls without one.
+        method: The class of the method, or None for calls without one.
+        needs: The options, such as "horizon", that a call must have.
+        takes: The options that it may have.
+        only: A further condition on the model.
+        tolerance: The default of such calls.
+
+    Returns:
+        A decorator, which registers the kernel and leaves it as it is. CONTRIBUTING.md has a whole example.
     """
     if unknown := {*needs, *takes} - OPTIONS.keys():
         raise ValueError(f"needs and takes may name {', '.join(OPTIONS)}; got {', '.join(sorted(unknown))}")

@@ -30,8 +30,12 @@ def quantity(
 ) -> Callable[[QuantityT], QuantityT]:
     """Make a function a quantity, which jobs, `optimize` and the reference then know by its name.
 
-    `unit` is its natural size, from the model's units of money and time: a value below it needs only an absolute error.
-    `arguments` gives the range of each argument that no other quantity has.
+    Args:
+        unit: Its natural size, from the model's units of money and time. A value below it needs only an absolute error.
+        arguments: The range of each argument that no other quantity has.
+
+    Returns:
+        A decorator, which registers the function and leaves it as it is. CONTRIBUTING.md has a whole example.
     """
 
     def register(function: QuantityT) -> QuantityT:
