@@ -11,6 +11,8 @@ if "JAX_ENABLE_X64" not in os.environ:
     jax.config.update("jax_enable_x64", True)
 
 from jaxruin import moved
+from jaxruin.engines.penalty import LayerPenalty as LayerPenalty
+from jaxruin.engines.penalty import PowerPenalty as PowerPenalty
 from jaxruin.engines.simulation import Paths as Paths
 from jaxruin.engines.simulation import simulate as simulate
 from jaxruin.fitting import *  # noqa: F403

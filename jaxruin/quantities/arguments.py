@@ -9,8 +9,18 @@ import numpy as np
 
 from jaxruin import limits
 from jaxruin.advice import shown
-from jaxruin.engines.penalty import NAMED_PENALTIES
-from jaxruin.parameters import BELOW_ONE, NON_NEGATIVE, REAL, Domain, FieldInfo, as_floats, convert, count_within
+from jaxruin.engines.penalty import NAMED_PENALTIES, PenaltyFamily
+from jaxruin.parameters import (
+    BELOW_ONE,
+    NON_NEGATIVE,
+    REAL,
+    Domain,
+    FieldInfo,
+    Parameters,
+    as_floats,
+    convert,
+    count_within,
+)
 
 
 @dataclass(frozen=True)
@@ -43,7 +53,10 @@ class Argument:
 
 @dataclass(frozen=True)
 class Choice:
-    """One of some names or, from Python and if `takes_function`, a function. It is static."""
+    """One of some names or, from Python and if `takes_function`, a function or a `PenaltyFamily`.
+
+    It is static, but for the numbers of such a family.
+    """
 
     names: tuple[str, ...]
     takes_function: bool = False
@@ -51,8 +64,10 @@ class Choice:
     static = True
 
     def check(self, name: str, value: object) -> None:
-        if not (self.takes_function and callable(value)) and not (isinstance(value, str) and value in self.names):
-            allowed = ", ".join(map(repr, self.names)) + " or a function" * self.takes_function
+        is_function = self.takes_function and (callable(value) or isinstance(value, PenaltyFamily))
+        if not is_function and not (isinstance(value, str) and value in self.names):
+            others = ", a power, a layer of the deficit or a function" * self.takes_function
+            allowed = ", ".join(map(repr, self.names)) + others
             raise ValueError(f"{name} must be one of {allowed}, got {shown(value)}")
 
     def convert(self, name: str, value: object) -> object:
@@ -98,6 +113,11 @@ ARGUMENTS: dict[str, Any] = {
 
 TOLERANCE = Domain(0, 1)
 REFINEMENT = Domain(0, 10, includes_low=True, includes_high=True, whole=True)
+
+
+def is_static(name: str, value: object) -> bool:
+    """Whether this argument of a call is compiled in."""
+    return name in ARGUMENTS and ARGUMENTS[name].static and not isinstance(value, Parameters)
 
 
 def static_tolerance(tolerance: object) -> float:

@@ -20,7 +20,7 @@ from jaxruin.models import Barrier, Model, Tax
 from jaxruin.models.base import Business
 from jaxruin.models.understood import require_consistent
 from jaxruin.parameters import FieldInfo, Parameters, concrete, convert, require_float64
-from jaxruin.quantities.arguments import ARGUMENTS, REFINEMENT, fingerprints, static_tolerance
+from jaxruin.quantities.arguments import ARGUMENTS, REFINEMENT, fingerprints, is_static, static_tolerance
 from jaxruin.quantities.calls import check_call
 from jaxruin.quantities.refinement import refine
 from jaxruin.quantities.routes import UNITS
@@ -98,7 +98,7 @@ def evaluate(name: str, model: Business, tolerance: float | None, refinement: in
     require_consistent(given.get("policy"))
     tolerance = case.tolerance if tolerance is None else static_tolerance(tolerance)
     refinement = convert("refinement", FieldInfo(REFINEMENT, static=True), refinement)
-    static = tuple((key, value) for key, value in given.items() if key in ARGUMENTS and ARGUMENTS[key].static)
+    static = tuple((key, value) for key, value in given.items() if is_static(key, value))
     traced = {key: value for key, value in given.items() if key not in dict(static)}
     functions = fingerprints(given)
 

@@ -2,7 +2,7 @@
 
 from jax.typing import ArrayLike
 
-from jaxruin.engines.penalty import Penalty
+from jaxruin.engines.penalty import Penalty, degrees_of
 from jaxruin.methods import Method
 from jaxruin.models import Model, Policy
 from jaxruin.quantities.evaluate import evaluate
@@ -10,7 +10,7 @@ from jaxruin.quantities.routes import quantity
 from jaxruin.result import Result
 
 
-@quantity(lambda money, time, arguments: money if arguments["penalty"] in ("deficit", "surplus") else 1.0)
+@quantity(lambda money, time, arguments: money ** degrees_of(arguments["penalty"]).in_money)
 def gerber_shiu(
     model: Model,
     capital: ArrayLike,
@@ -35,7 +35,8 @@ def gerber_shiu(
         model: The insurer, a `Model`.
         capital: The initial surplus u. It may be an array.
         discount: The force of discount q, a continuous rate.
-        penalty: w. It is "one", "deficit", "surplus", or an elementwise JAX function of (surplus, deficit).
+        penalty: w. It is "one", "deficit", "surplus", "claim" (x + y), a `PowerPenalty`, a `LayerPenalty`, or an
+            elementwise JAX function of (surplus, deficit).
         policy: What is paid out of the surplus, such as a `Barrier`. By default nothing is.
         tolerance: The error allowed, relative to the value or its natural unit. None takes the solver's default.
         refinement: Extra doublings of the resolution, from 0 to 10. Outside `jit` and `vmap` they come as needed.

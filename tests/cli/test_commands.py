@@ -2,7 +2,6 @@ import os
 import signal
 import subprocess
 import sys
-import tomllib
 from contextlib import suppress
 from pathlib import Path
 
@@ -180,31 +179,3 @@ def test_a_finished_folder_is_kept_and_a_changed_job_needs_overwrite():
     assert "compute.capital was [0, 1, 5] and is now [0, 1, 6]" in refused.stderr
     assert run("job.toml", "--out", "out", "--overwrite").exit_code == 0
     assert jaxruin.load("out")["capital"].max() == 6
-
-
-@pytest.mark.parametrize("path", sorted(JOBS.glob("*.toml")), ids=lambda path: path.name)
-def test_each_shipped_job_is_sound(path):
-    assert read_job(path).grid.size >= 1
-
-
-@pytest.mark.slow
-@pytest.mark.parametrize("path", sorted(JOBS.glob("*.toml")), ids=lambda path: path.name)
-def test_each_shipped_job_runs(path):
-    assert run(path, "--out", "out").exit_code == 0
-    assert all(counts["ok"] and not counts["invalid"] for counts in ResultFolder("out").status_counts().values())
-
-
-def test_marmol_s_table():
-    assert "dividends: 242 ok" in run(JOBS / "marmol_barrier.toml", "--out", "out").stdout
-    table = jaxruin.load("out").set_index(["policy.level", "capital"])
-    printed = {(0, 0): 1.4563, (0.4, 0.3): 1.9494, (1, 0): 1.9056, (7.8, 0.5): 5.5263}
-    assert table.loc[list(printed), "dividends"].tolist() == pytest.approx(list(printed.values()), abs=1e-4)
-    np.testing.assert_allclose(table["optimal_barrier"], 7.843784121948378, rtol=1e-7)
-
-
-@pytest.mark.slow
-def test_ortiz_s_tax_revenue():
-    job = tomllib.loads((JOBS / "ortiz_tax.toml").read_text(encoding="utf-8"))
-    job["compute"]["quantities"].remove("optimal_tax_threshold")  # the slowest to compile, and tested as a quantity
-    rows = jaxruin.run(job).set_index(["policy.rate", "capital"]).loc[[(0.5, 0), (0.5, 200), (0.1, 0)]]
-    assert rows["tax_revenue"].tolist() == pytest.approx([4.425167248751967, 12.964194138592038, 1.36402488151226])

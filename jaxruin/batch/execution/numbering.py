@@ -1,6 +1,7 @@
 """The distinct solves of one call: which row of the grid needs which, and what each is given."""
 
 import math
+from collections.abc import Set
 
 import numpy as np
 from numpy.typing import NDArray
@@ -16,7 +17,7 @@ class Numbering:
     One solve takes up to `room` values of the array axes, other than those in `single`.
     """
 
-    def __init__(self, grid: Grid, used: set[str], static_values: Settings, room: int, single: set[str]) -> None:
+    def __init__(self, grid: Grid, used: set[str], static_values: Settings, room: int, single: Set[str]) -> None:
         columns = {axis: [each for each in axis.columns if each.name in used and not each.static] for axis in grid.axes}
         self._columns = {axis: found for axis, found in columns.items() if found}
         self._subsets = {axis.name: _matching(axis, static_values) for axis in self._columns if axis.static}
@@ -57,6 +58,16 @@ class Numbering:
         """Each solve's position along each axis, or its block's."""
         positions = unravel(solves, self._counts)
         return positions | {name: subset[positions[name]] for name, subset in self._subsets.items()}
+
+    def coordinates(self, solves: Indices) -> dict[str, Indices]:
+        """For each value of these solves in turn, its position along each axis. A short block repeats its end."""
+        within = unravel(np.arange(self.values_per_solve), self.blocks)
+        positions, coordinates = self.positions(solves), {}
+        for axis in self._columns:
+            first = positions[axis.name][:, None] * self.blocks.get(axis.name, 1)
+            offsets = within.get(axis.name, np.zeros(self.values_per_solve, np.int64))
+            coordinates[axis.name] = np.minimum(first + offsets, axis.size - 1).ravel()
+        return coordinates
 
     def lanes(self, positions: dict[str, Indices]) -> Lanes:
         """The axes' values in these solves. A short block is padded by repeating its end."""

@@ -5,13 +5,13 @@ import numpy as np
 from jax import Array
 from numpy.typing import NDArray
 
-from jaxruin.batch.execution.kernel import Lane, Machine
+from jaxruin.batch.execution.kernel import Lane, Lanes, Machine
 from jaxruin.batch.execution.sweep import Answers, Sweep
-from jaxruin.batch.spec.axes import Settings
+from jaxruin.batch.spec.axes import Indices, Settings
 from jaxruin.batch.spec.goal import Goal
 from jaxruin.batch.spec.grid import Grid
-from jaxruin.batch.spec.recipes import Template, fill
-from jaxruin.batch.store.tables import Columns
+from jaxruin.batch.spec.recipes import Call, Template, axes_in, fill
+from jaxruin.batch.store.tables import OPTIMUM, Columns
 from jaxruin.optimisation import Outcome, optimize
 from jaxruin.optimisation.search import FURTHER_SEARCHES
 
@@ -26,16 +26,16 @@ class OptimumSweep(Sweep):
         self._over = goal.over
         # The model must hold some number wherever the search will put its own.
         self.parameters = {name: np.float64((low + high) / 2) for name, (low, high) in goal.over.items()}
-        super().__init__(goal.objective, goal.call, grid, static_values, machine)
+        super().__init__(goal.objective, goal.call, grid, static_values, machine, single=axes_in(goal.call))
         self._refinements = self._refinements[: 1 + FURTHER_SEARCHES]
         self._looks_ahead = False
-        self._cycle = self._numbering.solves  # each quantity asks at its own pace
+        self.keep_answers()
 
-    def columns(self, name: str, answers: Answers) -> Columns:
+    def columns(self, answers: Answers) -> Columns:
         columns: Columns = {}
         for path, value, error in zip(self._over, answers.value.T, answers.error.T, strict=True):
             columns |= {f"optimal.{path}": value, f"optimal.{path}_error": error}
-        return columns | {f"{name}_status": answers.status[:, 0]}
+        return columns | {f"{OPTIMUM}_status": answers.status[:, 0]}
 
     def _identity(self) -> object:
         return super()._identity(), self._over
@@ -49,3 +49,28 @@ class OptimumSweep(Sweep):
 
     def _is_better(self, best: Answers, finer: Answers) -> NDArray[np.bool_]:
         return finer.status != Outcome.INVALID  # the parameters of two searches do not mix
+
+
+class AtOptimum(Sweep):
+    """A quantity with the parameters that a search has found. Each value of an axis has an optimum of its own."""
+
+    def __init__(
+        self, quantity: str, call: Call, grid: Grid, static_values: Settings, machine: Machine, optimum: OptimumSweep
+    ) -> None:
+        self._optimum = optimum
+        given, used = optimum.parameters, optimum.used
+        super().__init__(
+            quantity,
+            call,
+            grid,
+            static_values,
+            machine,
+            given=given,
+            given_over=used,
+            single=used,
+            widest=optimum.width,
+        )
+
+    def _lanes(self, solves: Indices, width: int) -> Lanes:
+        found = self._optimum.answers(self._positions(solves, width), width).value.T
+        return super()._lanes(solves, width) | dict(zip(self._optimum.parameters, found, strict=True))

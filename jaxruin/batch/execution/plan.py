@@ -22,7 +22,10 @@ def describe_plan(job: Job) -> list[str]:
         lines.append(f"searched over: {', '.join(searched)}")
     for column, name in job.quantities.items():
         lines.append(f"{column}: by the engine {which_engine(name, **job.examples[column])}")
-    answers, inputs = len(job.calls) + len(searched), sum(len(axis.columns) for axis in grid.axes)
+    if keys := job.derivatives.keys:
+        lines.append(f"derivatives in: {', '.join(keys)}")
+    answers = len(job.calls) + len(searched) + len(keys) * len(job.tables["compute"]["quantities"])
+    inputs = sum(len(axis.columns) for axis in grid.axes)
     on_disk = grid.size * (answers * _BYTES_PER_ANSWER + inputs * _BYTES_PER_AXIS)
     in_memory = grid.size * (answers * (_BYTES_PER_ANSWER + 1) + (inputs + 1) * _BYTES_PER_CELL_IN_MEMORY)
     sizes = f"about {show_bytes(on_disk)} on disk and {show_bytes(in_memory)} as a DataFrame"

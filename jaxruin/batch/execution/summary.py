@@ -7,7 +7,7 @@ import numpy as np
 
 from jaxruin.batch.spec.source import Table
 from jaxruin.batch.store.folder import ResultFolder
-from jaxruin.batch.store.tables import OPTIMUM, describe_counts
+from jaxruin.batch.store.tables import OPTIMUM, describe_counts, optimised_key
 from jaxruin.batch.wording import describe_answer, show_value
 
 _ROWS_SHOWN = 12
@@ -22,7 +22,7 @@ def print_summary(folder: ResultFolder, points: range) -> None:
     counts = folder.status_counts(points)
     rows = _sample(folder, points)
     answers = {name: quantity for quantity in counts for name in _value_columns(quantity) if name in rows[0]}
-    optimal = [name for name in rows[0] if name.startswith("optimal.") and not name.endswith("_error")]
+    optimal = [name for name in rows[0] if optimised_key(name) and name not in answers]
     axes = list(takewhile(lambda name: name not in [*answers, *optimal], rows[0]))[1:]
 
     table = Table(box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False)

@@ -2,7 +2,7 @@
 
 import math
 from collections import defaultdict
-from collections.abc import Mapping
+from collections.abc import Mapping, Set
 from functools import partial
 from types import MappingProxyType
 from typing import NamedTuple
@@ -21,9 +21,10 @@ from jaxruin.batch.spec.grid import Grid
 from jaxruin.batch.spec.recipes import Call, Recipe, Template, axes_in, fill
 from jaxruin.batch.store.tables import Columns
 from jaxruin.methods import MonteCarlo
+from jaxruin.optimisation.sensitivity import check_derivatives, derivatives
 from jaxruin.quantities import QUANTITIES
 from jaxruin.quantities.refinement import FAILURES_TO_GIVE_UP, REFINEMENTS, count_failures, improves_a_miss
-from jaxruin.result import Status
+from jaxruin.result import Result, Status
 
 MAX_VALUES_PER_SOLVE = 4096
 MAX_KEPT_BYTES = 64 << 20
@@ -36,13 +37,36 @@ class Answers(NamedTuple):
     value: Values
     error: NDArray[np.float64]
     status: NDArray[np.int8]
+    # For answers whose error may grow later: it is within the tolerance of the larger of the value and this unit.
+    unit: NDArray[np.float64] | None = None
+    tolerance: NDArray[np.float64] | None = None
+
+    @property
+    def fields(self) -> list[Values]:
+        return [field for field in self if field is not None]
+
+    def judged(self, at_best: NDArray[np.int8]) -> NDArray[np.int8]:
+        """The statuses that the errors now call for, and no better than these."""
+        assert self.unit is not None and self.tolerance is not None
+        is_accurate = np.isfinite(self.error) & (self.error <= self.tolerance * np.fmax(np.abs(self.value), self.unit))
+        return np.maximum(np.maximum(self.status, at_best), ~is_accurate * Status.INACCURATE).astype(np.int8)
+
+    def columns(self, name: str) -> Columns:
+        value = self.value
+        parts = {f"{name}_real": value.real, f"{name}_imag": value.imag} if np.iscomplexobj(value) else {name: value}
+        return parts | {f"{name}_error": self.error, f"{name}_status": self.status}
 
 
 class Sweep:
     """Answers the quantity's distinct solves in chunks, which it keeps while they can recur.
 
     A chunk always holds the same solves, whichever rows ask for it, so a resumed run repeats a clean one exactly.
-    The parameters that an `optimum` has searched over come from its answers.
+
+    Args:
+        paths: the numbers of the call in which to differentiate. The answers then have a column for each.
+        given: an example of each number that a subclass gives to a solve, and that depends on the axes `given_over`.
+        single: the array axes whose values cannot share a solve.
+        widest: the most solves in a call.
     """
 
     parameters: Mapping[str, np.float64] = MappingProxyType({})  # that this sweep searches over
@@ -54,17 +78,20 @@ class Sweep:
         grid: Grid,
         static_values: Settings,
         machine: Machine,
-        optimum: "Sweep | None" = None,
+        paths: tuple[str, ...] = (),
+        *,
+        given: Mapping[str, np.float64] = MappingProxyType({}),
+        given_over: Set[str] = frozenset(),
+        single: Set[str] = frozenset(),
+        widest: float = math.inf,
     ) -> None:
         self.static_values = static_values
-        self._quantity, self._call, self._machine, self._optimum = quantity, call, machine, optimum
-        self.used: set[str] = axes_in(call) | (optimum.used if optimum else set())
-        # Each value of an axis has an optimum of its own, so it cannot share a solve with others.
-        single = self.used if self.parameters else optimum.used if optimum else set()
+        self._quantity, self._call, self._machine, self._paths, self._given = quantity, call, machine, paths, given
+        self.used = axes_in(call) | given_over
 
-        room, widest = MAX_VALUES_PER_SOLVE, optimum._width if optimum else math.inf
+        room = MAX_VALUES_PER_SOLVE
         self._refinements: tuple[int, ...] = REFINEMENTS
-        self._looks_ahead = optimum is None
+        self._looks_ahead = not given
         method = call.get("method")
         self._is_simulated = issubclass(method.make if isinstance(method, Recipe) else type(method), MonteCarlo)
         if self._is_simulated:
@@ -76,48 +103,51 @@ class Sweep:
         self._numbering = Numbering(grid, self.used, static_values, room, single)
         self._cycle = self._numbering.cycle
         self._kernels: dict[int, Kernel] = {}
-        self._width: int = self._kernel(REFINEMENTS[0], int(min(self._numbering.solves, widest))).width
+        self._first_kernel = self._kernel(REFINEMENTS[0], int(min(self._numbering.solves, widest)))
+        self.width = self._first_kernel.width
         self._kept: dict[int, Answers] = {}
         self._started: dict[int, Running] = {}
-        self.rows_per_chunk = self._width * self._numbering.rows_per_solve
+        self.rows_per_chunk = self.width * self._numbering.rows_per_solve
 
     def answers(self, coordinates: dict[str, Indices], rows: int) -> Answers:
         """The answers for rows of the grid, which are quickest to find if they are consecutive."""
         solve, element = self._numbering.locate(coordinates, rows)
-        chunk = solve // self._width
+        chunk = solve // self.width
         needed = np.unique(np.append(chunk[:-1][chunk[:-1] != chunk[1:]], chunk[-1]))
         chunks = [self._chunk(int(index)) for index in needed]
         self._forget(int(solve[-1]))
         # From the solve's number to its place among the needed chunks, laid end to end.
-        solve -= self._width * (needed[0] if len(needed) == 1 else chunk - np.searchsorted(needed, chunk))
+        solve -= self.width * (needed[0] if len(needed) == 1 else chunk - np.searchsorted(needed, chunk))
         element += solve * self._numbering.values_per_solve
-        fields = (field[0] if len(field) == 1 else np.concatenate(field) for field in zip(*chunks, strict=True))
-        return Answers(*(field.take(element, axis=0 if self.parameters else None) for field in fields))
+        by_field = zip(*(each.fields for each in chunks), strict=True)
+        fields = (field[0] if len(field) == 1 else np.concatenate(field) for field in by_field)
+        if columns := len(self.parameters) or len(self._paths):
+            return Answers(*(field.reshape(-1, columns).take(element, axis=0) for field in fields))
+        return Answers(*(field.take(element) for field in fields))
 
-    def columns(self, name: str, answers: Answers) -> Columns:
-        value = answers.value
-        parts = {f"{name}_real": value.real, f"{name}_imag": value.imag} if np.iscomplexobj(value) else {name: value}
-        return parts | {f"{name}_error": answers.error, f"{name}_status": answers.status}
+    def keep_answers(self) -> None:
+        """For other sweeps to draw on, each at its own pace."""
+        self._cycle = self._numbering.solves
 
     def _chunk(self, index: int) -> Answers:
         if index in self._kept:
             self._kept[index] = self._kept.pop(index)  # the most recently used goes last
             return self._kept[index]
-        kernel = self._kernels[REFINEMENTS[0]]
+        kernel = self._first_kernel
         solves = self._solves_of(index)
-        running = self._started.get(index) or kernel.start(self._lanes(solves, kernel.width))
+        running = self._started.get(index) or self._start(kernel, solves)
         # The devices go on with the next chunk while this one is unpacked.
         following = self._solves_of(index + 1)
         self._started = {}
         if self._looks_ahead and len(following) and index + 1 not in self._kept:
-            self._started[index + 1] = kernel.start(self._lanes(following, kernel.width))
+            self._started[index + 1] = self._start(kernel, following)
         answers = Answers(*running())
         self._refine(answers, solves)
         self._kept[index] = answers
         return answers
 
     def _solves_of(self, chunk: int) -> Indices:
-        return np.arange(chunk * self._width, min((chunk + 1) * self._width, self._numbering.solves))
+        return np.arange(chunk * self.width, min((chunk + 1) * self.width, self._numbering.solves))
 
     def _refine(self, answers: Answers, solves: Indices) -> None:
         failures = np.zeros(len(solves), np.int64)
@@ -127,10 +157,10 @@ class Sweep:
             if not len(missed):
                 return
             one_each = min(len(self._machine.devices), self._numbering.solves)
-            kernel = self._kernel(refinement, max(self._width // _NARROWER_WHEN_REFINING, one_each))
+            kernel = self._kernel(refinement, max(self.width // _NARROWER_WHEN_REFINING, one_each))
             for start in range(0, len(missed), kernel.width):
                 rows = missed[start : start + kernel.width]
-                running = kernel.start(self._lanes(solves[rows], kernel.width))
+                running = self._start(kernel, solves[rows])
                 finer = Answers(*(field[: len(rows)] for field in running()))
                 best = Answers(answers.value[rows], answers.error[rows], answers.status[rows])
                 failures[rows] = count_failures(failures[rows], best, finer, axis=1)
@@ -143,38 +173,40 @@ class Sweep:
         return improves_a_miss(best, finer) | ((finer.status == Status.OK) & (finer.error < best.error))
 
     def _forget(self, latest_solve: int) -> None:
-        passed = latest_solve // self._cycle * self._cycle // self._width
+        passed = latest_solve // self._cycle * self._cycle // self.width
         for index in [index for index in self._kept if index < passed]:
             del self._kept[index]
-        chunk_bytes = _BYTES_AROUND_A_CHUNK + sum(field.nbytes for field in next(iter(self._kept.values())))
+        chunk_bytes = _BYTES_AROUND_A_CHUNK + sum(field.nbytes for field in next(iter(self._kept.values())).fields)
         for index in list(self._kept)[: -max(MAX_KEPT_BYTES // chunk_bytes, 1)]:
             del self._kept[index]
 
+    def _start(self, kernel: Kernel, solves: Indices) -> Running:
+        return kernel.start(self._lanes(solves, kernel.width))
+
+    def _positions(self, solves: Indices, width: int) -> dict[str, Indices]:
+        """A short call is padded by repeating its end."""
+        return self._numbering.positions(np.pad(solves, (0, width - len(solves)), mode="edge"))
+
     def _lanes(self, solves: Indices, width: int) -> Lanes:
-        """What these solves are given. A short call is padded by repeating its end."""
-        positions = self._numbering.positions(np.pad(solves, (0, width - len(solves)), mode="edge"))
-        lanes = self._numbering.lanes(positions)
-        if self._optimum:
-            lanes |= zip(self._optimum.parameters, self._optimum.answers(positions, width).value.T, strict=True)
-        return lanes
+        return self._numbering.lanes(self._positions(solves, width))
 
     def _kernel(self, refinement: int, most: int) -> Kernel:
         if refinement not in self._kernels:
             lanes = self._numbering.lanes(self._numbering.positions(np.zeros(1, np.int64)))
             lane = {name: values[0] for name, values in lanes.items()}
-            lane |= self._optimum.parameters if self._optimum else {}
+            lane |= self._given
             shared = (self._call, self._numbering.whole_arrays | dict(self.parameters))
             # A trace does not show how long a simulation runs.
             total = None if self._is_simulated else self._numbering.solves
             solve, identity = partial(self._solve, refinement), (self._identity(), refinement)
-            final = not self.parameters
+            final = not (self.parameters or self._paths)
             self._kernels[refinement] = Kernel(solve, shared, lane, self._machine, most, identity, total, final)
         return self._kernels[refinement]
 
     def _identity(self) -> object:
         """What `_solve` reads besides its arguments."""
         # Any quantity may delegate to a user's kernel, which can change under its name and so rules out a key.
-        return QUANTITIES[self._quantity], users_cases(), self.static_values, self._numbering.blocks
+        return QUANTITIES[self._quantity], users_cases(), self._paths, self.static_values, self._numbering.blocks
 
     def _solve(self, refinement: int, shared: Template, lane: Lane) -> tuple[Array, ...]:
         call, arrays = shared
@@ -182,6 +214,18 @@ class Sweep:
         for later, name in enumerate(reversed(blocks)):
             values[name] = values[name].reshape(-1, *[1] * later)  # so that the arrays broadcast to their product
         arguments = fill(call, values)
-        result = QUANTITIES[self._quantity](arguments.pop("model"), **arguments, refinement=refinement)
-        fields = (result.value, result.error, result.status.astype(jnp.int8))
-        return tuple(jnp.broadcast_to(field, tuple(blocks.values())).ravel() for field in fields)
+        model, others = arguments["model"], {name: value for name, value in arguments.items() if name != "model"}
+        shape = tuple(blocks.values())
+        if self._paths:
+            result = derivatives(self._quantity, model, self._paths, **others, refinement=refinement)
+            shape += (len(self._paths),)
+        else:
+            result = QUANTITIES[self._quantity](model, **others, refinement=refinement)
+        fields = (result.value, result.error, result.status.astype(jnp.int8), *self._scales(result, arguments))
+        return tuple(jnp.broadcast_to(field, shape).ravel() for field in fields)
+
+    def _scales(self, result: Result, arguments: Call) -> tuple[Array, ...]:
+        """The `unit` and `tolerance` of the answers, if they have any use for them."""
+        if not self._paths:
+            return ()
+        return result.details["unit"], jnp.asarray(check_derivatives(self._quantity, keys=self._paths, **arguments))

@@ -10,6 +10,7 @@ import numpy as np
 
 from jaxruin import limits
 from jaxruin.batch.errors import JobError, blamed_on, refuse_unknown_keys, unknown
+from jaxruin.batch.spec.derivatives import Derivatives, read_derivatives, read_keys
 from jaxruin.batch.spec.goal import (
     CONSTRAINT_COLUMN,
     Goal,
@@ -22,10 +23,12 @@ from jaxruin.batch.spec.goal import (
 from jaxruin.batch.spec.grid import Grid
 from jaxruin.batch.spec.keys import number_keys, resolve_key, set_key
 from jaxruin.batch.spec.objects import Column, ObjectReader
+from jaxruin.batch.spec.optimal_policy import OptimalPolicy, place_optimal
 from jaxruin.batch.spec.recipes import Call, Recipe, Template, axes_in
 from jaxruin.batch.spec.scenarios import place_scenarios, scenario_axis
 from jaxruin.batch.spec.source import JobSource, Table, Written, parse_setting, read_source
 from jaxruin.batch.spec.wording import Wording, read_wording
+from jaxruin.engines.penalty import PenaltyFamily
 from jaxruin.methods import Method, MonteCarlo
 from jaxruin.models import Model, Policy
 from jaxruin.models.base import Business
@@ -35,6 +38,7 @@ from jaxruin.quantities.arguments import TOLERANCE
 from jaxruin.quantities.calls import check_call
 from jaxruin.quantities.routes import parameters_of
 
+_LISTS = ("quantities", "derivatives")
 _SECTIONS = ("model", "policy", "compute", "scenarios", "optimize", "report")
 
 
@@ -46,6 +50,8 @@ class Job:
     calls: dict[str, Call]  # for each column, a template of its quantity's arguments, `model` among them
     examples: dict[str, Call]  # the same, filled in at some point of the grid
     goal: Goal | None
+    optimal: OptimalPolicy | None
+    derivatives: Derivatives
     file_hashes: dict[str, str]
     seed: Written  # of a simulation: as written, or "scenarios" if each has its own
     wording: Wording
@@ -65,12 +71,18 @@ def read_job(source: JobSource, settings: Iterable[str] = ()) -> Job:
     _refuse_misplaced(tables)
     # A user's quantity that was not imported is named before its arguments are.
     quantities = _quantities(tables) if "quantities" in compute else {}
-    refuse_unknown_keys(compute, {"quantities", "tolerance", "method", *ARGUMENTS}, "compute")
+    refuse_unknown_keys(compute, {*_LISTS, "tolerance", "method", *ARGUMENTS}, "compute")
     quantities = quantities or _quantities(tables)
 
     reader, labels = ObjectReader(folder), None
-    if tables.keys() & {"optimize", "scenarios"}:
+    if optimal := place_optimal(tables):
+        quantities = {optimal.column: optimal.quantity} | quantities
+    wrt: tuple[str, ...] = ()
+    if tables.keys() & {"optimize", "scenarios"} or "derivatives" in compute:
         keys = number_keys(tables, list(quantities.values()))
+        if "derivatives" in compute:
+            wrt = read_keys(tables, keys)
+            written["compute"]["derivatives"] = list(wrt)
         if "optimize" in tables:
             place_bounds(tables, keys)
         if "scenarios" in tables:
@@ -78,21 +90,34 @@ def read_job(source: JobSource, settings: Iterable[str] = ()) -> Job:
     given = {"model": reader.object(tables["model"], "model", Business, default="model")}
     if "policy" in tables:
         given["policy"] = reader.object(tables["policy"], "policy", Policy)
-    given |= {name: _argument(reader, name, value) for name, value in compute.items() if name != "quantities"}
+    given |= {name: _argument(reader, name, value) for name, value in compute.items() if name not in _LISTS}
     search = tables.get("optimize", {})
     own = {name: _argument(reader, name, value, "optimize.subject_to") for name, value in own_arguments(search).items()}
 
-    calls = {column: _call(name, given if column == name else given | own) for column, name in quantities.items()}
+    calls: dict[str, Call] = {}
+    blames = {column: f"compute.quantities ({name})" for column, name in quantities.items()}
+    borrowed: dict[str, dict[str, str]] = {}
+    for column, name in quantities.items():
+        offered, where = given | own if column == CONSTRAINT_COLUMN else given, "compute.quantities"
+        if optimal and column == optimal.column:
+            # It is the optimum of this very policy, by equation.
+            offered = {key: value for key, value in given.items() if key not in ("method", *_lent(given["policy"]))}
+            where = blames[column] = f'{optimal.key} = "optimal"'
+        calls[column] = _call(name, offered, where)
+        borrowed[column] = {
+            key: f"policy.{field}" for key, field in _lent(given.get("policy")).items() if key not in offered
+        }
     shared = {name: value for name, value in calls.get(CONSTRAINT_COLUMN, {}).items() if name not in own}
     _refuse_unused(given, calls | ({CONSTRAINT_COLUMN: shared} if own else {}))
     examples: dict[str, Call] = {}
     for column, call in calls.items():
-        with blamed_on(f"compute.quantities ({quantities[column]})"):
+        with blamed_on(blames[column]):
             for arguments in reader.examples(call):
                 examples.setdefault(column, dict(arguments))
                 model = arguments.pop("model")
                 check_supported(quantities[column], model, **arguments)
                 check_call(quantities[column], model, arguments | _longest_horizon(call, reader))
+    derivatives = read_derivatives(wrt, quantities, examples, borrowed, optimal) if wrt else Derivatives()
     seed = _seed(compute.get("method", {}))
     goal = read_goal(search, _searched(search, calls, own, seed is not None), own, reader) if search else None
 
@@ -108,7 +133,20 @@ def read_job(source: JobSource, settings: Iterable[str] = ()) -> Job:
         raise JobError(f"the grid of {sizes} has {grid.size:,} rows, which {limits.ROWS.refusal()}")
     written["model"] = {"kind": "model"} | written["model"]
     written["compute"]["quantities"] = [name for column, name in quantities.items() if column == name]
-    return Job(written, grid, quantities, calls, examples, goal, reader.file_hashes, seed, wording, folder)
+    return Job(
+        written,
+        grid,
+        quantities,
+        calls,
+        examples,
+        goal,
+        optimal,
+        derivatives,
+        reader.file_hashes,
+        seed,
+        wording,
+        folder,
+    )
 
 
 def _longest_horizon(call: Call, reader: ObjectReader) -> dict[str, float]:
@@ -127,7 +165,7 @@ def _searched(search: Table, calls: dict[str, Call], own: Call, is_simulated: bo
 def _apply(tables: Table, setting: str) -> None:
     key, value = parse_setting(setting)
     first = key.partition(".")[0]
-    if first in ("quantities", "method"):
+    if first in (*_LISTS, "method"):
         key = f"compute.{key}"
     elif first not in _SECTIONS:
         _check_sections(tables)
@@ -157,7 +195,7 @@ def _check_sections(tables: Table) -> None:
         if name not in tables:
             raise JobError(f"the job needs a [{name}] section")
     own = {name for cls in VOCABULARY["kind"].values() if issubclass(cls, Business) for name in cls.describe()}
-    for key in sorted(tables["model"].keys() & {"quantities", "tolerance", "method", *ARGUMENTS} - own - {"level"}):
+    for key in sorted(tables["model"].keys() & {*_LISTS, "tolerance", "method", *ARGUMENTS} - own - {"level"}):
         raise JobError(f"model.{key}: belongs under [compute]")
 
 
@@ -195,11 +233,13 @@ def _argument(reader: ObjectReader, name: str, written: Written, section: str = 
         return method
     if name == "tolerance":
         return reader.number(written, key, TOLERANCE.check, static=True)
+    if name == "penalty" and isinstance(written, dict):
+        return reader.object(written, key, PenaltyFamily)
     argument = ARGUMENTS[name]
     return reader.number(written, key, argument.check, static=argument.static, array=argument.array)
 
 
-def _call(quantity: str, given: Call) -> Call:
+def _call(quantity: str, given: Call, where: str) -> Call:
     call = {"model": given["model"]}
     for name, parameter in parameters_of(quantity).items():
         if name in given:
@@ -208,7 +248,7 @@ def _call(quantity: str, given: Call) -> Call:
             call[name] = field
         elif parameter.default is inspect.Parameter.empty:
             needed = "a [policy] section" if name == "policy" else f"{name} under [compute]"
-            raise JobError(f"compute.quantities: {quantity} needs {needed}")
+            raise JobError(f"{where}: {quantity} needs {needed}")
     return call
 
 
@@ -217,6 +257,11 @@ def _from_policy(policy: Template, argument: str) -> Template:
     kind, fields = (policy.make, policy.arguments) if isinstance(policy, Recipe) else (policy, None)
     name = getattr(kind, "job_arguments", {}).get(argument)
     return name and (getattr(policy, name) if fields is None else fields[name])
+
+
+def _lent(policy: Template) -> dict[str, str]:
+    """The arguments for which a field of this policy can stand."""
+    return getattr(policy.make if isinstance(policy, Recipe) else policy, "job_arguments", {})
 
 
 def _refuse_unused(given: Call, calls: dict[str, Call]) -> None:

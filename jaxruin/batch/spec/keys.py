@@ -7,6 +7,7 @@ from functools import cache
 from jaxruin.batch.errors import JobError
 from jaxruin.batch.spec.objects import class_of
 from jaxruin.batch.spec.source import Table, Written
+from jaxruin.engines.penalty import PenaltyFamily
 from jaxruin.files import name_key
 from jaxruin.methods import Method
 from jaxruin.models import Policy
@@ -22,6 +23,8 @@ def number_keys(tables: Table, quantities: list[str]) -> list[str]:
         keys += _keys_within(tables["policy"], "policy", Policy)
     if "method" in tables.get("compute", {}):
         keys += _keys_within(tables["compute"]["method"], "compute.method", Method)
+    if isinstance(penalty := tables.get("compute", {}).get("penalty"), dict):
+        keys += _keys_within(penalty, "compute.penalty", PenaltyFamily)
     if "subject_to" in tables.get("optimize", {}):
         keys += ["optimize.subject_to.at_most", "optimize.subject_to.at_least"]
     taken = {name for quantity in quantities for name in parameters_of(quantity)}

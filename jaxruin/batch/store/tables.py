@@ -1,11 +1,13 @@
 """Solved rows as Arrow tables, with each status under its name."""
 
 from collections import Counter
+from itertools import product
 from typing import TYPE_CHECKING
 
 import numpy as np
 
 from jaxruin.batch.spec.axes import Values
+from jaxruin.batch.spec.source import Table
 from jaxruin.optimisation import Outcome
 from jaxruin.result import Status
 
@@ -20,6 +22,23 @@ STATUS_NAMES = [Status(code).name.lower() for code in range(len(Status))]
 OUTCOME_NAMES = ["ok" if outcome == Outcome.CONVERGED else outcome.name.lower() for outcome in sorted(Outcome)]
 OPTIMUM = "optimum"
 _STATUS_SUFFIX = "_status"
+
+
+def derivative_column(name: str, key: str) -> str:
+    return f"{name}_d_{key}"
+
+
+def derivative_of(column: str, job: Table) -> tuple[str, str] | None:
+    """The quantity and the key, if this is a column of derivatives of the job with these tables."""
+    compute = job.get("compute", {})
+    pairs = product(compute.get("quantities", ()), compute.get("derivatives", ()))
+    return next((pair for pair in pairs if derivative_column(*pair) == column), None)
+
+
+def optimised_key(column: str) -> str | None:
+    """The key whose optimal values this column holds, if it is such a column."""
+    is_optimal = column.startswith("optimal.") and not column.endswith(("_error", _STATUS_SUFFIX))
+    return column.removeprefix("optimal.") if is_optimal else None
 
 
 def to_table(steps: list[Columns]) -> "pa.Table":

@@ -10,7 +10,7 @@ from jaxruin.engines.classical.scale import Exponent, ScaleSolver, inversion_sol
 from jaxruin.engines.classical.scale.inversion import Function
 from jaxruin.engines.classical.scale.source import PenaltyCurves
 from jaxruin.engines.interface import Answer
-from jaxruin.engines.penalty import Penalty, Source, source_of
+from jaxruin.engines.penalty import Penalty, Source, family_of, has_mean, source_of
 from jaxruin.models import Barrier, Model
 from jaxruin.solvers.approximation.chebyshev import tabulate
 from jaxruin.solvers.approximation.quadrature import discounted_integral
@@ -33,11 +33,12 @@ def _penalty(
         return Answer(_transform_of_time(exponent, resolution, capital, policy))
     source = source_of(exponent.claims, penalty)
     level = None if policy is None else policy.level
-    estimate, converges = _for_source(
-        exponent, resolution, capital, source, level, callable(penalty) and penalty is not source
-    )
-    has_mean = jnp.isfinite(model.claims.mean) | (model.claim_rate == 0) | (penalty != "deficit")
-    return Answer(estimate, converges & has_mean)
+    estimate, converges = _for_source(exponent, resolution, capital, source, level)
+    if family_of(penalty) is None:
+        return Answer(estimate, converges)
+    lingers = policy is None and (discount == 0) & (model.net_profit >= 0)
+    exists = has_mean(penalty, model.claims.tail_index, lingers) | (model.claim_rate == 0)
+    return Answer(estimate.widened(jnp.where(converges, 0.0, jnp.inf)), exists)
 
 
 def _barrier_response(solver: ScaleSolver, kept: Array, level: Array) -> Estimate:
@@ -69,7 +70,7 @@ def _power_law_rest(function: Function, x: Array, rate: Array, spacing: float = 
 
 
 def _for_source(
-    exponent: Exponent, resolution: Resolution, capital: Array, source: Source, level: Array | None, is_costly: bool
+    exponent: Exponent, resolution: Resolution, capital: Array, source: Source, level: Array | None
 ) -> tuple[Estimate, Array]:
     claims, phi = exponent.claims, exponent.phi.value
     kept = capital if level is None else jnp.where(capital <= level, capital, level)
@@ -83,8 +84,8 @@ def _for_source(
     function = source.function
     for_slope = solver if exponent.steps is None else scale_solver(exponent, resolution, *points)
     barrier = None if level is None else _barrier_response(for_slope, kept, level)
-    if is_costly and not claims.has_atoms:
-        # The user's penalty takes a quadrature at each surplus, which needs room above the last edge.
+    if source.is_costly and not claims.has_atoms:
+        # The quadrature at each surplus needs room above the last edge.
         edges = jnp.minimum(edges, claims.quadrature_breakpoints()[-1] / 4**8)
         function = _tabulated(function, edges, 3 + resolution.refinement)
 

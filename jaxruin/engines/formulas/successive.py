@@ -14,7 +14,7 @@ from jax.scipy.special import gammaln
 from jaxruin.engines.choice import solves
 from jaxruin.engines.classical.scale import Exponent
 from jaxruin.engines.interface import NO_VOLATILITY, Answer
-from jaxruin.engines.penalty import Penalty, Source, source_of
+from jaxruin.engines.penalty import Penalty, Source, has_mean, source_of
 from jaxruin.methods import SuccessiveApproximation
 from jaxruin.models import Interest, Model
 from jaxruin.solvers.approximation import cell_moments
@@ -128,6 +128,6 @@ def _by_iteration(
     ratio = reach / (following + 1)
     rest = jnp.where(ratio < 1, jnp.minimum(-jnp.log1p(-jnp.minimum(ratio, 1 - 1e-12)), reach), reach)
     bounds = jax.lax.stop_gradient(sizes[0] * jnp.exp(following * jnp.log(reach) - gammaln(following + 1) + rest))
-    has_mean = jnp.isfinite(model.claims.mean) | (penalty != "deficit")
+    exists = has_mean(penalty, model.claims.tail_index, (discount + force == 0) & (model.net_profit >= 0))
     estimate = Estimate.rounded(best[-1], 64).widened(error + bounds[-1] + 64 * EPSILON * sizes[0])
-    return Answer(estimate, has_mean, {"iterates": best, "error_bounds": bounds})
+    return Answer(estimate, exists, {"iterates": best, "error_bounds": bounds})

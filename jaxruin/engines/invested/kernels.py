@@ -8,7 +8,7 @@ from jaxruin.engines.choice import solves
 from jaxruin.engines.curves import capital_for, under_tax
 from jaxruin.engines.interface import Answer
 from jaxruin.engines.invested import InterestBounds, Returns, inversion_at, penalty_solution
-from jaxruin.engines.penalty import Penalty, source_of
+from jaxruin.engines.penalty import Penalty, degrees_of, family_of, has_mean, source_of
 from jaxruin.engines.time_aliasing import with_aliasing
 from jaxruin.models import Barrier, Model, Tax
 from jaxruin.solvers.estimate import Curve, Estimate, select
@@ -75,27 +75,25 @@ def _required_within(model: Model, resolution: Resolution, probability: Array, h
     return Answer(select((probability == 1) | (horizon == 0), 0.0, capital))
 
 
-def _has_mean(model: Model, returns: Returns, penalty: Penalty, discount: Array) -> Array:
-    """Whether a penalty in money has a finite mean.
+def penalty_has_mean(model: Model, returns: Returns, penalty: Penalty, discount: Array) -> Array:
+    """From a large surplus u a penalty of degree n accrues like u^(n − tail index).
 
-    From a large surplus u it accrues like u^(1 − tail index), which the discount or the growth of u must outrun.
+    The discount or the growth of u must outrun that.
     """
-    if penalty not in ("deficit", "surplus"):
+    index, degree = jnp.asarray(model.claims.tail_index), degrees_of(penalty).in_both
+    if degree == 0:
         return jnp.asarray(True)
-    claims, index = model.claims, jnp.asarray(model.claims.tail_index)
-    exists = jnp.isfinite(claims.mean)
-    if penalty == "surplus":
-        is_outrun = returns.moment_rate(jnp.maximum(1 - index, 0.0)) < discount
-        exists |= (index <= 1) & (is_outrun | ((index == 1) & ~returns.is_idle & (returns.growth < 0)))
     lingers = returns.is_idle & (discount == 0) & (model.net_profit >= 0)
-    return (model.claim_rate == 0) | (exists & (~lingers | jnp.isfinite(claims.moment(2))))
+    is_outrun = returns.moment_rate(jnp.maximum(degree - index, 0.0)) < discount
+    is_outrun |= returns.is_idle | (index > degree) | ((index == degree) & (returns.growth < 0))
+    return (model.claim_rate == 0) | (has_mean(penalty, index, lingers) & is_outrun)
 
 
 def _within_range(found: Estimate, penalty: Penalty, is_certain: Array) -> Estimate:
     """`is_certain` says that ruin is certain and not discounted."""
     if penalty == "one":
         return found.clip(1.0 * is_certain, 1)
-    return found.clip(0, jnp.inf) if isinstance(penalty, str) else found
+    return found.clip(0, jnp.inf) if family_of(penalty) is not None else found
 
 
 @solves("gerber_shiu", "interest", "market")
@@ -104,7 +102,7 @@ def _penalty(model: Model, resolution: Resolution, capital: Array, discount: Arr
     solution = penalty_solution(model, returns, resolution, source, discount, jnp.max(capital))
     found = starting_at(solution.curve(), model, source.creeping)(capital)
     found = _within_range(found, penalty, (discount == 0) & returns.ruin_is_certain(model))
-    return Answer(found, _has_mean(model, returns, penalty, discount))
+    return Answer(found, penalty_has_mean(model, returns, penalty, discount))
 
 
 @solves("gerber_shiu", "interest", policy=Barrier)
@@ -117,5 +115,5 @@ def _penalty_under_barrier(
     free = penalty_solution(model, bounds.returns, resolution, source, discount, level, with_slope=True)
     scale, slope = bounds.solver(level, sharp=True).coarse(jnp.append(kept, level))
     found = starting_at(free.curve(), model, source.creeping)(kept) - free.curve(1)(level) * scale[:-1] / slope[-1]
-    exists = (penalty != "deficit") | (model.claim_rate == 0) | jnp.isfinite(model.claims.mean)
+    exists = has_mean(penalty, model.claims.tail_index) | (model.claim_rate == 0)
     return Answer(_within_range(found, penalty, discount == 0), exists)

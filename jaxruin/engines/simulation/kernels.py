@@ -12,14 +12,13 @@ from jaxruin.engines.choice import solves
 from jaxruin.engines.interface import Answer, Kernel
 from jaxruin.engines.penalty import Penalty
 from jaxruin.engines.simulation import refuse_gradients
-from jaxruin.engines.simulation.claims import ClaimOutcome
 from jaxruin.engines.simulation.estimate import estimate
 from jaxruin.engines.simulation.ladder import ladder_ruin
 from jaxruin.engines.simulation.long_run import drift_under, returns_if_invested, ruin_is_certain, tail_index_of
+from jaxruin.engines.simulation.penalties import PenaltyScore
 from jaxruin.engines.simulation.process import Surplus
 from jaxruin.engines.simulation.tilt import is_light
 from jaxruin.engines.simulation.walk import Payments, Ruin
-from jaxruin.laws import ClaimLaw
 from jaxruin.methods import MonteCarlo
 from jaxruin.models import Model
 from jaxruin.models.understood import UnsupportedError
@@ -110,28 +109,14 @@ def _penalty(
     method: MonteCarlo,
     policy: Policy | None = None,
 ) -> Answer:
-    def by_claim(surplus: Array, outcome: ClaimOutcome) -> Array:
-        if callable(penalty):
-            return outcome.ruin * penalty(surplus, outcome.fatal - surplus)
-        if penalty == "deficit" and stop_loss is not None:
-            return stop_loss(surplus)
-        if penalty == "one":
-            return outcome.ruin
-        return outcome.ruin * (surplus if penalty == "surplus" else outcome.fatal - surplus)
-
-    stop_loss = model.claims.prepared().finite_stop_loss() if isinstance(model.claims, ClaimLaw) else None
-    is_money = penalty in ("deficit", "surplus")
-    # Without a discount, a claim of any size meets a surplus of about its size sooner or later.
-    needed = jnp.where((discount == 0) & _drifts_off(model, policy), 2, 1 if penalty == "deficit" else 0)
-    defined = jnp.asarray(not is_money or tail_index_of(model) > needed)
+    score = PenaltyScore.of(model, policy, penalty, discount, _drifts_off(model, policy))
     is_known = (penalty == "one") & (discount == 0) & ruin_is_certain(model, policy)
-    creeping = penalty(jnp.zeros(()), jnp.zeros(())) if callable(penalty) else float(penalty == "one")
-    unit, is_bounded = model.units[0] if is_money else 1.0, penalty == "one"
-    question, wanted = Ruin(by_claim, creeping), defined & ~is_known
+    unit, is_bounded = score.unit, bool(penalty == "one")
+    question, wanted = Ruin(score.by_claim, score.creeping), score.defined & ~is_known
     found = estimate(
         question, model, policy, capital, discount, method, resolution, wanted=wanted, unit=unit, is_bounded=is_bounded
     )
-    return Answer(select(is_known, 1.0, found), defined)
+    return Answer(select(is_known, 1.0, found.widened(score.error)), score.defined)
 
 
 @simulates("ruin_time_moment", None, Policy, takes=("order",))

@@ -52,7 +52,7 @@ def test_answers_that_cannot_be_kept_are_solved_again(wide_job, calls, monkeypat
 
 def test_answers_that_cannot_recur_are_let_go(wide_job, calls):
     with local_executor(read_job(wide_job)) as executor:
-        kept = [len(executor._sweeps["digits"]._kept) for _ in executor.solve(range(315))]
+        kept = [len(executor._values["digits"]._kept) for _ in executor.solve(range(315))]
     assert max(kept) <= 2
 
 
