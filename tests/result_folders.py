@@ -14,8 +14,12 @@ from jaxruin.cli import main
 
 @pytest.fixture
 def make_folder(tmp_path):
-    def make_folder(axes, answers, stored=None, name="out", job=None, status=None, error=1e-9, inputs=None):
-        """`answers`, `status` and `inputs` are functions of the axes' columns, and `stored` lists the parts' points."""
+    def make_folder(axes, answers, stored=None, name="out", job=None, status=None, error=1e-9, inputs=None, **others):
+        """`answers`, `status` and `inputs` are functions of the axes' columns, and `stored` lists the parts' points.
+
+        `others` are entries of the manifest, and the table `report`.
+        """
+        wording = others.pop("report", None)
         sizes = [len(values) for values in axes.values()]
         path = tmp_path / name
         path.mkdir()
@@ -30,7 +34,9 @@ def make_folder(tmp_path):
             "device": {"platform": "cpu", "kind": "cpu", "count": 1},
             "seed": None,
         }
-        (path / "_manifest.json").write_text(json.dumps(manifest))
+        (path / "_manifest.json").write_text(json.dumps(manifest | others))
+        if wording:
+            (path / "_wording.json").write_text(json.dumps(wording))
         for part in [range(manifest["rows"])] if stored is None else stored:
             points = np.arange(part.start, part.stop)
             positions = np.unravel_index(points, sizes) if sizes else ()
@@ -43,7 +49,8 @@ def make_folder(tmp_path):
                 columns[f"{quantity}_error"] = np.full(len(points), error)
                 has_status = status and "optimum_status" not in columns
                 codes = np.broadcast_to(status(*given.values()) if has_status else 0, len(points))
-                columns["optimum_status" if "." in quantity else f"{quantity}_status"] = codes.astype(np.int8)
+                is_searched = quantity.startswith("optimal.") and (job is None or "optimize" in job)
+                columns["optimum_status" if is_searched else f"{quantity}_status"] = codes.astype(np.int8)
             ResultFolder(path).write_part(to_table([columns]))
         return path
 

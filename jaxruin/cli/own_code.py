@@ -1,4 +1,4 @@
-"""The option --import, of run and submit."""
+"""The option --import, of run, submit and report."""
 
 import re
 from collections.abc import Iterator, Sequence

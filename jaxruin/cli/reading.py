@@ -7,6 +7,7 @@ from pathlib import Path
 import click
 
 from jaxruin.cli.failures import failures_as_messages
+from jaxruin.cli.own_code import import_option, own_code
 
 _folder = click.argument("folder", metavar="DIR", type=click.Path(exists=True, file_okay=False, path_type=Path))
 _where = click.option(
@@ -78,16 +79,41 @@ def export(folder: Path, file: Path, where: tuple[str, ...], columns: tuple[str,
 @_folder
 @click.option("--out", metavar="FILE.html", type=click.Path(path_type=Path), help="By default DIR/_report.html.")
 @_where
+@click.option(
+    "--claims",
+    metavar="FILE",
+    type=click.Path(exists=True, dir_okay=False, path_type=Path),
+    help="Observed claims to draw against the job's law, or the job's own file of claims if it has moved.",
+)
+@click.option("--column", metavar="NAME", help="The column of --claims, or its position.")
+@import_option
 @_overwrite
-def report(folder: Path, out: Path | None, where: tuple[str, ...], overwrite: bool) -> None:
-    """Write one self-contained HTML page with a result folder's job, statuses, curves and heat maps."""
+def report(
+    folder: Path,
+    out: Path | None,
+    where: tuple[str, ...],
+    claims: Path | None,
+    column: str | None,
+    imports: tuple[str, ...],
+    overwrite: bool,
+) -> None:
+    """Write one HTML page for a reader who did not run the job: its answers, assumptions, claims and plots."""
+    import jax
+
+    from jaxruin.batch.hardware.devices import leave_gpus_alone
+    from jaxruin.report.claims import ClaimsFile
     from jaxruin.report.page import DEFAULT_NAME, write_report
 
+    if column is not None and claims is None:
+        raise click.UsageError("--column names a column of --claims FILE, which was not given")
+    if not jax.config.values["jax_platforms"]:
+        leave_gpus_alone()
     out = out or folder / DEFAULT_NAME
-    with _reading():
-        missing = write_report(folder, out, where, overwrite=overwrite)
+    given = ClaimsFile(claims, int(column) if column and column.isdecimal() else column) if claims else None
+    with _reading(), own_code(imports):
+        lacking = write_report(folder, out, where, overwrite=overwrite, claims=given)
     click.echo(click.format_filename(out))
-    _warn(missing)
+    _warn(*lacking)
 
 
 @contextmanager

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from jaxruin.plot.slices import Floats, Mask, Scale, Slice
-from jaxruin.plot.text import label, literal
+from jaxruin.plot.text import Labels, literal
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -58,11 +58,11 @@ def spacing(scale: Scale) -> str | None:
     return "log" if known.values[0] > 0 and is_even(np.log(known.values)) else None
 
 
-def name_ticks(axis: "Axis", scale: Scale) -> None:
+def name_ticks(axis: "Axis", scale: Scale, words: Labels) -> None:
     """Label the places 0, 1, 2, ... with the scale's values."""
     known = np.flatnonzero(scale.is_known)
     places = known[:: math.ceil(len(known) / (_MOST_TICKS if scale.is_numeric else 2 * _MOST_TICKS))]
-    labels = [label(value) for value in scale.values[places]]
+    labels = [words.value(scale.name, value) for value in scale.values[places]]
     is_crowded = axis is axis.axes.xaxis and len(labels) * max(map(len, labels)) > 50
     axis.set_ticks(places, labels, **(_SLANTED if is_crowded else {}))
 
@@ -82,7 +82,7 @@ def marks(view: Slice, along_y: bool = False) -> list[tuple[Mask, Style]]:
     """The points to mark, with their styles: those that are not ok, and extremes along an axis of numbers."""
     is_drawn = np.isfinite(view.value)
     statuses = sorted(set(view.status[is_drawn]) - {"ok"})
-    found = [(is_drawn & (view.status == status), NOT_OK | {"label": status}) for status in statuses]
+    found = [(is_drawn & (view.status == status), NOT_OK | {"label": status.replace("_", " ")}) for status in statuses]
     scale = view.y if along_y else view.x
     if scale and scale.is_numeric:
         turned = np.transpose if along_y else np.asarray

@@ -9,7 +9,7 @@ from jaxruin.batch.reading.conditions import Where
 from jaxruin.batch.reading.rows import spread
 from jaxruin.plot import canvas
 from jaxruin.plot.slices import Floats, Results, Scale, Slice, Slicer
-from jaxruin.plot.text import label
+from jaxruin.plot.text import KEYS, Labels
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -58,14 +58,14 @@ def heat_map(
     return draw_heat_map(canvas.axes_or_new(ax), slicer.cut(answer, across, down))
 
 
-def draw_heat_map(ax: "Axes", view: Slice) -> "Axes":
+def draw_heat_map(ax: "Axes", view: Slice, words: Labels = KEYS) -> "Axes":
     assert view.x is not None and view.y is not None
-    (x, x_edges), (y, y_edges) = _cells(ax.xaxis, view.x), _cells(ax.yaxis, view.y)
+    (x, x_edges), (y, y_edges) = _cells(ax.xaxis, view.x, words), _cells(ax.yaxis, view.y, words)
     norm = "log" if canvas.needs_logarithms(view.value) else "linear"
     mesh = ax.pcolormesh(x_edges, y_edges, np.ma.masked_invalid(view.value), norm=norm, rasterized=True)
     if canvas.is_flat(view):
         mesh.set_clim(view.value.flat[0], view.value.flat[0])
-    ax.figure.colorbar(mesh, ax=ax, label=label(view.name, 80))
+    words.format_ticks(ax.figure.colorbar(mesh, ax=ax, label=words.name(view.name)).ax.yaxis, view.name)
     ax.set_facecolor("0.85")
 
     is_chosen_along_y = _is_choice(view.y.name) and not _is_choice(view.x.name)
@@ -78,7 +78,12 @@ def draw_heat_map(ax: "Axes", view: Slice) -> "Axes":
         if scale.is_numeric:
             best = np.interp(np.fmax.reduce(values, axis=along), scale.values, places, left=np.nan, right=np.nan)
             if np.isfinite(best).any():
-                ax.plot(*((best, y) if along else (x, best)), color=canvas.OPTIMUM_COLOUR, marker=".", label=name)
+                ax.plot(
+                    *((best, y) if along else (x, best)),
+                    color=canvas.OPTIMUM_COLOUR,
+                    marker=".",
+                    label=words.name(name),
+                )
     has_marks = bool(ax.get_legend_handles_labels()[0])
     if has_marks:
         ax.legend(fontsize="small", loc="lower left", bbox_to_anchor=(0, 1), ncols=4, frameon=False, borderaxespad=0)
@@ -91,17 +96,18 @@ def _is_choice(axis: str) -> bool:
     return axis.startswith("policy.") or axis.endswith("retention")
 
 
-def _cells(axis: "Axis", scale: Scale) -> tuple[Floats, Floats]:
+def _cells(axis: "Axis", scale: Scale, words: Labels) -> tuple[Floats, Floats]:
     """Centres and edges. Unevenly spaced values get equal cells, since a wide one would claim what was not solved."""
     spacing = canvas.spacing(scale) if len(scale) > 1 else None
-    axis.set_label_text(label(scale.name, 80))
+    axis.set_label_text(words.name(scale.name))
     if spacing is None:
-        canvas.name_ticks(axis, scale)
+        canvas.name_ticks(axis, scale, words)
         return np.arange(len(scale), dtype=float), np.linspace(-0.5, len(scale) - 0.5, len(scale) + 1)
     set_scale = axis.axes.set_xscale if axis is axis.axes.xaxis else axis.axes.set_yscale
     set_scale(spacing)
+    words.format_ticks(axis, scale.name)
     if len(known := scale.values[scale.is_known]) <= _FEW_VALUES:  # or the edges of cells would pass for values
-        axis.set_ticks(known, list(map(label, known)))
+        axis.set_ticks(known, [words.value(scale.name, value) for value in known])
         axis.set_ticks([], minor=True)
     even = np.log(scale.values) if spacing == "log" else scale.values
     extended = np.pad(even, 1, mode="reflect", reflect_type="odd")

@@ -10,8 +10,7 @@ from jaxruin.batch.reading.conditions import Where
 from jaxruin.batch.reading.rows import spread
 from jaxruin.plot import canvas
 from jaxruin.plot.slices import Floats, Mask, Results, Scale, Slice, Slicer
-from jaxruin.plot.text import label as as_label
-from jaxruin.plot.text import literal
+from jaxruin.plot.text import KEYS, Labels, literal
 from jaxruin.result import Result, Status
 
 if TYPE_CHECKING:
@@ -95,14 +94,14 @@ def few_lines(scale: Scale | None) -> Scale | None:
     return scale and (known := scale[scale.is_known])[spread(len(known), _MOST_LINES)]
 
 
-def draw_curves(ax: "Axes", view: Slice) -> "Axes":
+def draw_curves(ax: "Axes", view: Slice, words: Labels = KEYS) -> "Axes":
     from matplotlib import colormaps
 
     assert view.x is not None
     x = view.x.values if view.x.is_numeric else np.arange(len(view.x), dtype=float)
     shades = colormaps["viridis"](np.linspace(0, 0.85, len(view.value)))
     for row, (value, error) in enumerate(zip(view.value, view.error, strict=True)):
-        style: canvas.Style = {"label": as_label(view.y.values[row])} if view.y else {}
+        style: canvas.Style = {"label": words.value(view.y.name, view.y.values[row])} if view.y else {}
         if view.y and view.y.is_numeric:
             style["color"] = shades[row]
         if view.x.is_numeric:
@@ -113,13 +112,16 @@ def draw_curves(ax: "Axes", view: Slice) -> "Axes":
         ax.plot(x[np.nonzero(points)[1]], view.value[points], **style)
     if view.x.is_numeric:
         ax.update_datalim([(x[0], 0), (x[-1], 0)], updatey=False)  # also where there is no value
-        _mark_optimum(ax, view, view.x)
-    _set_scales(ax, view, view.x)
-    ax.set(xlabel=as_label(view.x.name, 80), ylabel=as_label(view.name, 80))
+        _mark_optimum(ax, view, view.x, words)
+    _set_scales(ax, view, view.x, words)
+    words.format_ticks(ax.yaxis, view.name)
+    if view.x.is_numeric:
+        words.format_ticks(ax.xaxis, view.x.name)
+    ax.set(xlabel=words.name(view.x.name), ylabel=words.name(view.name))
     ax.grid(alpha=0.25)
     canvas.add_title(ax, view)
     if ax.get_legend_handles_labels()[0]:
-        title = as_label(view.y.name, 80) if view.y else None
+        title = words.name(view.y.name) if view.y else None
         ax.legend(title=title, fontsize="small", title_fontsize="small", loc="upper left", bbox_to_anchor=(1.01, 1))
     return ax
 
@@ -140,19 +142,19 @@ def _dotted(value: Floats) -> Mask:
     return (len(value) <= _MOST_DOTS) | (is_absent[:-2] & is_absent[2:])
 
 
-def _mark_optimum(ax: "Axes", view: Slice, x: Scale) -> None:
+def _mark_optimum(ax: "Axes", view: Slice, x: Scale, words: Labels) -> None:
     if x.name not in view.optima:
         return
     name, values = view.optima[x.name]
     places = sorted({float(f"{value:.5g}") for value in np.fmax.reduce(values, axis=1) if np.isfinite(value)})
     for index, place in enumerate(places):
-        label = f"{name} = {place:g}" if len(places) == 1 else name if index == 0 else None
+        label = words.name(name) + f" = {words.value(name, place)}" * (len(places) == 1) if index == 0 else None
         ax.axvline(place, color=canvas.OPTIMUM_COLOUR, linestyle="--", linewidth=1, label=label)
 
 
-def _set_scales(ax: "Axes", view: Slice, x: Scale) -> None:
+def _set_scales(ax: "Axes", view: Slice, x: Scale, words: Labels) -> None:
     if not x.is_numeric:
-        canvas.name_ticks(ax.xaxis, x)
+        canvas.name_ticks(ax.xaxis, x, words)
         ax.set_xlim(-0.5, len(x) - 0.5)
     elif canvas.spacing(x) == "log":
         ax.set_xscale("log")

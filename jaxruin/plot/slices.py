@@ -18,7 +18,7 @@ from jaxruin.batch.reading.nearby import describe_nearby
 from jaxruin.batch.reading.rows import FolderRows, FrameRows, GridAxis, Rows, spread
 from jaxruin.batch.spec.axes import Indices
 from jaxruin.batch.spec.scenarios import AXIS as SCENARIO
-from jaxruin.batch.store.tables import OPTIMUM
+from jaxruin.batch.store.tables import optimised_key
 from jaxruin.display import one_line
 from jaxruin.quantities import ARGUMENTS, QUANTITIES
 
@@ -90,14 +90,15 @@ class Slice:
 
 
 class Slicer:
-    def __init__(self, rows: Rows, where: Where = None) -> None:
-        self._rows = rows
+    def __init__(self, rows: Rows, where: Where = None, *, first_scenario: bool = False) -> None:
+        """With `first_scenario` that one is held in place of the middle one, since it is usually the plan."""
+        self._rows, self._first_scenario = rows, first_scenario
         self._conditions = parse_conditions(where, rows.schema)
         columns = [column for axis in rows.axes for column in axis.columns]
         for condition in self._conditions:
             if condition.column not in columns:
                 raise JobError(f"where {condition.text}: a plot is chosen by its axes, which are {', '.join(columns)}")
-        self._scales = {axis.name: self._scale(axis) for axis in rows.axes}
+        self.scales = {axis.name: self._scale(axis) for axis in rows.axes}
 
     @classmethod
     def of(cls, results: Results, where: Where) -> "Slicer":
@@ -117,12 +118,12 @@ class Slicer:
 
     def varying(self, answer: Answer) -> list[Scale]:
         """The axes that the answer can be drawn along, the most telling first."""
-        scales = [scale for scale in self._scales.values() if len(scale) > 1 and self._can_move(answer, scale.name)]
+        scales = [scale for scale in self.scales.values() if len(scale) > 1 and self._can_move(answer, scale.name)]
         return sorted(scales, key=lambda scale: (not scale.is_numeric, -len(scale), scale.axis.stride))
 
     def choose(self, answer: Answer, x: str | None, y: str | None) -> tuple[Scale | None, Scale | None]:
         """The named axes, and in place of None the most telling of the others, if there is one."""
-        first, second = (name and self._scales[find_name(name, list(self._scales), "axis", "plot")] for name in (x, y))
+        first, second = (name and self.scales[find_name(name, list(self.scales), "axis", "plot")] for name in (x, y))
         if first and first is second:
             raise JobError(f"plot: {first.name} is named twice; name two different axes")
         others = (scale for scale in self.varying(answer) if scale is not first and scale is not second)
@@ -131,14 +132,13 @@ class Slicer:
     def cut(self, answer: Answer, x: Scale | None, y: Scale | None) -> Slice:
         """The other axes stand at their middle values or, where those are not solved yet, at the first that are."""
         free = {scale.name for scale in (x, y) if scale}
-        held = [scale[scale.is_known] for scale in self._scales.values() if scale.name not in free]
-        middle = sum(int(scale.positions[len(scale) // 2]) * scale.axis.stride for scale in held)
+        held = [scale[scale.is_known] for scale in self.scales.values() if scale.name not in free]
         across, down = (scale.positions * scale.axis.stride if scale else np.zeros(1, np.int64) for scale in (x, y))
         offsets = across + down[:, None]
 
         optima = {axis: name for axis in free if (name := _OPTIMA.get((answer.name, axis))) in self._rows.answers}
         columns = [*answer.columns, *optima.values()]
-        points = middle + offsets
+        points = self._middle(held) + offsets
         table = self._rows.take(np.sort(points, axis=None), columns)
         if not len(table):
             first = self._first_point()
@@ -162,6 +162,17 @@ class Slicer:
             arranged(answer.status(table), MISSING),
             {axis: (name, arranged(table[name])) for axis, name in optima.items()},
         )
+
+    def middle_row(self) -> dict[str, object]:
+        """Where every axis stands at its middle value or, if that is not solved yet, the first row that is."""
+        middle = self._middle([scale[scale.is_known] for scale in self.scales.values()])
+        columns = [name for name in self._rows.schema.names if name != "point"]
+        table = self._rows.take(np.array([middle]), columns)
+        return (table if len(table) else self._rows.take(self._first_point(), columns)).to_pylist()[0]
+
+    def _middle(self, held: Sequence[Scale]) -> int:
+        places = (0 if self._first_scenario and scale.name == SCENARIO else len(scale) // 2 for scale in held)
+        return sum(int(scale.positions[place]) * scale.axis.stride for scale, place in zip(held, places, strict=True))
 
     def _scale(self, axis: GridAxis) -> Scale:
         conditions = [condition for condition in self._conditions if condition.column in axis.columns]
@@ -196,7 +207,7 @@ class Slicer:
     def _can_move(self, answer: Answer, axis: str) -> bool:
         """False for an axis that the quantity is not given. Through an optimum, any axis reaches any quantity."""
         argument = axis.partition(".")[0]
-        is_optimised = f"{OPTIMUM}_status" in self._rows.schema.names
+        is_optimised = any(map(optimised_key, self._rows.answers))
         if is_optimised or answer.quantity not in QUANTITIES or argument not in ("policy", *ARGUMENTS):
             return True
         taken = inspect.signature(QUANTITIES[answer.quantity]).parameters

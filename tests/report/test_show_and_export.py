@@ -192,7 +192,7 @@ def test_memory_does_not_grow_with_the_folder(make_folder, cli, tmp_path, monkey
     assert max(held) - held[0] < 400_000 * 33 / 6
 
 
-def test_no_backend_is_started(barriers, tmp_path):
+def test_no_backend_is_needed(barriers, tmp_path):
     commands = [
         ["show", "out"],
         ["export", "out", "a.csv"],
@@ -201,9 +201,10 @@ def test_no_backend_is_started(barriers, tmp_path):
     ]
     script = f"from jaxruin.cli import main\nfor command in {commands}: main(command, standalone_mode=False)"
     environment = os.environ | {"JAX_PLATFORMS": "no_such_platform"}
-    folder = barriers()
+    folder = barriers(job={"model": {"claims": {"law": "lomax", "shape": 1.5, "scale": 1}}})
     done = subprocess.run(
         [sys.executable, "-c", script], cwd=tmp_path, env=environment, capture_output=True, timeout=120
     )
     assert done.returncode == 0, done.stderr
-    assert (folder / "_report.html").exists()
+    page = (folder / "_report.html").read_text(encoding="utf-8")
+    assert "infinite variance" in page and "tail cannot be shown" in page
