@@ -78,7 +78,7 @@ def not_an_object(name: str, holds: type, value: object, *, is_list: bool = Fals
     cure = ""
     if isinstance(value, type) and issubclass(value, holds):
         cure = f"; call it, as in {value.__name__}(...)"
-    elif type(value).__name__ in ("Fit", "Fits"):
+    elif type(value).__name__ in ("Fit", "SplicedFit", "CountFit", "Fits"):
         cure = f"; give its {'.best' * (type(value).__name__ == 'Fits')}.claims"
     wanted = f"a list of {wanted.partition(' ')[2]}" if is_list else wanted
     return ValueError(f"{name} must be {wanted}, got {shown(value)}{cure}")

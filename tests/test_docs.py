@@ -93,6 +93,7 @@ def folder(page, tmp_path, monkeypatch):
     claims = pd.DataFrame({"date": pd.date_range("2020-01-05", "2024-12-25", 60).date, "loss": losses})
     for name in ("claims.csv", "fire.csv"):
         claims.to_csv(name, index=False)
+    pd.DataFrame({"Rate": 0.02, "Loss": losses}).to_csv("events.csv", index=False)
     if "fire.xlsx" in code:
         table = pd.DataFrame({"Claim": [*claims.date.astype(str), "Total"], "Gross loss": [*losses, losses.sum()]})
         table.to_excel("fire.xlsx", sheet_name="2024", index=False)

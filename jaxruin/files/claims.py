@@ -1,7 +1,7 @@
 """A column of claims from a CSV, TSV, xlsx or Parquet file."""
 
 import os
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from itertools import chain, islice
 from pathlib import Path
 
@@ -13,7 +13,7 @@ from jaxruin.advice import refuse_unknown_keywords, shown
 from jaxruin.files.layout import Layout, could_be_value, find_layout, refuse_extra_cells
 from jaxruin.files.numbers import AmountColumn, locate, parse_amount
 from jaxruin.files.opening import blamed_on, check_options, open_table
-from jaxruin.files.table import HEAD_ROWS, Row
+from jaxruin.files.table import HEAD_ROWS, Row, Table
 from jaxruin.files.totals import is_labelled_total, mentions_total, refuse_total, sums_the_others
 
 CLAIMS_OPTIONS = ("column", "decimal", "delimiter", "encoding", "sheet", "skip_totals", "last_row")
@@ -43,24 +43,35 @@ def read_claims(
         skip_totals: whether rows that look like totals are left out (True) or are claims (False).
         last_row: the number of the last row to read, for a table with notes below it.
     """
-    refuse_unknown_keywords("a claims file", unknown, CLAIMS_OPTIONS)
+    check_call(path, unknown)
+    with blamed_on(path):
+        check_options(skip_totals=skip_totals)
+        table = open_table(Path(path), column, decimal, delimiter, encoding, sheet, last_row)
+        return claims_in(table, column, decimal, skip_totals)
+
+
+def check_call(path: object, options: Mapping[str, object], others: Iterable[str] = ()) -> None:
+    refuse_unknown_keywords("a claims file", options, (*CLAIMS_OPTIONS, *others))
     if not isinstance(path, str | os.PathLike):
         raise ValueError(
             f"a claims file is given by its path, got {shown(path)}; for numbers, use Empirical(values=...)"
         )
-    with blamed_on(path):
-        check_options(skip_totals=skip_totals)
-        table = open_table(Path(path), column, decimal, delimiter, encoding, sheet, last_row)
-        if table.known_rows > limits.CLAIMS.most + HEAD_ROWS:
-            raise limits.CLAIMS.refusal()
-        head = list(islice(table.rows, HEAD_ROWS))
-        layout, index = find_layout(table, head, column)
-        body = chain((row for row in head if row.number >= layout.first_row), table.rows)
-        return _collect(body, layout, index, decimal, skip_totals)
+
+
+def claims_in(
+    table: Table, column: str | int | None, decimal: str | None, skip_totals: bool | None, may_be_summed: bool = True
+) -> NDArray[np.float64]:
+    """Nobody sums the ends of bands, so there a last 300 below 0, 100 and 200 is no total."""
+    if table.known_rows > limits.CLAIMS.most + HEAD_ROWS:
+        raise limits.CLAIMS.refusal()
+    head = list(islice(table.rows, HEAD_ROWS))
+    layout, index = find_layout(table, head, column)
+    body = chain((row for row in head if row.number >= layout.first_row), table.rows)
+    return _collect(body, layout, index, decimal, skip_totals, may_be_summed)
 
 
 def _collect(
-    rows: Iterable[Row], layout: Layout, column: int, decimal: str | None, skip_totals: bool | None
+    rows: Iterable[Row], layout: Layout, column: int, decimal: str | None, skip_totals: bool | None, may_be_summed: bool
 ) -> NDArray[np.float64]:
     amounts = AmountColumn(decimal)
     first = last = None
@@ -84,7 +95,9 @@ def _collect(
     if first is None or last is None:
         raise ValueError("holds no claims")
     values = amounts.values()
-    return values if skip_totals is False else _without_sum(values, first, last, skip_totals, skipped)
+    return (
+        values if skip_totals is False or not may_be_summed else _without_sum(values, first, last, skip_totals, skipped)
+    )
 
 
 def _without_sum(

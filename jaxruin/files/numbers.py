@@ -3,6 +3,8 @@
 import math
 import re
 from array import array
+from collections.abc import Iterable
+from decimal import Decimal
 from typing import NamedTuple
 
 import numpy as np
@@ -77,8 +79,9 @@ def _value(pattern: re.Pattern[str], digits: str, exponent: str | None) -> float
 class AmountColumn:
     """Collects a column under both decimal marks, since only the whole column shows which one is meant."""
 
-    def __init__(self, decimal: str | None) -> None:
-        self._decimal = decimal
+    def __init__(self, decimal: str | None, elsewhere: str | None = None) -> None:
+        """`elsewhere` is the mark of the table's other columns, which settles an ambiguous one."""
+        self._decimal, self._elsewhere = decimal, elsewhere
         self._readings = {".": array("d"), ",": array("d")}
         self._ruled_out_by: dict[str, str] = {}
         self._ambiguous: tuple[str, Amount] | None = None
@@ -118,6 +121,8 @@ class AmountColumn:
                 f"{self._ruled_out_by[',']} has a decimal point but {self._ruled_out_by['.']} has a decimal comma; "
                 "write all the numbers one way"
             )
+        if not self._ruled_out_by and self._elsewhere:
+            return self._elsewhere
         if not self._ruled_out_by and self._ambiguous:
             place, amount = self._ambiguous
             raise ValueError(
@@ -125,6 +130,36 @@ class AmountColumn:
                 f'{amount.with_point:g}, or decimal = "," if it means {amount.with_comma:g}'
             )
         return "," if "." in self._ruled_out_by else "."
+
+
+def without_percent(cell: Cell) -> Cell:
+    return cell.removesuffix("%").rstrip() if isinstance(cell, str) else cell
+
+
+def settled_mark(cells: Iterable[Cell]) -> str | None:
+    """The one decimal mark under which all the numbers among these cells can be read, if there is just one."""
+    marks = {".", ","}
+    for amount in filter(None, map(parse_amount, cells)):
+        marks -= {mark for mark, value in zip(".,", amount[:2], strict=True) if math.isnan(value)}
+    return marks.pop() if len(marks) == 1 else None
+
+
+def read_numbers(
+    cells: Iterable[tuple[int, Cell]], decimal: str | None, elsewhere: str | None = None
+) -> NDArray[np.float64]:
+    """The values of cells, each with its row's number. One decimal mark holds for them all, and 5% is 0.05."""
+    amounts, percentages = AmountColumn(decimal, elsewhere), []
+    for row, cell in cells:
+        bare = without_percent(cell)
+        if (amount := parse_amount(bare)) is None:
+            raise ValueError(f"{locate(row, cell)} is not a number")
+        if bare != cell:
+            percentages.append(len(amounts))
+        amounts.add(amount, row, cell)
+    values = amounts.values()
+    # In decimal, so that 1.1% is the 0.011 that a user filters on.
+    values[percentages] = [float(Decimal(repr(value)) / 100) for value in values[percentages].tolist()]
+    return values
 
 
 def locate(row: int, cell: Cell) -> str:

@@ -1,9 +1,10 @@
-"""Claims with what stands beside them in a file: their dates and their policy limits."""
+"""Claims with what stands beside them in a file: dates, limits, deductibles, weights, or the rest of a band."""
 
 import os
 import re
 from collections.abc import Iterator
-from itertools import chain, islice
+from functools import partial
+from itertools import chain, combinations, islice
 from pathlib import Path
 from typing import NamedTuple
 
@@ -11,11 +12,12 @@ import numpy as np
 from numpy.typing import NDArray
 
 from jaxruin.advice import shown
-from jaxruin.files.claims import read_claims
+from jaxruin.files.beside import ROLES
+from jaxruin.files.claims import check_call, claims_in
 from jaxruin.files.dates import Dates, looks_like_date, parse_dates
 from jaxruin.files.layout import find_layout
-from jaxruin.files.numbers import AmountColumn, Cell, locate, parse_amount
-from jaxruin.files.opening import blamed_on, open_table
+from jaxruin.files.numbers import Cell, parse_amount, settled_mark
+from jaxruin.files.opening import blamed_on, check_options, open_table
 from jaxruin.files.table import HEAD_ROWS, Row, Table, as_text, name_key
 from jaxruin.files.totals import is_labelled_total
 
@@ -25,20 +27,18 @@ _DATE_NAME = re.compile(
     rf"(({_EVENT}) ?)?(year|yr|date)( of ({_EVENT}))?|occurred|ay|uwy|"
     r"a[nñ]o|ann[eé]e|anno|(schaden)?(jahr|datum)|jaar|år|fecha"
 )
-# How R, pandas, SAS, databases and people write that there is none. "Unknown" and 0 are not among them.
-_NO_LIMIT = re.compile(
-    r"|\"\"|[-–—]+|\.|\\n|[#<]?n[./ ]?a[.>]?|#nv|nan|\(?(null|none|nil)\)?|\+?(inf(inity|inite)?|∞)|no|"
-    r"(no|without)[- ]?(limit|cap)|not (limited|applicable)|un(limited|ltd\.?|capped)|"
-    r"unbegrenzt|unlimitiert|kein limit|illimit[eé]e?|sans limite|ilimitad[oa]|sin l[ií]mite"
-)
+_NOT_RATES = re.compile(r"\b(return period|exceed[ae]nce|[oa]?ep|rp|cumulative)\b")
 
 
 class Records(NamedTuple):
     amounts: NDArray[np.float64]
-    dates: Dates | None = None
-    limits: NDArray[np.float64] | None = None
+    dates: Dates | None
+    beside: dict[str, NDArray[np.float64]]
+    """The other columns, under the options that named them."""
     source: str = ""
     """Which columns were read, in words."""
+    column: Column | None = None
+    """That of the amounts."""
 
 
 def read_records(
@@ -47,7 +47,6 @@ def read_records(
     *,
     dates: Column | None = None,
     date_order: str | None = None,
-    limit_column: Column | None = None,
     wants_dates: bool = True,
     decimal: str | None = None,
     delimiter: str | None = None,
@@ -55,43 +54,32 @@ def read_records(
     sheet: Column | None = None,
     skip_totals: bool | None = None,
     last_row: int | None = None,
+    **beside: Column | None,
 ) -> Records:
-    """The claims as `read_claims` reads them. A column of dates or years is found by itself."""
+    """The claims as `read_claims` reads them, and the columns `beside` them that the options of `ROLES` name.
+
+    A column of dates or years is found by itself.
+    """
+    check_call(path, beside, (role.option for role in ROLES.values()))
     with blamed_on(path):
-        table = open_table(Path(path), column, decimal, delimiter, encoding, sheet, last_row)
+        check_options(skip_totals=skip_totals)
+        opened = partial(open_table, Path(path), decimal=decimal, delimiter=delimiter, encoding=encoding, sheet=sheet)
+        table = opened(column, last_row=last_row)
         head = list(islice(table.rows, HEAD_ROWS))
         columns = _Columns(table, head, column)
-        limit_index = None if limit_column is None else columns.index(limit_column, "limit_column")
-        seen = columns.dated()
-        dated = seen if dates is None else [columns.index(dates, "dates")]
-        index = columns.claims(column, beside=[*dated, *seen, limit_index])
-        if index == limit_index or (dates is not None and index in dated):
-            raise ValueError(f"column {columns.label(index)} cannot hold both the claims and their dates or limits")
-        dated = [other for other in dated if other != index and wants_dates]
-        if len(dated) > 1:
-            choices = " or ".join(f"dates = {columns.label(other)}" for other in dated)
-            raise ValueError(f"has several columns of dates; set {choices}")
-    amounts = read_claims(
-        path,
-        column or index + 1,
-        decimal=decimal,
-        delimiter=delimiter,
-        encoding=encoding,
-        sheet=sheet,
-        skip_totals=skip_totals,
-        last_row=last_row,
-    )
+        used = columns.roles(column, dates, wants_dates, beside)
+        index = used["claims"]
+        is_tallied = "counts" in used or "upper ends" in used
+        again = opened(column or index + 1, last_row=last_row)
+        amounts = claims_in(again, column or index + 1, decimal, skip_totals, may_be_summed=not is_tallied)
 
-    wanted = {"claims": index, "dates": dated[0] if dated else None, "limits": limit_index}
-    used = {role: place for role, place in wanted.items() if place is not None}
-    source = ", ".join(f"{role} in column {columns.label(place)}" for role, place in used.items())
-    if len(used) == 1:
-        return Records(amounts, source=source)
-    with blamed_on(path):
+        source = ", ".join(f"{role} in column {columns.label(place)}" for role, place in used.items())
         body = (row for row in chain(head, table.rows) if row.number >= columns.first_row)
-        cells = _cells_of_claims(body, used, amounts, skip_totals)
-        found_dates = parse_dates(cells["dates"], date_order) if dated else None
-        return Records(amounts, found_dates, _limits(cells["limits"], decimal) if "limits" in used else None, source)
+        cells = _cells_of_claims(body, used, amounts, skip_totals) if len(used) > 1 else {}
+        found_dates = parse_dates(cells["dates"], date_order) if "dates" in used else None
+        mark = settled_mark(cell for name in cells.keys() - {"dates"} for _, cell in cells[name][:HEAD_ROWS])
+        numbers = {role.option: role.read(cells[name], decimal, mark) for name, role in ROLES.items() if name in used}
+        return Records(amounts, found_dates, numbers, source, column or columns.key(index))
 
 
 class _Columns:
@@ -107,6 +95,38 @@ class _Columns:
     def label(self, index: int) -> str:
         name = self._names.get(index, "")
         return f'"{name}"' if name and name.isprintable() else str(index + 1)
+
+    def key(self, index: int) -> Column:
+        """What `column` must be to choose this one."""
+        name = self._names.get(index, "")
+        return name if name and name.isprintable() and list(self._names.values()).count(name) == 1 else index + 1
+
+    def roles(
+        self, column: Column | None, dates: Column | None, wants_dates: bool, beside: dict[str, Column | None]
+    ) -> dict[str, int]:
+        """The columns to read, by what they hold."""
+        named = {
+            name: self.index(given, role.option)
+            for name, role in ROLES.items()
+            if (given := beside.get(role.option)) is not None
+        }
+        if "weights" in named and _NOT_RATES.search(name_key(self._names.get(named["weights"], ""))):
+            raise ValueError(
+                f"`weights` takes each loss's own rate, but column {self.label(named['weights'])} seems to hold return "
+                "periods or cumulative chances; work out the rates, or rename the column if it holds them"
+            )
+        seen = [index for index in self.dated() if index not in named.values()]
+        dated = seen if dates is None else [self.index(dates, "dates")]
+        index = self.claims(column, beside=[*dated, *seen, *named.values()])
+        dated = [other for other in dated if dates is not None or (other != index and wants_dates)]
+        if len(dated) > 1:
+            choices = " or ".join(f"dates = {self.label(other)}" for other in dated)
+            raise ValueError(f"has several columns of dates; set {choices}")
+        used = {"claims": index} | ({"dates": dated[0]} if dated else {}) | named
+        for (first, place), (second, other) in combinations(used.items(), 2):
+            if place == other:
+                raise ValueError(f"column {self.label(place)} cannot hold both the {first} and the {second}")
+        return used
 
     def index(self, column: Column, option: str) -> int:
         if isinstance(column, bool) or not isinstance(column, str | int) or (isinstance(column, int) and column < 1):
@@ -129,7 +149,7 @@ class _Columns:
             if _DATE_NAME.fullmatch(name_key(self._names.get(index, ""))) or holds_dates(index)
         ]
 
-    def claims(self, column: Column | None, beside: list[int | None]) -> int:
+    def claims(self, column: Column | None, beside: list[int]) -> int:
         """The column that was asked for, or else the only numeric one apart from those `beside` it."""
 
         def masked(row: Row) -> Row:
@@ -153,22 +173,3 @@ def _cells_of_claims(
     # A total without a label is the first row or the last.
     start = int(amounts[0] not in (parse_amount(cells["claims"][0][1]) or ()))
     return {role: column[start : start + amounts.size] for role, column in cells.items()}
-
-
-def means_no_limit(cell: Cell) -> bool:
-    return _NO_LIMIT.fullmatch(name_key(cell)) is not None
-
-
-def _limits(cells: list[tuple[int, Cell]], decimal: str | None) -> NDArray[np.float64]:
-    """A policy without a limit has an infinite one."""
-    limited = np.array([not means_no_limit(cell) for _, cell in cells])
-    column = AmountColumn(decimal)
-    for (row, cell), has_limit in zip(cells, limited, strict=True):
-        if has_limit:
-            amount = parse_amount(cell)
-            if amount is None or amount.with_point <= 0 or amount.with_comma <= 0:
-                raise ValueError(f"{locate(row, cell)} is not a policy limit; leave the cell empty if there is none")
-            column.add(amount, row, cell)
-    limits = np.full(limited.size, np.inf)
-    limits[limited] = column.values()
-    return limits

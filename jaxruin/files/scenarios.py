@@ -2,7 +2,6 @@
 
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
-from decimal import Decimal
 from itertools import chain, islice
 from pathlib import Path
 
@@ -11,7 +10,7 @@ from numpy.typing import NDArray
 
 from jaxruin import limits
 from jaxruin.files.layout import Layout, find_table_layout, refuse_extra_cells
-from jaxruin.files.numbers import AmountColumn, Cell, locate, parse_amount
+from jaxruin.files.numbers import Cell, locate, parse_amount, read_numbers, without_percent
 from jaxruin.files.opening import check_options, open_table
 from jaxruin.files.table import HEAD_ROWS, Row, as_text
 from jaxruin.files.totals import is_labelled_total, mentions_total, refuse_total, sums_the_others
@@ -27,27 +26,20 @@ class ScenarioTable:
         return all(row.cell(column) == "" for row in self.rows)
 
     def is_text(self, column: int) -> bool:
-        return not any(parse_amount(_without_percent(row.cell(column))) for row in self.rows)
+        return not any(parse_amount(without_percent(row.cell(column))) for row in self.rows)
 
     def texts(self, column: int) -> list[str]:
         return [as_text(self._filled(row, column)) for row in self.rows]
 
     def numbers(self, columns: Sequence[int]) -> NDArray[np.float64]:
         """A row for each of these columns. One decimal mark holds for them all, and 5% is 0.05."""
-        amounts, percentages = AmountColumn(self.decimal), []
-        for column in columns:
-            for row in self.rows:
-                cell = self._filled(row, column)
-                bare = _without_percent(cell)
-                if (amount := parse_amount(bare)) is None:
-                    raise ValueError(f"{locate(row.number, cell)} is not a number, under {self.names[column]!r}")
-                if bare != cell:
-                    percentages.append(len(amounts))
-                amounts.add(amount, row.number, cell)
-        values = amounts.values()
-        # In decimal, so that 1.1% is the 0.011 that a user filters on.
-        values[percentages] = [float(Decimal(repr(value)) / 100) for value in values[percentages].tolist()]
-        return values.reshape(len(columns), len(self.rows))
+        cells = ((row.number, self._number(row, column)) for column in columns for row in self.rows)
+        return read_numbers(cells, self.decimal).reshape(len(columns), len(self.rows))
+
+    def _number(self, row: Row, column: int) -> Cell:
+        if parse_amount(without_percent(cell := self._filled(row, column))) is None:
+            raise ValueError(f"{locate(row.number, cell)} is not a number, under {self.names[column]!r}")
+        return cell
 
     def _filled(self, row: Row, column: int) -> Cell:
         if row.cell(column) == "":
@@ -89,10 +81,6 @@ def read_scenarios(
     if skip_totals is not False:
         rows = _without_sum(ScenarioTable(names, rows, decimal), keys, skip_totals)
     return ScenarioTable(names, rows, decimal)
-
-
-def _without_percent(cell: Cell) -> Cell:
-    return cell.removesuffix("%").rstrip() if isinstance(cell, str) else cell
 
 
 def _collect(body: Iterable[Row], layout: Layout, keys: set[int], skip_totals: bool | None) -> list[Row]:

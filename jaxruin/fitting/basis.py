@@ -1,16 +1,17 @@
 """Which claims a fit describes, and how a point of the search becomes their law and their rate."""
 
+from typing import NamedTuple
+
 import equinox as eqx
 import jax
 import jax.numpy as jnp
 from jax import Array
-from jax.typing import ArrayLike
 
 from jaxruin.compilation.eager import Program
 from jaxruin.fitting.coordinates import fitted_numbers, law_at
 from jaxruin.fitting.likelihood import log_tails
 from jaxruin.fitting.sample import Floats
-from jaxruin.laws import ClaimLaw
+from jaxruin.laws import ClaimLaw, MixedTruncated
 from jaxruin.laws.truncated import LeftTruncated
 
 
@@ -19,37 +20,50 @@ class Basis(eqx.Module):
 
     start: ClaimLaw
     threshold: Floats | None
-    """None if the law has no claims below it."""
+    """One or several. None if the law has no claims below them."""
     ground_up: bool = eqx.field(static=True)
 
-    def claims(self, whole: ClaimLaw) -> ClaimLaw:
+    def claims(self, whole: ClaimLaw, counts: Floats) -> ClaimLaw:
         if self.threshold is None or self.ground_up:
             return whole
+        if self.threshold.ndim:
+            return MixedTruncated(thresholds=self.threshold, weights=counts, claims=whole)
         return LeftTruncated(threshold=self.threshold, claims=whole)
 
-    def at(self, place: Array, reported_rate: ArrayLike | None) -> tuple[ClaimLaw, ArrayLike | None]:
-        """A law and a rate of the same claims."""
+    def at(self, place: Array, counts: Floats, years: float | None) -> tuple[ClaimLaw, Floats | None]:
+        """A law and a rate of the same claims, from the number reported with each threshold."""
         whole = law_at(self.start, place)
-        if self.ground_up and self.threshold is not None and reported_rate is not None:
-            return whole, reported_rate / whole.tail(self.threshold)
-        return self.claims(whole), reported_rate
+        if years is None:
+            return self.claims(whole, counts), None
+        if self.ground_up and self.threshold is not None:
+            counts = counts / whole.tail(self.threshold)
+        return self.claims(whole, counts), counts.sum() / years
 
-    def describe(self, place: ArrayLike, amounts: ArrayLike) -> tuple[ClaimLaw, Array, Array, Array]:
-        return _DESCRIBE(self, place, amounts)
+    def describe(self, place: Floats, counts: Floats, amounts: Floats) -> "Description":
+        return jax.device_get(_DESCRIBE(self, place, counts, amounts))
 
-    def _describe(self, place: Array, amounts: Array) -> tuple[ClaimLaw, Array, Array, Array]:
-        """The law from the ground up, the mean claim, the log-tail at `amounts`, and the slopes in the coordinates.
-
-        The slopes are those of the fitted numbers, and then of the log-tails.
-        """
-
-        def numbers(place: Array) -> tuple[Array, tuple[ClaimLaw, Array]]:
+    def _describe(self, place: Array, counts: Array, amounts: Array) -> "Description":
+        def numbers(place: Array) -> tuple[tuple[Array, Array, Array], tuple[ClaimLaw, Array, Array]]:
             whole = law_at(self.start, place)
-            tails = log_tails(whole, amounts)
-            return jnp.append(jnp.array(list(fitted_numbers(whole).values())), tails), (whole, tails)
+            tails, heaviness = log_tails(whole, amounts), 1 / jnp.asarray(whole.tail_index, float)
+            return (jnp.array(list(fitted_numbers(whole).values())), tails, heaviness), (whole, tails, heaviness)
 
-        slopes, (whole, tails) = jax.jacfwd(numbers, has_aux=True)(place)
-        return whole, self.claims(whole).mean, tails, slopes
+        slopes, (whole, tails, heaviness) = jax.jacfwd(numbers, has_aux=True)(place)
+        return Description(whole, self.claims(whole, counts).mean, tails, heaviness, *slopes)
+
+
+class Description(NamedTuple):
+    """A fitted law in numbers. The slopes have the coordinates of the search as their last axis."""
+
+    whole: ClaimLaw
+    """The law from the ground up."""
+    mean: Floats
+    log_tails: Floats
+    extreme_value_index: Floats
+    """The reciprocal of the tail index."""
+    parameter_slopes: Floats
+    log_tail_slopes: Floats
+    index_slopes: Floats
 
 
 _DESCRIBE = Program(Basis._describe)

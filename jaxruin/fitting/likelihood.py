@@ -1,16 +1,18 @@
-"""The likelihood of truncated and capped claims, and its maximum."""
+"""The likelihood of truncated, capped and grouped claims and of counts, and its maximum."""
 
 import enum
 from typing import NamedTuple
 
 import jax
 import jax.numpy as jnp
+import numpy as np
 from jax import Array
 
 from jaxruin.fitting.coordinates import law_at
 from jaxruin.fitting.families import family_of
+from jaxruin.fitting.frequencies import Frequencies, log_masses
 from jaxruin.fitting.sample import BLOCK, Evidence, Tally
-from jaxruin.laws import ClaimLaw
+from jaxruin.laws import ClaimLaw, CountLaw
 from jaxruin.solvers.optimise.newton import newton_minimum
 
 _TOLERANCE = 1e-7
@@ -56,8 +58,9 @@ def log_tails(law: ClaimLaw, x: Array) -> Array:
 
 
 def log_likelihood(law: ClaimLaw, evidence: Evidence) -> tuple[Array, Array]:
-    """Σ log f(claim) + Σ log P(X > limit) − n·log P(X > threshold), and that last logarithm."""
-    exact, capped, threshold = evidence
+    """Σ log f(claim) + Σ log P(X > limit) + Σ log P(band) − Σ log P(X > threshold), and the least of the last."""
+    exact, capped, _, _, bands = evidence
+    reported = evidence.reported
 
     def of_block(block: Tally) -> Array:
         return _weighted_sum(block.counts, family_of(type(law)).log_density(law, block.amounts))
@@ -66,19 +69,30 @@ def log_likelihood(law: ClaimLaw, evidence: Evidence) -> tuple[Array, Array]:
         total = of_block(exact)
     else:
         total = jax.lax.map(of_block, jax.tree.map(lambda array: array.reshape(-1, BLOCK), exact)).sum()
-    tails = log_tails(law, jnp.append(capped.amounts, threshold))
-    total += _weighted_sum(capped.counts, tails[:-1]) - (exact.counts.sum() + capped.counts.sum()) * tails[-1]
-    return jnp.where(law.is_valid(), total, -jnp.inf), tails[-1]
+    # All in one call, since a tail can take long to compile.
+    points = [capped.amounts, reported.amounts, *(bands[:2] if bands else ())]
+    ends = np.cumsum([part.size for part in points[:-1]])
+    above, shares, *edges = jnp.split(log_tails(law, jnp.concatenate(points)), ends)
+    total += _weighted_sum(capped.counts, above) - _weighted_sum(reported.counts, shares)
+    if bands:
+        total += _weighted_sum(bands.counts, edges[0] + jnp.log(-jnp.expm1(edges[1] - edges[0])))
+    return jnp.where(law.is_valid(), total, -jnp.inf), shares[-1]
 
 
 @jax.jit
-def maximise(start: ClaimLaw, place: Array, evidence: Evidence) -> Maximum:
+def maximise(start: ClaimLaw | CountLaw, place: Array, evidence: Evidence | Frequencies) -> Maximum:
     """Climb from `place`, in the coordinates around the law `start`."""
 
     def objective(place: Array) -> tuple[Array, Array]:
         law = law_at(start, place)
-        total, log_share = log_likelihood(law, evidence)
-        return -total, (log_share > LEAST_LOG_SHARE) & family_of(type(law)).ordinary(law)
+        if isinstance(law, CountLaw):
+            assert isinstance(evidence, Frequencies)
+            total, log_share = _weighted_sum(evidence.counts, log_masses(law, evidence)), jnp.zeros(())
+        else:
+            assert isinstance(evidence, Evidence)
+            total, log_share = log_likelihood(law, evidence)
+        family = family_of(type(law))
+        return -total, (log_share > LEAST_LOG_SHARE) & family.ordinary(law) & family.is_resolved(law, log_share)
 
     found = newton_minimum(objective, place, _TOLERANCE)
     curvature = jnp.linalg.eigvalsh(found.hessian)[0]

@@ -19,10 +19,10 @@ class Period(NamedTuple):
     end: float
 
     @classmethod
-    def covering(cls, dates: Dates) -> "Period":
+    def covering(cls, dates: Dates, claims: int | None = None) -> "Period":
         """Whole calendar years if the first and last claims come as near to their ends as chance would have it."""
         start, end = float(dates.starts.min()), float(dates.ends.max())
-        slack = _PLAUSIBLE_WAITS * (end - start) / dates.starts.size
+        slack = _PLAUSIBLE_WAITS * (end - start) / (claims or dates.starts.size)
         if start - math.floor(start) <= slack and math.ceil(end) - end <= slack:
             return cls(math.floor(start), math.ceil(end))
         return cls(start, end)
@@ -32,10 +32,11 @@ class Period(NamedTuple):
             return f"the whole of {self.start:.0f}" + (f" to {self.end - 1:.0f}" if self.end > self.start + 1 else "")
         return f"from the first date to the last, {self.start:.2f} to {self.end:.2f}"
 
-    def unevenness(self, times: np.ndarray) -> Iterator[str]:
+    def unevenness(self, times: np.ndarray, weights: np.ndarray | None = None) -> Iterator[str]:
         """Says so if the counts of the whole years are too uneven for a constant Poisson rate."""
         edges = np.arange(math.ceil(self.start), math.floor(self.end) + 1)
-        counts, freedom = np.diff(np.searchsorted(np.sort(times), edges)), edges.size - 2
+        counts = np.bincount(np.searchsorted(edges, times, "right"), weights, edges.size + 1)[1:-1].astype(int)
+        freedom = edges.size - 2
         if freedom < 1 or not counts.any():
             return
         dispersion = counts.var(ddof=1) / counts.mean()

@@ -3,11 +3,12 @@
 import enum
 import inspect
 import math
+import textwrap
 import warnings
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 from statistics import NormalDist
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, Protocol
 
 import jax
 import jax.numpy as jnp
@@ -19,7 +20,7 @@ from jaxruin.advice import shown
 from jaxruin.compilation.notice import announced
 from jaxruin.fitting.basis import Basis
 from jaxruin.fitting.likelihood import FitStatus, maximise
-from jaxruin.fitting.sample import Evidence, Sample, Tally
+from jaxruin.fitting.sample import Evidence, Floats, Sample
 from jaxruin.laws import ClaimLaw
 from jaxruin.parameters import Domain, FieldInfo, convert, count_within
 from jaxruin.quantities import QUANTITIES
@@ -30,20 +31,99 @@ Quantity = Callable[[ClaimLaw, Any], Any]
 
 _AMOUNTS_AT_ONCE = 2**19
 _HARMLESS_WIDENING = 0.05
-_refit = jax.jit(jax.vmap(maximise, in_axes=(None, None, Evidence(Tally(None, 0), Tally(None, 0), None))))
+_MOMENTS = 5
+
+State = Any
+"""The numbers that chance moves in a fit, as a pytree."""
+Replicates = Callable[[np.ndarray], State]
+"""Gives the states of the bootstrap's replicates with these numbers, along a first axis."""
+
+
+class Uncertain(Protocol):
+    """What an interval asks of a fit."""
+
+    @property
+    def freedom(self) -> int:
+        """The number of its independent errors."""
+
+    @property
+    def centre(self) -> State: ...
+
+    def at(self, state: State) -> tuple[ClaimLaw, Floats | None]:
+        """The law and the claim rate."""
+
+    def perturbed(self, errors: jax.Array) -> State:
+        """The state after these errors, each in standard deviations."""
+
+    def resampled(self, replicates: int, seed: Sequence[int]) -> tuple[Replicates, np.ndarray]:
+        """The bootstrap's replicates, and the `FitStatus` of each."""
+
+
+def poisson_errors(counts: np.ndarray, values: np.ndarray) -> np.ndarray:
+    """Independent errors of Poisson counts, as columns. Of many, those that move the first moments of `values`."""
+    roots = np.sqrt(counts)
+    if counts.size <= _MOMENTS:
+        return np.diag(roots)
+    powers = np.vander((values - values.min()) / (np.ptp(values) or 1), _MOMENTS, increasing=True)
+    return roots[:, None] * np.linalg.qr(roots[:, None] * powers)[0]
 
 
 class Estimation(NamedTuple):
-    """A fit in the coordinates of its search. `spread` times its transpose is their covariance."""
+    """A fit in the coordinates of its search. `spread` times its transpose is their covariance.
+
+    The number of claims with each threshold is Poisson, and independent of the coordinates.
+    """
 
     basis: Basis
     sample: Sample
     years: float | None
-    place: np.ndarray
+    place: Floats
     spread: np.ndarray
+    count_spread: np.ndarray | None = None
 
-    def rate(self, count: Any) -> Any:
-        return None if self.years is None else count / self.years
+    @property
+    def _count_errors(self) -> np.ndarray:
+        return np.sqrt([[1.0 * self.sample.size]]) if self.count_spread is None else self.count_spread
+
+    @property
+    def freedom(self) -> int:
+        return self.place.size + self._count_errors.shape[1]
+
+    @property
+    def centre(self) -> State:
+        return self.place, self.sample.evidence.reported.counts
+
+    def at(self, state: State) -> tuple[ClaimLaw, Floats | None]:
+        return self.basis.at(state[0], state[1], self.years)
+
+    def perturbed(self, errors: jax.Array) -> State:
+        place, counts = self.centre
+        return place + self.spread @ errors[: place.size], counts + self._count_errors @ errors[place.size :]
+
+    def resampled(self, replicates: int, seed: Sequence[int]) -> tuple[Replicates, np.ndarray]:
+        def drawn(rows: np.ndarray) -> list[Evidence]:
+            return [self.sample.drawn(np.random.default_rng([*seed, row])) for row in rows]
+
+        def refit(rows: np.ndarray) -> tuple[jax.Array, jax.Array]:
+            evidence = jax.tree.map_with_path(
+                lambda path, *each: np.stack(each) if _is_resampled(path) else each[0], *drawn(rows)
+            )
+            return _refit(self.basis.start, self.place, evidence)
+
+        places, statuses = _in_chunks(refit, replicates, max(1, _AMOUNTS_AT_ONCE // self.sample.evidence.cost))
+        # The counts are drawn again, since those of all the replicates may not fit in memory.
+        return lambda rows: (places[rows], np.stack([each.reported.counts for each in drawn(rows)])), statuses
+
+
+def _is_resampled(path: tuple[jax.tree_util.GetAttrKey, ...]) -> bool:
+    return path[-1].name == "counts"
+
+
+@jax.jit
+def _refit(start: ClaimLaw, place: jax.Array, evidence: Evidence) -> tuple[jax.Array, jax.Array]:
+    axes = jax.tree.map_with_path(lambda path, _: 0 if _is_resampled(path) else None, evidence)
+    found = jax.vmap(maximise, in_axes=(None, None, axes))(start, place, evidence)
+    return found.place, found.status
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -60,6 +140,7 @@ class Interval:
         samples: The bootstrap's values along the first axis, NaN where there is none.
         refits: How many of the bootstrap's refits ended with each `FitStatus`.
         solves: How many of its values have each `Status`.
+        caution: What to know of the fit's tail, such as that its mean or variance is infinite.
 
     Examples:
         >>> import jaxruin
@@ -77,6 +158,7 @@ class Interval:
     samples: np.ndarray | None = None
     refits: dict[str, int] = field(default_factory=dict)
     solves: dict[str, int] = field(default_factory=dict)
+    caution: str | None = None
 
     def __repr__(self) -> str:
         names = np.array([kind.name.lower() for kind in Status])[self.status, ...]
@@ -87,20 +169,18 @@ class Interval:
         ]
         if self.samples is not None:
             lines.append(_tallies(self.refits, self.solves))
+        lines += textwrap.wrap(self.caution or "", 100)
         return "Interval(" + "\n         ".join(lines) + ")"
 
 
-def delta(estimation: Estimation, quantity: Quantity, level: float, log: bool) -> Interval:
-    level, count = _checked_level(level), estimation.sample.amounts.size
-    quantity = _checked_quantity(quantity)
+def delta(estimation: Uncertain, quantity: Quantity, level: float, log: bool) -> Interval:
+    level, quantity = _checked_level(level), _checked_quantity(quantity)
 
     def perturbed(errors: jax.Array) -> tuple[jax.Array, Result]:
-        # The number of claims is Poisson, and independent of their sizes.
-        rate = estimation.rate(count + math.sqrt(count) * errors[-1])
-        result = _as_result(quantity(*estimation.basis.at(estimation.place + estimation.spread @ errors[:-1], rate)))
+        result = _as_result(quantity(*estimation.at(estimation.perturbed(errors))))
         return result.value, result
 
-    slopes, result = jax.device_get(jax.jacfwd(perturbed, has_aux=True)(np.zeros(estimation.place.size + 1)))
+    slopes, result = jax.device_get(jax.jacfwd(perturbed, has_aux=True)(np.zeros(estimation.freedom)))
     value = result.value
     if log and np.any(value <= 0):
         raise ValueError(f"log=True needs a positive quantity, got {np.nanmin(value):.6g}")
@@ -113,7 +193,7 @@ def delta(estimation: Estimation, quantity: Quantity, level: float, log: bool) -
 
 
 def bootstrap(
-    estimation: Estimation, quantity: Quantity, level: float, replicates: int, seed: int, chunk: int
+    estimation: Uncertain, quantity: Quantity, level: float, replicates: int, seed: int, chunk: int
 ) -> Interval:
     level, quantity = _checked_level(level), _checked_quantity(quantity)
     least = math.ceil(round(2 / (1 - level), 6))
@@ -121,15 +201,15 @@ def bootstrap(
     chunk = _whole("chunk", count_within(limits.REPLICATES_AT_ONCE), chunk)
     seed = _whole("seed", Domain(0, includes_low=True, whole=True), seed)
 
-    def solve(place: Any, count: Any) -> Result:
-        result = _as_result(quantity(*estimation.basis.at(place, estimation.rate(count))))
+    def solve(state: State) -> Result:
+        result = _as_result(quantity(*estimation.at(state)))
         return Result(result.value, result.error, result.status)
 
-    central = jax.device_get(solve(estimation.place, float(estimation.sample.amounts.size)))
+    central = jax.device_get(solve(estimation.centre))
     limits.BOOTSTRAP_VALUES.check(replicates * central.value.size, "the bootstrap")
-    places, fit_statuses, counts = _refits(estimation, replicates, seed)
+    states, fit_statuses = estimation.resampled(replicates, [seed])
     solve_chunk = jax.jit(jax.vmap(solve))
-    results = _in_chunks(lambda rows: solve_chunk(places[rows], counts[rows]), replicates, chunk)
+    results = _in_chunks(lambda rows: solve_chunk(states(rows)), replicates, chunk)
 
     fitted = fit_statuses != FitStatus.NOT_CONVERGED
     samples = np.where(fitted.reshape(-1, *[1] * central.value.ndim), results.value, np.nan)
@@ -151,23 +231,7 @@ def bootstrap(
     return Interval(central.value[()], error, low, high, status, level, samples, refits, solves)
 
 
-def _refits(estimation: Estimation, replicates: int, seed: int) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """Each claim recurs a Poisson(1) number of times, which resamples the sizes and the number of claims at once."""
-    exact, capped, threshold = estimation.sample.evidence
-
-    def refit(rows: np.ndarray) -> tuple[Any, ...]:
-        generators = [np.random.default_rng([seed, row]) for row in rows]
-        drawn = [
-            Tally(tally.amounts, np.array([generator.poisson(tally.counts) for generator in generators], float))
-            for tally in (exact, capped)
-        ]
-        found = _refit(estimation.basis.start, estimation.place, Evidence(drawn[0], drawn[1], threshold))
-        return found.place, found.status, sum(tally.counts.sum(1) for tally in drawn)
-
-    return _in_chunks(refit, replicates, max(1, _AMOUNTS_AT_ONCE // (exact.amounts.size + 40 * capped.amounts.size)))
-
-
-def _in_chunks(function: Callable[[np.ndarray], Any], size: int, largest: int) -> Any:
+def _in_chunks(function: Callable[[np.ndarray], State], size: int, largest: int) -> State:
     """Join the answers for the rows up to `size`. The chunks are of one length, so that they compile once."""
     chunks = -(-size // largest)
     rows = np.minimum(np.arange(size + -size % chunks), size - 1).reshape(chunks, -1)

@@ -10,6 +10,7 @@ from jaxruin.laws.heavy import LogGamma, LogNormal, Lomax, Pareto
 from jaxruin.laws.inverse import InverseGamma, InverseGaussian
 from jaxruin.laws.layer import Layer
 from jaxruin.laws.light import Erlang, Exponential, Gamma, HalfNormal, Uniform, Weibull
+from jaxruin.laws.mixed_truncated import MixedTruncated
 from jaxruin.laws.mixture import Mixture
 from jaxruin.laws.other_counts import ZeroModified, ZeroTruncated
 from jaxruin.laws.phase_type import HyperExponential, PhaseType
@@ -40,6 +41,7 @@ __all__ = [
     "LogLogistic",
     "LogNormal",
     "Lomax",
+    "MixedTruncated",
     "Mixture",
     "NegativeBinomial",
     "Pareto",

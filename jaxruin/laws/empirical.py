@@ -23,6 +23,9 @@ from jaxruin.solvers.tracing.batching import map_in_batches
 PAIRS_AT_ONCE = 2**19
 """How many pairs of a claim and a point are held in memory together."""
 
+FileOption = Any
+"""The value of an option of a claims file, which the reader checks."""
+
 _PADDED_SIZES = (16, 2**12, 2**14, 2**16, 2**18)
 
 
@@ -52,12 +55,49 @@ class Empirical(ClaimLaw):
     weights: Array | None = parameter(NON_NEGATIVE, ndim=1, default=None)
 
     @classmethod
-    def from_file(cls, path: str | os.PathLike[str], column: str | int | None = None, **options: Any) -> "Empirical":
-        """Read one column of claims from a CSV, TSV, xlsx or Parquet file."""
-        from jaxruin.files import read_claims
+    def from_file(
+        cls,
+        path: str | os.PathLike[str],
+        column: str | int | None = None,
+        *,
+        weights: str | int | None = None,
+        **options: FileOption,
+    ) -> "Empirical":
+        """Read claims, or an event loss table, from a CSV, TSV, xlsx or Parquet file.
 
-        values: Any = read_claims(path, column, **options)
-        return cls(values=values)
+        Args:
+            path: The file, which may be compressed.
+            column: The claims' column, by name or by position from 1. Needed if several could be.
+            weights: The column of each claim's weight, such as an event's yearly rate. `total_weight` is their sum.
+            **options: `decimal`, `delimiter`, `encoding`, `sheet`, `skip_totals` and `last_row`. A file that needs
+                one is refused with its name.
+
+        Returns:
+            The law of the claims.
+
+        Examples:
+            >>> import jaxruin, pathlib
+            >>> _ = pathlib.Path("events.csv").write_text("Rate,Loss\\n0.3,10\\n0.15,200\\n0.05,3000\\n")
+            >>> events = jaxruin.Empirical.from_file("events.csv", "Loss", weights="Rate")
+            >>> model = jaxruin.Model(claims=events, claim_rate=events.total_weight, loading=0.2)
+            >>> round(float(events.mean), 6), round(float(model.claim_rate), 6)
+            (366.0, 0.5)
+        """
+        from jaxruin.files.claims import check_call, read_claims
+        from jaxruin.files.records import read_records
+
+        check_call(path, options, ["weights"])
+        if weights is None:
+            fields: dict[str, Any] = {"values": read_claims(path, column, **options)}
+        else:
+            records = read_records(path, column, weights=weights, wants_dates=False, **options)
+            fields = {"values": records.amounts, "weights": records.beside["weights"]}
+        return cls(**fields)
+
+    @property
+    def total_weight(self) -> Array | int:
+        """The sum of the weights, or the number of claims. For the yearly rates of events it is the claim rate."""
+        return self.values.size if self.weights is None else self.weights.sum()
 
     def check_structure(self) -> None:
         if self.weights is not None and self.weights.shape != self.values.shape:

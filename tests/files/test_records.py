@@ -6,6 +6,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
+import jaxruin
 from jaxruin.files.dates import parse_dates
 from jaxruin.files.records import read_records
 from jaxruin.fitting.period import Period
@@ -87,7 +88,7 @@ def test_dates_and_limits_stay_with_their_claims_when_totals_go(read, table):
     found = read("When;Paid;Cover\n" + table.format(rows), limit_column="cover", skip_totals=True)
     assert found.amounts.tolist() == [10, 20, 30]
     assert found.dates.starts.tolist() == [2001, 2002, 2003]
-    assert found.limits.tolist() == [10, np.inf, 1000.5]
+    assert found.beside["limit_column"].tolist() == [10, np.inf, 1000.5]
 
 
 def test_the_column_of_dates_can_be_chosen(read):
@@ -149,7 +150,7 @@ def test_claim_numbers_are_not_taken_for_old_months(read):
     ["", "NA", "N/A", "#N/A", "<NA>", "NaN", "NULL", "None", "\\N", ".", "-", "Inf", "∞", "Unlimited", "no limit"],
 )
 def test_a_policy_without_a_limit(read, none):
-    assert read(f"Loss,Limit\n5,{none}\n7,10\n", limit_column="Limit").limits.tolist() == [np.inf, 10]
+    assert read(f"Loss,Limit\n5,{none}\n7,10\n", limit_column="Limit").beside["limit_column"].tolist() == [np.inf, 10]
 
 
 @pytest.mark.parametrize("cell", ["unknown", "#REF!", "0", "-Inf"])
@@ -170,3 +171,58 @@ def test_no_limit_from_python(limit):
     sample = Sample.of([10, 900, 40, 500], 0, limit)
     assert (sample.amounts.tolist(), sample.is_capped.tolist()) == ([10, 900, 40, 500], [False, False, False, True])
     assert sample.notes == ("Claims without a limit: 1 of 4.",)
+
+
+@pytest.mark.parametrize("end", ["", "Inf", "and over", "+"])
+@pytest.mark.parametrize("total", ["", "Total;;16\n"])
+def test_bands_are_read_though_the_last_is_the_sum_of_the_others(read, end, total):
+    text = f"From;To;Claims\n0;100;9\n100;200;4\n200;300;0\n300;{end};3\n{total}"
+    found = read(text, upper="To", counts="Claims", skip_totals=bool(total) or None)
+    assert found.amounts.tolist() == [0, 100, 200, 300]
+    assert found.beside["upper"].tolist() == [100, 200, 300, np.inf]
+    assert found.beside["counts"].tolist() == [9, 4, 0, 3]
+
+
+def test_the_claims_settle_the_decimal_mark_of_their_deductibles(read):
+    assert read("Loss;Excess\n1.900,5;1.000\n", threshold_column=2).beside["threshold_column"].tolist() == [1000]
+    with pytest.raises(ValueError, match="ambiguous"):
+        read("Loss;Excess\n1900;1.000\n", threshold_column=2)
+
+
+def test_an_empty_deductible_is_none(read):
+    found = read("Loss;Deductible\n900;1.000,5\n70;\n", threshold_column="deductible")
+    assert found.beside["threshold_column"].tolist() == [1000.5, 0]
+
+
+@pytest.mark.parametrize(
+    ("option", "cell"),
+    [
+        ("threshold_column", "5%"),
+        ("threshold_column", "unlimited"),
+        ("counts", "2.5"),
+        ("weights", ""),
+        ("exposure", "-1"),
+    ],
+)
+def test_a_doubtful_cell_beside_a_claim_is_refused(read, option, cell):
+    with pytest.raises(ValueError, match=r"row 3 .* is not an? "):
+        read(f"Loss;Other\n7;10\n5;{cell}\n", "Loss", **{option: "Other"})
+
+
+def test_an_event_loss_table_gives_a_law_and_a_claim_rate(tmp_path):
+    path = tmp_path / "events.csv"
+    path.write_text("Event;Rate;Loss;Return period\na;30%;10;3\nb;0,15;200;7\nc;5E-2;3000;20\nTotal;0,5;3210;\n")
+    options = {"column": "Loss", "weights": "Rate", "skip_totals": True}
+    law = jaxruin.Empirical.from_file(path, **options)
+    assert (law.values.tolist(), law.weights.tolist()) == ([10, 200, 3000], [0.3, 0.15, 0.05])
+    with pytest.raises(ValueError, match="return periods"):
+        jaxruin.Empirical.from_file(path, **options | {"weights": 4})
+    with pytest.raises(ValueError, match="cannot hold both the claims and the weights"):
+        jaxruin.Empirical.from_file(path, **options | {"weights": "Loss"})
+
+    model = {"claims": {"law": "empirical", "file": str(path), **options}, "claim_rate": "total_weight", "premium": 366}
+    job = {"model": model, "compute": {"quantities": ["ruin_probability"], "capital": 0}}
+    assert jaxruin.run(job)["ruin_probability"].tolist() == pytest.approx([0.5])
+    del model["claims"]["weights"]
+    with pytest.raises(jaxruin.JobError, match="whose weights are their rates"):
+        jaxruin.run(job)

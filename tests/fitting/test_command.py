@@ -101,3 +101,25 @@ def test_the_job_runs():
     # Below the smallest claim, the chance of survival grows as e^(λu/c).
     expected = 1 - np.exp(np.array([0, 0.5]) / (1.1 * mean)) / 11
     np.testing.assert_allclose(jaxruin.run(tomllib.loads(done.stdout + COMPUTE))["ruin_probability"], expected)
+
+
+@pytest.mark.parametrize(
+    ("text", "arguments", "field", "law"),
+    [
+        ("Loss,Ded\n7,5\n18,5\n12,10\n90,10\n", ["--threshold-column", "Ded"], "claims", {"thresholds": [5, 10]}),
+        ("From,To,N\n0,1,4\n1,2,2\n2,,2\n", ["--upper", "To", "--counts", "N"], "claims", {"rate": np.log(2)}),
+        ("Year,N,Cars\n2001,3,10\n2002,9,30\n", ["--exposure", "Cars", "--law", "poisson"], "counts", {"mean": 0.3}),
+    ],
+)
+def test_every_kind_of_data_gives_a_job(text, arguments, field, law):
+    Path("data.csv").write_text(text)
+    job = tomllib.loads(fit("data.csv", *arguments, *["--law", "exponential"] * (field == "claims")).stdout)
+    assert all(job["model"][field][key] == pytest.approx(value) for key, value in law.items())
+    compute = {"quantities": ["aggregate_quantile"], "probability": 0.9}
+    assert read_job(job | ({"compute": compute} if field == "counts" else tomllib.loads(COMPUTE))).calls
+
+
+def test_a_spliced_fit_names_the_file_as_its_body():
+    done = fit("claims.csv", "--tail-threshold", "3", "--threshold", "1", "--decimal", ",")
+    body = tomllib.loads(done.stdout)["model"]["claims"]["body"]
+    assert body == {"law": "empirical", "file": "claims.csv", "column": "Paid", "decimal": ","}

@@ -69,6 +69,55 @@ def test_truncated_and_capped_claims_give_back_their_parameters(name):
     np.testing.assert_allclose(found.covariance, 16e-6 * np.linalg.inv(bend) * np.outer(errors, errors), rtol=2e-3)
 
 
+@pytest.mark.slow
+@pytest.mark.parametrize(
+    ("law", "twin", "truth"),
+    [
+        (jaxruin.Burr, lambda a, b, scale: stats.burr12(b, a, scale=scale), {"shape1": 0.8, "shape2": 3, "scale": 4e5}),
+        (jaxruin.LogLogistic, lambda shape, scale: stats.fisk(shape, scale=scale), {"shape": 2.5, "scale": 1e-3}),
+        (jaxruin.InverseGamma, lambda shape, scale: stats.invgamma(shape, scale=scale), {"shape": 3, "scale": 70}),
+        (jaxruin.InverseGaussian, lambda mean, k: stats.invgauss(mean / k, scale=k), {"mean": 5e3, "shape": 2e3}),
+        (jaxruin.GeneralizedPareto, lambda c, scale: stats.genpareto(c, scale=scale), {"shape": -0.2, "scale": 9}),
+    ],
+)
+def test_the_further_laws_find_the_peak_of_scipy_s_likelihood(law, twin, truth):
+    true = twin(*truth.values())
+    threshold, limit = true.ppf([0.2, 0.97])
+    claims = np.minimum(true.ppf(np.random.default_rng(1).uniform(0.2, 1, COUNT)), limit)
+    found = jaxruin.fit(claims, law, threshold=threshold, limit=limit).best
+    best, errors = (np.array([table[key] for key in truth]) for table in (found.parameters, found.errors))
+    assert np.all(np.abs(best - list(truth.values())) < 3 * errors)
+
+    def height(shift):
+        law = twin(*(best + shift * errors))
+        return np.where(claims < limit, law.logpdf(claims), law.logsf(limit)).sum() - COUNT * law.logsf(threshold)
+
+    assert found.log_likelihood == pytest.approx(height(0), abs=1e-7)
+    assert max(abs(height(a) - height(-a)) for a in 1e-3 * np.eye(best.size)) < 1e-7
+
+
+@pytest.mark.parametrize(
+    ("index", "words"),
+    [(0.8, "no finite mean"), (1.5, "no finite variance"), (1.02, "of an infinite mean")],
+)
+def test_an_infinite_moment_is_told_wherever_the_fit_is_shown(index, words, recwarn):
+    fits = jaxruin.fit(stats.pareto(index).ppf((np.arange(COUNT) + 0.5) / COUNT), "pareto", threshold=1)
+    interval = fits.best.delta(lambda claims, rate: claims.shape)
+    texts = [repr(fits), fits._repr_html_(), repr(fits.best), fits.best._repr_html_(), fits.best.model_table()]
+    for text in [*texts, repr(interval)]:
+        assert all(part in " ".join(text.replace("#", "").split()) for part in (words, "ruin", "capital"))
+    assert ("mean" if index < 1 else "variance") in fits.plot().axes[0].lines[1].get_label()
+    assert len([each for each in recwarn if each.category is ResultWarning]) == (index < 1)
+
+
+def test_a_column_s_name_stays_text_in_a_notebook(tmp_path):
+    path = tmp_path / "claims.csv"
+    path.write_text("<b>Loss</b> & costs\n" + "\n".join(map(str, draw(stats.expon()))))
+    fits = jaxruin.fit(path, "exponential")
+    assert "&lt;b&gt;Loss&lt;/b&gt; &amp; costs" in fits._repr_html_()
+    assert fits.best.caution is None
+
+
 def test_pareto_s_minimum_is_the_threshold_or_else_the_smallest_claim():
     claims = np.append(draw(stats.pareto(1.8, scale=5)), [5.0, 5.0])
     shape = stats.pareto.fit(claims, floc=0)[0]
@@ -183,7 +232,7 @@ def test_a_tail_without_second_derivatives_is_refused_with_the_cure():
         ([1, 2, 3], {"years": 0}, "years must be"),
         ([1, 2, 3], {"dates": [2001, 2002]}, "one date for each"),
         ([1, 2, 3], {"dates": [2001, 2002, None]}, "row 3 .* is not a date"),
-        ([1, 2, 3], {"laws": "lognorm"}, "the choices are exponential, gamma"),
+        ([1, 2, 3], {"laws": "lognorm"}, "the choices are .*exponential, gamma"),
         ([1, 2, 3], {"laws": "loggamma"}, "every claim above 1"),
         ([1, 2, 3], {"laws": "erlang"}, "give an example"),
         ([1, 2, 3], {"laws": jaxruin.Uniform}, "no smooth maximum"),

@@ -15,6 +15,7 @@ from jaxruin.batch.spec.axes import Axis, Settings, Values, as_written, is_numbe
 from jaxruin.batch.spec.recipes import Recipe, Slot, Static, Template, axes_in, fill
 from jaxruin.batch.spec.source import Table, Written
 from jaxruin.files import CLAIMS_OPTIONS, refuse_stream
+from jaxruin.laws import Empirical
 from jaxruin.parameters import VOCABULARY, FieldInfo, Parameters
 
 MAX_NESTING = 16
@@ -64,6 +65,11 @@ class ObjectReader:
         fields = cls.describe()
         for name in given.keys() & _MODEL_KEYS.keys() - fields.keys() if key == "model" else ():
             raise JobError(f"model.{name}: {_MODEL_KEYS[name]}")
+        if isinstance(given.get("claim_rate"), str) and given["claim_rate"] == "total_weight":
+            claims = self.object(given.get("claims"), f"{key}.claims", depth=depth + 1)
+            if not isinstance(claims, Empirical) or claims.weights is None:
+                raise JobError(f'{key}.claim_rate: "total_weight" needs empirical claims whose weights are their rates')
+            given["claim_rate"] = float(claims.total_weight)
         read = getattr(cls, "from_file", None)
         if read and "file" in given:
             return self._from_file(read, given, key)
@@ -176,7 +182,7 @@ class ObjectReader:
             return Static(_frozen(written)) if field.static else np.array(written, dtype=np.float64)
 
     def _from_file(self, read: Callable[..., Parameters], given: Table, key: str) -> Parameters:
-        refuse_unknown_keys(given, ["file", *CLAIMS_OPTIONS], f"{key} (with a file)")
+        refuse_unknown_keys(given, ["file", "weights", *CLAIMS_OPTIONS], f"{key} (with a file)")
         options = dict(given)
         path = self.data_file(options.pop("file"), f"{key}.file")
         with blamed_on(key):
