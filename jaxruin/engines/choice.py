@@ -28,7 +28,7 @@ def choose_engine(quantity: str, dynamics: str, policy: type | None, method: typ
     """The first line that fits decides. Whether that engine then has a case for the call is a second question."""
     if method is not None and issubclass(method, MonteCarlo):
         return SIMULATION
-    if dynamics in ("compound", "portfolio"):
+    if dynamics in ("compound", "portfolio", "limited compound"):
         return AGGREGATE
     if dynamics == "discrete":
         return DISCRETE

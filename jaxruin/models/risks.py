@@ -4,7 +4,7 @@ import functools
 import math
 import operator
 from collections.abc import Callable, Iterable
-from typing import NamedTuple, TypeVar
+from typing import NamedTuple
 
 import jax
 import jax.numpy as jnp
@@ -21,9 +21,7 @@ from jaxruin.laws.other_counts import OtherCounts
 from jaxruin.solvers.approximation import series
 from jaxruin.solvers.approximation.lattice import shared_step
 from jaxruin.solvers.estimate import Estimate, select
-
-Tree = TypeVar("Tree")
-"""Any pytree of arrays."""
+from jaxruin.solvers.tracing.pytrees import Tree
 
 FEW_ATOMS = 4
 """Up to so many atoms in a law that is otherwise continuous, its losses keep the accuracy of continuous ones."""
@@ -196,8 +194,11 @@ class Risks(NamedTuple):
         """The cumulants from the first to that order. Those that do not exist are finite and of no use."""
         return self.fold(lambda risk: risk.cumulant_series(order)) * np.cumprod(np.arange(1.0, order + 1))
 
-    def moment(self, order: int) -> Estimate:
+    def moment(self, order: int, about: Array | None = None) -> Estimate:
+        """E S^order, or E (S − about)^order."""
         cumulants, moments = self.cumulants(order), [Estimate.of(1.0)]
+        if about is not None:
+            cumulants -= about * np.eye(order)[0]
         for n in range(order):
             terms = (cumulants[k] * moments[n - k] * float(math.comb(n, k)) for k in range(n + 1))
             moments.append(functools.reduce(operator.add, terms))

@@ -21,6 +21,7 @@ from jaxruin.quantities.losses import (
     aggregate_stop_loss,
     aggregate_tvar,
     aggregate_variance,
+    premium_with_reinstatements,
 )
 from jaxruin.quantities.lundberg import adjustment_coefficient, cramer_lundberg_approximation, lundberg_bound
 from jaxruin.quantities.measures import (
@@ -104,6 +105,7 @@ __all__ = [
     "paulsen_approximation",
     "paulsen_bound",
     "premium_with_capital_cost",
+    "premium_with_reinstatements",
     "present_value_cdf",
     "present_value_cf",
     "present_value_mean",

@@ -105,6 +105,8 @@ ARGUMENTS: dict[str, Any] = {
     "until_ruin": Flag(),
     "fraction": Argument(Domain(0, 1)),
     "retention": Argument(NON_NEGATIVE, array=True),
+    "reinstatement_rate": Argument(NON_NEGATIVE),
+    "free_reinstatements": Argument(NON_NEGATIVE),
     "cost_of_capital": Argument(NON_NEGATIVE),
     "discount": Argument(NON_NEGATIVE),
     "level": Argument(NON_NEGATIVE),

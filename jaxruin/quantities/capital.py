@@ -5,7 +5,7 @@ import warnings
 import numpy as np
 from jax.typing import ArrayLike
 
-from jaxruin.models import Model, Policy, Tax
+from jaxruin.models import DiscreteModel, Model, Policy, Tax
 from jaxruin.parameters import as_floats, concrete
 from jaxruin.quantities.evaluate import evaluate
 from jaxruin.quantities.routes import in_money, quantity
@@ -14,7 +14,7 @@ from jaxruin.result import Result
 
 @quantity(in_money)
 def required_capital(
-    model: Model,
+    model: Model | DiscreteModel,
     probability: ArrayLike,
     policy: Policy | None = None,
     horizon: ArrayLike | None = None,
@@ -29,7 +29,7 @@ def required_capital(
         the least u ≥ 0 with ψ(u) ≤ p
 
     Args:
-        model: The insurer, a `Model`.
+        model: The insurer, a `Model` or a `DiscreteModel`.
         probability: The probability of ruin p that is allowed: 0.005 for the 99.5% capital. It may be an array.
         policy: What is paid out of the surplus, such as `Tax`. By default nothing is.
         horizon: Count ruin up to this time only. By default there is no end.

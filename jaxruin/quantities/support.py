@@ -11,7 +11,7 @@ from jaxruin.parameters import VOCABULARY
 Question = tuple[str, str | None]
 """A quantity, and the one option that it is asked with, if any."""
 
-_ONE_PERIOD = ("compound", "portfolio")
+_ONE_PERIOD = ("compound", "portfolio", "limited compound")
 _FIRST = ("classical", "interest", "market", "renewal", "discrete")
 _RAISED = str.maketrans("0123456789", "⁰¹²³⁴⁵⁶⁷⁸⁹")
 _NEITHER = "–"

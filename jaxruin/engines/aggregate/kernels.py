@@ -28,18 +28,23 @@ def _has_steps(model: Losses) -> bool:
 
 
 # To tell on which of countless steps a point lies is to count the solutions of a knapsack problem.
-def _inverts(quantity: str) -> Callable[[Kernel], Kernel]:
-    stepped = solves(quantity, *KINDS, tolerance=1e-5, only=Condition("observed or tabulated claims", _has_steps))
-    stepless = solves(quantity, *KINDS, only=Condition("other claims", lambda model: not _has_steps(model)))
+def inverts(
+    quantity: str, *kinds: str, takes: tuple[str, ...] = (), only: Condition | None = None
+) -> Callable[[Kernel], Kernel]:
+    def case(condition: Condition, tolerance: float) -> Callable[[Kernel], Kernel]:
+        return solves(quantity, *kinds, takes=takes, tolerance=tolerance, only=only & condition if only else condition)
+
+    stepped = case(Condition("observed or tabulated claims", _has_steps), 1e-5)
+    stepless = case(Condition("other claims", lambda model: not _has_steps(model)), 1e-8)
     return lambda kernel: stepless(stepped(kernel))
 
 
-def _for_means(model: Losses, resolution: Resolution) -> Resolution:
+def for_means(model: Losses, resolution: Resolution) -> Resolution:
     """A mean over steps nearly always reaches eight digits, so it aims at them though the default asks for fewer."""
     return Resolution(max(resolution.digits, 8), resolution.refinement) if _has_steps(model) else resolution
 
 
-def _at_amounts(
+def at_amounts(
     aggregate: Aggregate, curve: Callable[..., Estimate], amount: Array, unit_power: int, **options: bool
 ) -> Estimate:
     """A curve at amounts of 0 or more, in units of money to that power."""
@@ -58,10 +63,10 @@ def _positive_part(amount: Array) -> Array:
     return jnp.where(amount >= 0, amount, 0.0)
 
 
-@_inverts("aggregate_cdf")
+@inverts("aggregate_cdf", *KINDS)
 def _cdf(model: Losses, resolution: Resolution, amount: Array) -> Answer:
     aggregate = Aggregate(model.risks, resolution)
-    tail = _at_amounts(aggregate, lambda grid, x: grid.tail(x), _positive_part(amount), 0, is_chance=True)
+    tail = at_amounts(aggregate, lambda grid, x: grid.tail(x), _positive_part(amount), 0, is_chance=True)
     at_most_zero = select(amount == 0, Estimate.rounded(aggregate.split.none, 1024), 0.0)
     return Answer(select(amount > 0, (1 - tail).clip(0, 1), at_most_zero))
 
@@ -69,7 +74,7 @@ def _cdf(model: Losses, resolution: Resolution, amount: Array) -> Answer:
 @solves("aggregate_pdf", *KINDS)
 def _pdf(model: Losses, resolution: Resolution, amount: Array) -> Answer:
     aggregate = Aggregate(model.risks, resolution)
-    density = _at_amounts(aggregate, Distribution.density, _positive_part(amount), -1, by_steps=False)
+    density = at_amounts(aggregate, Distribution.density, _positive_part(amount), -1, by_steps=False)
     return Answer(select(amount >= 0, density.clip(0, jnp.inf), 0.0))
 
 
@@ -89,15 +94,15 @@ def _mass(model: Losses, resolution: Resolution, amount: Array) -> Answer:
         found = tails[0] - tails[1]
         return found if aggregate.atoms is None else sharper(found, aggregate.atoms.mass(x))
 
-    mass = _at_amounts(aggregate, jump, _positive_part(amount), 0, is_chance=True)
+    mass = at_amounts(aggregate, jump, _positive_part(amount), 0, is_chance=True)
     possible = (step == 0) | (steps_in(amount, step) == -steps_in(-amount, step))
     return Answer(select((amount > 0) & possible, mass.clip(0, 1), at_zero))
 
 
-@_inverts("aggregate_stop_loss")
+@inverts("aggregate_stop_loss", *KINDS)
 def _stop_loss(model: Losses, resolution: Resolution, retention: Array) -> Answer:
-    aggregate = Aggregate(model.risks, _for_means(model, resolution))
-    premium = _at_amounts(aggregate, lambda grid, x: grid.stop_loss(x), retention, 1)
+    aggregate = Aggregate(model.risks, for_means(model, resolution))
+    premium = at_amounts(aggregate, lambda grid, x: grid.stop_loss(x), retention, 1)
     return Answer(premium.clip(0, jnp.inf), aggregate.risks.has_moment(1))
 
 
@@ -125,7 +130,7 @@ def _with_spread(found: Estimate) -> Estimate:
     return found[1].widened(jnp.abs(found.value - found.value[1]).max(0))
 
 
-@_inverts("aggregate_quantile")
+@inverts("aggregate_quantile", *KINDS)
 def _quantile(model: Losses, resolution: Resolution, probability: Array) -> Answer:
     def itself(grid: Grid, quantiles: Array, beyond: Array) -> Estimate:
         searched = (quantiles > 0) & ~grid.exact
@@ -134,14 +139,14 @@ def _quantile(model: Losses, resolution: Resolution, probability: Array) -> Answ
     return Answer(_at_probabilities(model, resolution, probability, itself), probability < 1)
 
 
-@_inverts("aggregate_tvar")
+@inverts("aggregate_tvar", *KINDS)
 def _tvar(model: Losses, resolution: Resolution, probability: Array) -> Answer:
     def shortfall(grid: Grid, quantiles: Array, beyond: Array) -> Estimate:
         if isinstance(grid, Staircase):
             return grid.shortfall(quantiles, beyond)
         return _with_spread(grid.stop_loss(quantiles).clip(0, jnp.inf) / beyond + quantiles)
 
-    found = _at_probabilities(model, _for_means(model, resolution), probability, shortfall)
+    found = _at_probabilities(model, for_means(model, resolution), probability, shortfall)
     return Answer(found, (probability < 1) & model.risks.has_moment(1))
 
 

@@ -3,11 +3,13 @@
 from collections.abc import Callable
 from functools import partial
 
+import jax
 import jax.numpy as jnp
 from jax import Array
 
 from jaxruin.engines.choice import solves
 from jaxruin.engines.discrete.barrier import barrier_dividends, best_barrier
+from jaxruin.engines.discrete.capital import least_capital
 from jaxruin.engines.discrete.horizon import finite_ruin
 from jaxruin.engines.discrete.unbounded import endless_dividends, ultimate_ruin
 from jaxruin.engines.discrete.walk import Walk
@@ -15,8 +17,10 @@ from jaxruin.engines.interface import KNOWN_TAIL, Answer
 from jaxruin.models import Barrier
 from jaxruin.models.discrete import DiscreteModel
 from jaxruin.solvers.approximation.lattice import steps_in
-from jaxruin.solvers.estimate import Estimate, select, sharper
+from jaxruin.solvers.estimate import Curve, Estimate, select, sharper
+from jaxruin.solvers.optimise.roots import implicit
 from jaxruin.solvers.resolution import Resolution
+from jaxruin.solvers.tracing.compiling import is_final
 
 
 def _within_lundberg(walk: Walk, ruin: Callable[[Array], Estimate], capital: Array) -> Estimate:
@@ -27,11 +31,36 @@ def _within_lundberg(walk: Walk, ruin: Callable[[Array], Estimate], capital: Arr
     return sharper(found, bound)
 
 
+def _ruin_curve(walk: Walk, resolution: Resolution, horizon: Array | None, policy: Barrier | None) -> Curve:
+    """ψ as a function of capital, which may be called within a loop."""
+    walk.prepare()
+
+    def ultimate(capital: Array) -> Estimate:
+        ruin = _within_lundberg(walk, partial(ultimate_ruin, walk, resolution), capital).clip(0, 1)
+        return select(walk.can_lose, select(walk.is_profitable, ruin, 1.0), 0.0)
+
+    def within(horizon: Array, capital: Array) -> Estimate:
+        periods = steps_in(horizon, jnp.ones(()))
+        if policy is None:
+            ruin = _within_lundberg(walk, lambda u: finite_ruin(walk, resolution, u, periods, None), capital)
+        else:
+            ruin = finite_ruin(walk, resolution, policy.kept(capital), periods, policy.level)
+        return select(walk.can_lose & (periods > 0), ruin.clip(0, 1), 0.0)
+
+    return ultimate if horizon is None else partial(within, horizon)
+
+
 @solves("ruin_probability", "discrete")
-def _ultimate(model: DiscreteModel, resolution: Resolution, capital: Array) -> Answer:
-    walk = Walk(model)
-    ruin = _within_lundberg(walk, partial(ultimate_ruin, walk, resolution), capital).clip(0, 1)
-    return Answer(select(walk.can_lose, select(walk.is_profitable, ruin, 1.0), 0.0))
+@solves("ruin_probability", "discrete", tolerance=1e-5, needs=("horizon",))
+@solves("ruin_probability", "discrete", policy=Barrier, tolerance=1e-5, needs=("horizon",))
+def _ruin(
+    model: DiscreteModel,
+    resolution: Resolution,
+    capital: Array,
+    horizon: Array | None = None,
+    policy: Barrier | None = None,
+) -> Answer:
+    return Answer(_ruin_curve(Walk(model), resolution, horizon, policy)(capital))
 
 
 @solves("ruin_probability", "discrete", policy=Barrier)
@@ -39,17 +68,35 @@ def _certain(model: DiscreteModel, resolution: Resolution, capital: Array, polic
     return Answer(Estimate.of(jnp.ones_like(capital) * Walk(model).can_lose))
 
 
-@solves("ruin_probability", "discrete", tolerance=1e-5, needs=("horizon",))
-@solves("ruin_probability", "discrete", policy=Barrier, tolerance=1e-5, needs=("horizon",))
-def _finite(
-    model: DiscreteModel, resolution: Resolution, capital: Array, horizon: Array, policy: Barrier | None = None
+@solves("required_capital", "discrete")
+@solves("required_capital", "discrete", tolerance=1e-5, needs=("horizon",))
+@solves("required_capital", "discrete", policy=Barrier, tolerance=1e-5, needs=("horizon",))
+def _required(
+    model: DiscreteModel,
+    resolution: Resolution,
+    probability: Array,
+    horizon: Array | None = None,
+    policy: Barrier | None = None,
 ) -> Answer:
-    walk, periods = Walk(model), steps_in(horizon, jnp.ones(()))
-    if policy is None:
-        ruin = _within_lundberg(walk, lambda capital: finite_ruin(walk, resolution, capital, periods, None), capital)
-    else:
-        ruin = finite_ruin(walk, resolution, policy.kept(capital), periods, policy.level)
-    return Answer(select(walk.can_lose & (periods > 0), ruin.clip(0, 1), 0.0))
+    # A capital is as accurate as its small probability is relative to its size.
+    finer = Resolution(min(resolution.digits + 2, 12), resolution.refinement)
+    fixed, target, periods, barrier = jax.lax.stop_gradient((model, probability, horizon, policy))
+    walk = Walk(fixed)
+    is_certain = walk.can_lose & ~walk.is_profitable & (horizon is None)
+    is_asked = (target < 1) & ~is_certain
+    ruin, most = _ruin_curve(walk, finer, periods, barrier), None if barrier is None else barrier.level
+    capital, exists = least_capital(ruin, jnp.where(is_asked, target, 2.0), walk.lattice, fixed.units[0], most)
+    if not is_final.value:
+        # On a lattice that was resolved, the capital is a step function of everything.
+        moves = (capital.value > 0) & (2 * capital.error >= walk.lattice)
+        moving = _ruin_curve(Walk(model), finer, horizon, policy)
+        capital = Estimate(implicit(lambda u: moving(u).value - probability, capital.value, moves), capital.error)
+    return Answer(capital, (is_asked & exists) | (target == 1))
+
+
+@solves("required_capital", "discrete", policy=Barrier)
+def _never_enough(model: DiscreteModel, resolution: Resolution, probability: Array, policy: Barrier) -> Answer:
+    return Answer(Estimate.of(jnp.zeros_like(probability)), (probability == 1) | ~Walk(model).can_lose)
 
 
 @solves("adjustment_coefficient", "discrete", only=KNOWN_TAIL)

@@ -39,6 +39,10 @@ class Walk:
         """The mean gain."""
         self.is_profitable = jnp.isfinite(mean.value) & (self.drift.value > 4 * EPSILON * self.premium)
 
+    def prepare(self) -> None:
+        """Work out the cached properties that a ruin probability needs."""
+        _ = self.can_lose, self.tilt, self.doublings
+
     def _find_lattice(self) -> Array:
         """The largest step of which every gain is a multiple, or 0."""
         if not self.risks.is_discrete:

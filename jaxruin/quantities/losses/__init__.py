@@ -13,6 +13,7 @@ from jaxruin.quantities.losses.functions import (
     aggregate_tvar,
     aggregate_variance,
 )
+from jaxruin.quantities.losses.reinstatements import premium_with_reinstatements
 
 __all__ = [
     "aggregate_cdf",
@@ -24,4 +25,5 @@ __all__ = [
     "aggregate_stop_loss",
     "aggregate_tvar",
     "aggregate_variance",
+    "premium_with_reinstatements",
 ]
