@@ -12,6 +12,7 @@ from jax.typing import ArrayLike
 from jaxruin.parameters import Parameters
 from jaxruin.policies.income import Income, Number, Payment, Position
 from jaxruin.policies.zones import Zones
+from jaxruin.solvers.tracing.tangents import may_be_discontinuous
 
 
 class Policy(Parameters):
@@ -92,6 +93,18 @@ class Policy(Parameters):
             )
         if debt and not self.makes_up_deficits:
             return "does not say what happens below zero, so it does not take until_ruin=False"
+        return None
+
+    def splits_nearby_paths(self, income: Income) -> ArrayLike:
+        """Whether the course between claims has a jump in its starting point, which a path's derivative misses."""
+        return self._zone_table.splits_paths(income)
+
+    def unsupported_gradient(self, *, in_periods: bool) -> str | None:
+        """Why its form keeps paths from being differentiated. None if nothing does."""
+        if may_be_discontinuous(self.lump_sum_at, 1):
+            return "whose `lump_sum_at` may jump (one that does not can be written with jnp.maximum and jnp.minimum)"
+        if in_periods and may_be_discontinuous(self.payout_rate_at, 2):
+            return "whose `payout_rate_at` may jump, in a DiscreteModel"
         return None
 
     def payment_at_start(self, capital: Array) -> Payment:

@@ -35,6 +35,12 @@ class MarkedPolicy(Policy):
     def unsupported_with(self, *, noise: bool, debt: bool) -> str | None:
         return None
 
+    def splits_nearby_paths(self, income: Income) -> bool:
+        return False
+
+    def unsupported_gradient(self, *, in_periods: bool) -> str | None:
+        return None
+
     def payment_after_rise(self, surplus: Number, mark: Number) -> Payment:
         return self._pay_from_excess(surplus, mark, jnp.maximum(surplus - mark, 0.0))
 

@@ -72,6 +72,13 @@ class Zones:
         bottom, top = (self.rate(zones, x, income.rate(x)) for x in (self.edges[:-1], tops))
         return bottom, top
 
+    def splits_paths(self, income: Income) -> Array:
+        """Whether surpluses just below and just above some level draw apart."""
+        bottoms, tops = self.rates_at_ends(income)
+        earned, below, above = income.rate(self.edges[1:-1]), tops[:-1], bottoms[1:]
+        differ = jnp.abs(below - above) > _ROUNDING * earned
+        return jnp.any(differ & (below >= earned) & (above <= earned) & self.is_wide[:-1] & ~self.has_lump[:-1])
+
     def checks(
         self, rate: Callable[[Array, Array], ArrayLike], lump_sum: Callable[[Array], ArrayLike]
     ) -> Iterator[tuple[Array, str]]:
@@ -129,7 +136,7 @@ class Zones:
         upper, lower = jnp.sum(levels <= x[..., None], -1), jnp.sum(levels < x[..., None], -1)
         up, down = earned - self.rate(upper, x, earned), earned - self.rate(lower, x, earned)
         # The surplus spends no time in a zone of lump sums, so the other side says whether it gets there.
-        rises = jnp.where(self.has_lump[upper], down, up) > 0
+        rises = jnp.where(self.has_lump[upper], down > 0, up >= 0)
         falls = ~rises & (jnp.where(self.has_lump[lower], up, down) < 0) & (x > 0)
         zone = jnp.where(falls, lower, upper)
         lump = self.lump[zone] + self.lump_slope[zone] * x
@@ -140,8 +147,8 @@ class Zones:
         speed = jnp.where(moves, jnp.where(falls, down, up), 0.0)
         response = self.per_surplus[zone] + self.per_income[zone] * income.growth
         pace, edge = income.growth - response, self.edges[jnp.where(falls, zone, zone + 1)]
-        has_edge = moves & jnp.isfinite(edge)
-        straight = jnp.where(has_edge, edge - x, 0.0) / jnp.where(moves, speed, 1.0)
+        has_edge = (speed != 0) & jnp.isfinite(edge)
+        straight = jnp.where(has_edge, edge - x, 0.0) / jnp.where(has_edge, speed, 1.0)
         reach = jnp.where(has_edge & (pace * straight > -1), straight * log1p_ratio(pace * straight), jnp.inf)
         span = jnp.where(reach < left, reach, left)
         # At a pace of zero the difference quotient would be 0/0.

@@ -62,8 +62,10 @@ def _solve(plan: _Plan, model: Business, traced: Arguments, tolerance: Array) ->
                 # The points share a grid, which a bad one must not spoil. Every array argument allows the value 1.
                 value = jnp.where(in_range, value, 1.0)
         inputs[name] = value
-    model = model.retained()
-    answer = plan.case.solve(model, plan.resolution, inputs)
+    gross, model = model, model.retained()
+    answer = plan.case.solve(
+        gross if hasattr(plan.case.kernel, "takes_gross_model") else model, plan.resolution, inputs
+    )
 
     value, error = answer.estimate.value, jax.lax.stop_gradient(answer.estimate.error)
     money, time = model.units

@@ -77,6 +77,15 @@ class Histogram(NamedTuple):
         start, end = _at(self.above, place.cell), _at(self.above, place.cell + 1)
         return end + (start - end) * (1 - place.depth) * (1 + _at(self.lean, place.cell) * place.depth)
 
+    def density(self, place: Place) -> Array:
+        """Infinite or NaN at an atom."""
+        cell, depth = place
+        mass, width = (
+            _at(self.above, cell) - _at(self.above, cell + 1),
+            _at(self.edges, cell + 1) - _at(self.edges, cell),
+        )
+        return mass / width * (1 + _at(self.lean, cell) * (2 * depth - 1))
+
     def inverse_tail(self, probability: Array) -> tuple[Array, Array]:
         """The point with that much mass above it, and its cell."""
         cell = _last_at_most(-self.above[:-1], -probability)

@@ -4,7 +4,7 @@ A `Process` joins a motion, arrivals, claims and a policy. `walk` takes one weig
 `solvers/sampling/paths.py` runs the walks.
 """
 
-from jaxruin.engines.simulation.gradients import refuse_gradients
+from jaxruin.engines.simulation.gradients import NOISE, refuse_gradients
 from jaxruin.engines.simulation.sample_paths import Paths, simulate
 
-__all__ = ["Paths", "refuse_gradients", "simulate"]
+__all__ = ["NOISE", "Paths", "refuse_gradients", "simulate"]

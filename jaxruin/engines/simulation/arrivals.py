@@ -1,8 +1,9 @@
-"""When claims come, under the true law or a tilted one."""
+"""When claims come, under the true law or a tilted one. A derivative moves their likelihood ratio, not their times."""
 
 from dataclasses import dataclass, replace
 from typing import NamedTuple
 
+import jax
 import jax.numpy as jnp
 from jax import Array
 
@@ -11,6 +12,7 @@ from jaxruin.policies.income import Number
 from jaxruin.solvers.sampling.histogram import Histogram
 from jaxruin.solvers.sampling.paths import beyond_rounding
 from jaxruin.solvers.sampling.streams import Draws
+from jaxruin.solvers.tracing.tangents import tangent_of
 
 
 class Wait(NamedTuple):
@@ -34,12 +36,12 @@ class PoissonArrivals:
 
     @property
     def extra_rate(self) -> Array:
-        return self.rate * jnp.expm1(self.log_factor)
+        return jax.lax.stop_gradient(self.rate) * jnp.expm1(self.log_factor) - tangent_of(self.rate)
 
     def wait(self, due: Number, longest: Array, draws: Draws) -> Wait:
-        full = draws.exponential(channels.WAIT) * (1 / (self.rate + self.extra_rate))
+        full = draws.exponential(channels.WAIT) * jax.lax.stop_gradient(1 / (self.rate + self.extra_rate))
         length, arrives = jnp.minimum(full, longest), full <= longest
-        log_ratio = self.extra_rate * length - jnp.where(arrives, self.log_factor, 0.0)
+        log_ratio = self.extra_rate * length - jnp.where(arrives, self.log_factor - tangent_of(jnp.log(self.rate)), 0.0)
         return Wait(length, arrives, due, log_ratio, arrives - self.rate * length)
 
 
@@ -51,14 +53,18 @@ class RenewalArrivals:
     tilted_waits: Histogram
     log_ratios: Array
     mean: Array
-    extra_rate = 0.0
+    extra_rate = log_factor = 0.0
+
+    @property
+    def rate(self) -> Array:
+        return 1 / self.mean
 
     @staticmethod
-    def of(waits: Histogram) -> "RenewalArrivals":
-        return RenewalArrivals(waits, waits, jnp.zeros_like(waits.lean), waits.masses @ waits.centres)
+    def of(waits: Histogram, scores: Number = 0.0) -> "RenewalArrivals":
+        return RenewalArrivals(waits, waits, jnp.zeros_like(waits.lean) + scores, waits.masses @ waits.centres)
 
     def tilted(self, rate: Array) -> "RenewalArrivals":
-        log_ratios = self.waits.log_transform(rate) - rate * self.waits.centres
+        log_ratios = self.log_ratios + self.waits.log_transform(rate) - rate * self.waits.centres
         return replace(self, tilted_waits=self.waits.tilted(rate), log_ratios=log_ratios)
 
     def wait(self, due: Number, longest: Array, draws: Draws) -> Wait:

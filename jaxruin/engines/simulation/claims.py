@@ -9,13 +9,17 @@ import jax.numpy as jnp
 from jax import Array
 
 from jaxruin.engines.simulation import channels
-from jaxruin.engines.simulation.tables import histogram_of
+from jaxruin.engines.simulation.tables import LawTangents, histogram_of
 from jaxruin.laws import ClaimLaw
+from jaxruin.laws.base import may_jump
 from jaxruin.models.losses import Losses
 from jaxruin.policies.income import Number
 from jaxruin.solvers.sampling.histogram import Histogram, Place
 from jaxruin.solvers.sampling.paths import beyond_rounding
 from jaxruin.solvers.sampling.streams import Draws
+
+_THINNEST = 1e-12
+"""A cell of this relative width is an atom."""
 
 
 class ClaimOutcome(NamedTuple):
@@ -30,6 +34,12 @@ class ClaimOutcome(NamedTuple):
     log_ratio: Number
     control_variate: Number
     """How much larger than expected that draw is. Its mean is zero if there is no tilt."""
+    density: Number = 0.0
+    """The true density at the surplus, without atoms. Only a derivative needs it."""
+
+
+def _harmless(size: Array) -> ClaimOutcome:
+    return ClaimOutcome(jnp.zeros(()), jnp.zeros(()), jnp.ones(()), size, 0.0, 0.0)
 
 
 @dataclass(frozen=True)
@@ -38,11 +48,34 @@ class TabledClaims:
     tilted_law: Histogram
     log_ratios: Array | None
     partial_mean: Callable[[Place], Array]
+    tangents: LawTangents | None = None
+    atoms: Histogram | None = None
+    """For a derivative, the law without the mass of its density."""
 
     @staticmethod
     def of(claims: ClaimLaw) -> "TabledClaims":
         law = histogram_of(claims)
         return TabledClaims(law, law, None, law.partial_mean())
+
+    def differentiated(self, claims: ClaimLaw, paths: int) -> "TabledClaims":
+        tangents, law = LawTangents.of(claims, self.law, paths), self.law
+        if not may_jump(claims):
+            return replace(self, tangents=tangents)
+        masses = jnp.where(jnp.diff(law.edges) <= _THINNEST * law.edges[1:], law.masses, 0.0)
+        above = jnp.append(jax.lax.cumsum(masses, reverse=True), 0.0)
+        return replace(self, tangents=tangents, atoms=Histogram(law.edges, above, jnp.zeros_like(masses)))
+
+    def density(self, place: Place) -> Array:
+        low, high = self.law.edges[place.cell], self.law.edges[place.cell + 1]
+        return jnp.where((high - low > _THINNEST * high) & (place.depth < 1), self.law.density(place), 0.0)
+
+    def move_of(self, cell: Array) -> Array:
+        assert self.tangents is not None
+        return self.tangents.centres[cell]
+
+    def move_at(self, place: Place) -> Array:
+        assert self.tangents is not None
+        return self.tangents.edges[place.cell] * (1 - place.depth) + self.tangents.edges[place.cell + 1] * place.depth
 
     @property
     def square(self) -> Array:
@@ -53,18 +86,28 @@ class TabledClaims:
         log_ratios = self.law.log_transform(rate) - rate * self.law.centres
         return replace(self, tilted_law=self.law.tilted(rate), log_ratios=log_ratios)
 
-    def draw(self, draws: Draws) -> Array:
-        return self.law.inverse_tail(draws.uniform(channels.CLAIM))[0]
+    def draw(self, draws: Draws) -> ClaimOutcome:
+        """A claim of any size, which is not taken to ruin."""
+        size, cell = self.law.inverse_tail(draws.uniform(channels.CLAIM))
+        found = _harmless(size)
+        if self.tangents is None:
+            return found
+        return found._replace(size=size + self.move_of(cell), log_ratio=self.tangents.scores[cell])
 
     def outcome(self, surplus: Array, draws: Draws) -> ClaimOutcome:
-        place = self.law.locate(surplus)
+        """Its derivative keeps each claim on its side of the surplus. `Branching` has those that cross."""
+        place = self.law.locate(jax.lax.stop_gradient(surplus))
         ruin = self.law.tail(place)
         excluded = ruin if self.log_ratios is None else self.tilted_law.tail(place)
         size, cell = self.tilted_law.inverse_tail(excluded + (1 - excluded) * draws.uniform(channels.CLAIM))
-        fatal = self.law.inverse_tail(ruin * draws.uniform(channels.DEFICIT))[0]
+        fatal, fatal_cell = self.law.inverse_tail(ruin * draws.uniform(channels.DEFICIT))
         log_ratio = 0.0 if self.log_ratios is None else self.log_ratios[cell]
         control_variate = beyond_rounding((1 - ruin) * size - self.partial_mean(place), size)
-        return ClaimOutcome(ruin, fatal, 1 - excluded, size, log_ratio, control_variate)
+        if self.tangents is None:
+            return ClaimOutcome(ruin, fatal, 1 - excluded, size, log_ratio, control_variate)
+        ruin, fatal = ruin * (1 + self.tangents.scores[fatal_cell]), fatal + self.move_of(fatal_cell)
+        size, log_ratio = size + self.move_of(cell), log_ratio + self.tangents.scores[cell]
+        return ClaimOutcome(ruin, fatal, 1 - excluded, size, log_ratio, control_variate, self.density(place))
 
 
 @dataclass(frozen=True)
@@ -77,11 +120,11 @@ class SampledClaims:
     def square(self) -> Array:
         return jnp.minimum(self.law.moment(2), 100 * self.law.mean**2)
 
-    def draw(self, draws: Draws) -> Array:
-        return jax.vmap(self.law.sample)(draws.keys(channels.CLAIM))
+    def draw(self, draws: Draws) -> ClaimOutcome:
+        return _harmless(jax.vmap(self.law.sample)(draws.keys(channels.CLAIM)))
 
     def outcome(self, surplus: Array, draws: Draws) -> ClaimOutcome:
-        size = self.draw(draws)
+        size = self.draw(draws).size
         ruin = (size > surplus).astype(float)
         return ClaimOutcome(ruin, size, 1 - ruin, size, 0.0, 0.0)
 

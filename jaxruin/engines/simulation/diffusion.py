@@ -7,14 +7,19 @@ and 1 with one.
 
 from dataclasses import dataclass
 
+import jax
 import jax.numpy as jnp
 from jax import Array
+from jax.scipy.stats import norm
 
 from jaxruin.engines.simulation import channels
-from jaxruin.engines.simulation.motion import LARGEST_SURPLUS, Creep, Motion, Segment, State
+from jaxruin.engines.simulation.arrivals import RenewalArrivals
+from jaxruin.engines.simulation.motion import LARGEST_SURPLUS, Creep, Motion, Segment, State, at_most
+from jaxruin.engines.simulation.tables import LawTangents
 from jaxruin.policies.income import Number, Payment, expm1_ratio
 from jaxruin.solvers.sampling.histogram import Histogram
 from jaxruin.solvers.sampling.streams import Draws
+from jaxruin.solvers.tracing.tangents import square_root, tangent_of
 
 # How many e-folds of growth, variance or discount a step may hold.
 _FREE_STEP = 0.06
@@ -30,6 +35,7 @@ class Shock:
     rate: Array
     factor: Histogram
     power: int
+    tangents: LawTangents | None = None
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -50,28 +56,67 @@ class Diffusion(Motion):
     def is_stepped(self) -> bool:
         return self.pays or self.income.force is not None
 
+    @property
+    def _shock_rate(self) -> Number:
+        return sum((shock.rate for shock in self.shocks), 0.0)
+
     def advance(self, state: State, longest: Number, draws: Draws) -> Segment:
-        longest = jnp.minimum(longest, self.stride * self._step_from(state))
-        shock_rate = sum(shock.rate for shock in self.shocks)
+        longest = at_most(longest, self.stride * self._step_from(state))
+        shock_rate = jax.lax.stop_gradient(self._shock_rate)
         until_shock = draws.exponential(channels.JUMP_WAIT) / shock_rate if self.shocks else jnp.inf
         wait = self.arrivals.wait(state.due, jnp.minimum(longest, until_shock), draws)
-        length, time = wait.length, state.time + wait.length
+        segment = self._segment(state, wait.length, draws)
+        payment, paid, log_ratio = Payment(segment.end.surplus, segment.end.mark), segment.paid, segment.log_ratio
+        delay = segment.first_payment
+        if self.shocks:
+            is_shocked = ~wait.brings_claim & (until_shock < longest)
+            factor, score = self._shock_factor(shock_rate, draws)
+            shocked = jnp.minimum(payment.surplus * jnp.where(is_shocked, factor, 1.0), LARGEST_SURPLUS)
+            payment = self.policy.payment_after_rise(shocked, payment.mark)
+            paid += payment.amount * jnp.exp(-self.discount * wait.length)
+            delay = jnp.minimum(delay, jnp.where(paid > 0, wait.length, jnp.inf))
+            log_ratio += tangent_of(jnp.where(is_shocked, score, 0.0)) - tangent_of(self._shock_rate) * wait.length
+        end = State(segment.end.time, jnp.minimum(payment.surplus, LARGEST_SURPLUS), payment.mark, wait.due)
+        log_ratio, creep = wait.log_ratio + log_ratio, segment.creep
+        if creep is not None and isinstance(self.arrivals, RenewalArrivals):
+            creep = creep._replace(log_ratio=creep.log_ratio + tangent_of(wait.log_ratio))
+        return Segment(end, wait.brings_claim, paid, log_ratio, wait.control_variate, delay, segment.noise, creep)
 
-        free, noise = self._free_course(state.surplus, length, draws)
+    def _segment(
+        self, state: State, length: Array, draws: Draws, scales: tuple[Number, Number] = (1.0, 1.0)
+    ) -> Segment:
+        """Up to a claim or a shock, with the two normal draws multiplied by `scales`."""
+        free, noise = self._free_course(state.surplus, length, draws, scales)
         payment = self._pay(state, free, length, draws) if self.pays else Payment(free, state.mark)
         creep = self._creep(state.surplus, payment.surplus, length, draws) if self.can_creep else None
         paid = payment.amount * jnp.exp(-self.discount * length / 2)
-        delay = jnp.where(paid > 0, length / 2, jnp.inf)
-        if self.shocks:
-            is_shocked = ~wait.brings_claim & (until_shock < longest)
-            shocked = payment.surplus * jnp.where(is_shocked, self._shock_factor(shock_rate, draws), 1.0)
-            shocked = jnp.minimum(shocked, LARGEST_SURPLUS)
-            payment = self.policy.payment_after_rise(shocked, payment.mark)
-            paid += payment.amount * jnp.exp(-self.discount * length)
-            delay = jnp.minimum(delay, jnp.where(paid > 0, length, jnp.inf))
-        log_ratio = wait.log_ratio + self._log_ratio(free - state.surplus, length)
-        end = State(time, jnp.minimum(payment.surplus, LARGEST_SURPLUS), payment.mark, wait.due)
-        return Segment(end, wait.brings_claim, paid, log_ratio, wait.control_variate, delay, noise, creep)
+        end, delay = State(state.time + length, payment.surplus, payment.mark, state.due), length / 2
+        log_ratio, delay = self._log_ratio(free - state.surplus, length), jnp.where(paid > 0, delay, jnp.inf)
+        return Segment(end, jnp.array(True), paid, log_ratio, jnp.zeros(()), delay, noise, creep)
+
+    @property
+    def _swept(self) -> tuple[Array, Array]:
+        """Whether a sweep scales the business's noise, or else that of the returns. With neither it scales the time."""
+        return jnp.greater(self.variance, 0), jnp.equal(self.variance, 0) & (self.return_variance > 0)
+
+    def sweep(self, state: State, length: Number, draws: Draws, progress: Array) -> Segment:
+        by_noise, by_returns = self._swept
+        length = length * jnp.where(by_noise | by_returns, 1.0, progress)
+        scales = jnp.where(by_noise, progress, 1.0), jnp.where(by_returns, progress, 1.0)
+        segment = self._segment(state, length, draws, scales)
+        waited = self.arrivals.extra_rate * length - jnp.where(by_noise | by_returns, self.arrivals.log_factor, 0.0)
+        return segment._replace(log_ratio=segment.log_ratio + waited)
+
+    def sweep_ends(self, state: State, segment: Segment, draws: Draws) -> tuple[Array, Array]:
+        length = segment.end.time - state.time
+        first, last = (jnp.asarray(self.sweep(state, length, draws, jnp.array(at)).end.surplus) for at in (0.0, 1.0))
+        return first, last
+
+    def sweep_hazard(self, length: Number, draws: Draws, progress: Number, brings_claim: Array | bool) -> Array:
+        by_noise, by_returns = self._swept
+        size = jnp.abs(jnp.where(by_noise, draws.normal(channels.NOISE), draws.normal(channels.RETURN)))
+        of_normal = size * norm.pdf(size * progress) / norm.sf(size * progress) * brings_claim
+        return jnp.where(by_noise | by_returns, of_normal, self.arrivals.rate * length)
 
     def _step_from(self, state: State) -> Array:
         money, time = self.units
@@ -91,14 +136,16 @@ class Diffusion(Motion):
             step = jnp.maximum(_FREE_STEP, jnp.minimum(height**2, 4.0)) / pace
         return jnp.minimum(step, 64 * time)
 
-    def _free_course(self, surplus: Number, length: Array, draws: Draws) -> tuple[Array, Array]:
+    def _free_course(
+        self, surplus: Number, length: Array, draws: Draws, scales: tuple[Number, Number]
+    ) -> tuple[Array, Array]:
         """Where the surplus ends with no policy, and a part of its move whose mean is zero if there is no tilt."""
-        noise = jnp.sqrt(self.variance * length) * draws.normal(channels.NOISE)
+        noise = square_root(self.variance * length) * draws.normal(channels.NOISE) * scales[0]
         gain = (self.income.premium - self.variance * self.tilt) * length
         if self.income.force is None:
             return surplus + gain + noise, noise
         spread = self.return_variance * length
-        luck = jnp.sqrt(spread) * draws.normal(channels.RETURN)
+        luck = square_root(spread) * draws.normal(channels.RETURN) * scales[1]
         growth = self.income.force * length + luck
         # The mean growth of what comes in during the step, and of its square, given the whole step's.
         factor, mean = jnp.exp(growth), expm1_ratio(growth)
@@ -109,7 +156,7 @@ class Diffusion(Motion):
         def peak_above(mark: Number) -> Array:
             before, after = state.surplus - state.mark, free - mark
             spread = (self.variance + self.return_variance * mark**2) * length
-            reach = jnp.sqrt((after - before) ** 2 + 2 * spread * draws.exponential(channels.PEAK))
+            reach = square_root((after - before) ** 2 + 2 * spread * draws.exponential(channels.PEAK))
             return jnp.maximum((before + after + reach) / 2, 0.0)
 
         return self.policy.payment_over_noisy_step(self.income, state.position, length, free, peak_above)
@@ -122,9 +169,12 @@ class Diffusion(Motion):
         square, shape = draws.normal(channels.CROSSING) ** 2, near * far / spread
         odds = 2 * (near**2 / spread) / (2 * shape + square + jnp.sqrt(square * (square + 4 * shape)))
         is_early = draws.uniform(channels.CROSSING_SIDE) * (near + far * odds) <= near
+        # The choice between the two roots is held fixed, so its probability must move.
+        choice = jnp.log(jnp.where(is_early, near, far * odds) / (near + far * odds))
         odds = jnp.where(is_early, odds, (near / far) ** 2 / odds)
-        after = jnp.where(chance > 0, length / (1 + 1 / odds), 0.0)
+        after = jnp.where((chance > 0) & (near > 0), length / (1 + 1 / odds), 0.0)
         log_ratio = self._log_ratio(-start, after) + self.arrivals.extra_rate * after
+        log_ratio += tangent_of(jnp.where(near > 0, choice, 0.0)) - tangent_of(self._shock_rate) * after
         return Creep(jnp.where(self.variance > 0, chance, 0.0), after, log_ratio)
 
     def _evened(self, surplus: Number) -> Number:
@@ -137,10 +187,14 @@ class Diffusion(Motion):
     def _log_ratio(self, move: Number, length: Array) -> Array:
         return self.tilt * (move + (self.variance * self.tilt / 2 - self.income.premium) * length)
 
-    def _shock_factor(self, total_rate: Number, draws: Draws) -> Array:
-        pick, factor = draws.uniform(channels.JUMP_KIND) * total_rate, jnp.ones(())
+    def _shock_factor(self, total_rate: Number, draws: Draws) -> tuple[Array, Array]:
+        """The factor, and the log of the rate at which such a one comes, of which only the tangent counts."""
+        pick, factor, score = draws.uniform(channels.JUMP_KIND) * total_rate, jnp.ones(()), jnp.zeros(())
         for shock in self.shocks:
-            drawn = jnp.clip(shock.factor.inverse_tail(draws.uniform(channels.JUMP_SIZE))[0], 1e-100, 1e100)
-            factor = jnp.where(pick >= 0, drawn**-shock.power, factor)
+            drawn, cell = shock.factor.inverse_tail(draws.uniform(channels.JUMP_SIZE))
+            if shock.tangents is not None:
+                drawn += shock.tangents.centres[cell]
+                score = jnp.where(pick >= 0, jnp.log(shock.rate) + shock.tangents.scores[cell], score)
+            factor = jnp.where(pick >= 0, jnp.clip(drawn, 1e-100, 1e100) ** -shock.power, factor)
             pick -= shock.rate
-        return factor
+        return factor, score

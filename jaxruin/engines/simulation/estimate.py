@@ -1,12 +1,20 @@
 """From walks to an estimate whose error holds the noise, what was cut, what was never seen and the steps' bias."""
 
+import functools
+import itertools
+from collections.abc import Callable
+
 import jax
 import jax.numpy as jnp
 from jax import Array
 
+from jaxruin.engines.simulation.blind_spots import blind_spots, refuse_bias
+from jaxruin.engines.simulation.branches import Branching, Path
+from jaxruin.engines.simulation.claims import TabledClaims
+from jaxruin.engines.simulation.gradients import Differentiating, with_terms
 from jaxruin.engines.simulation.long_run import long_run_of
 from jaxruin.engines.simulation.process import Process, Surplus
-from jaxruin.engines.simulation.tables import TABLE_ERROR
+from jaxruin.engines.simulation.tables import TABLE_ERROR, TANGENT_ERROR
 from jaxruin.engines.simulation.tilt import Tilt, is_light, tilt_toward_ruin
 from jaxruin.engines.simulation.walk import Payments, Question, Ruin, Walk, Walker
 from jaxruin.methods import MonteCarlo
@@ -14,7 +22,8 @@ from jaxruin.policies import Policy
 from jaxruin.policies.income import Number
 from jaxruin.solvers.estimate import Estimate
 from jaxruin.solvers.resolution import Resolution
-from jaxruin.solvers.sampling.paths import Moments, allowing_for_few, map_distinct, run_paths
+from jaxruin.solvers.sampling.paths import Moments, allowing_for_few, batch_terms, map_distinct, run_paths
+from jaxruin.solvers.tracing.tangents import from_tangents, tangent_of
 
 _LONGEST_TRUNCATION = 1 << 12
 """In mean waits. Paths are cut after `_CUT` times their truncation time, which `_WITNESSES` of them should reach."""
@@ -51,17 +60,21 @@ def estimate(
     process = Process.of(model, policy, discount, isinstance(question, Ruin) or question.until_ruin)
     if isinstance(question, Ruin) and process.motion.policy.makes_up_deficits:
         return Estimate.of(jnp.full_like(capital, jnp.nan if question.is_conditional else 0.0))
+    if has_gradient := isinstance(method, Differentiating):
+        refuse_bias(question, model, policy)
+        process = process.differentiated(model, method.paths)
+    fixed_model, fixed_policy, fixed_discount = jax.lax.stop_gradient((model, policy, discount))
     wanted &= model.is_valid() & method.is_valid() & (policy is None or policy.is_valid()) & (discount >= 0)
 
-    def from_capital(point: tuple[Array, Array], is_new: Array) -> Estimate:
+    def from_capital(point: tuple[Array, Array], is_new: Array) -> tuple[Estimate, Array | None]:
         capital, stepping = point[0], process.with_stride(point[1])
         tilt = Tilt(stepping, 0.0, 0.0)
         if isinstance(question, Ruin):
-            tilt = tilt_toward_ruin(stepping, model, policy, capital, question.horizon)
-        long_run = long_run_of(model, policy, process, capital)
+            tilt = tilt_toward_ruin(stepping, fixed_model, policy, capital, question.horizon)
+        long_run = jax.lax.stop_gradient(long_run_of(fixed_model, fixed_policy, process, capital))
         settling = jnp.minimum(
             long_run.settling * (1 + 2 * question.order) if isinstance(question, Ruin) else jnp.inf,
-            4 / jnp.asarray(discount),
+            4 / jnp.asarray(fixed_discount),
         )
         wait = model.units[1]
         truncation_time = jnp.clip(settling, 8 * wait, resolution.scaled(_LONGEST_TRUNCATION) * wait)
@@ -76,15 +89,17 @@ def estimate(
                 parts[_TALLY] = walker.lost[0]
             return [*parts, *walker.controls]
 
-        moments = run_paths(
-            walk.start(capital),
-            walk.step,
-            observe,
+        run = functools.partial(
+            run_paths,
             paths=method.paths,
             seed=method.seed,
             most_steps=resolution.scaled(_MOST_STEPS),
             wanted=wanted & is_new,
         )
+        if has_gradient:
+            moments = _run_with_branches(run, walk, process, capital, observe)
+        else:
+            moments = run(walk.start(capital), walk.step, observe)
         rest = _beyond_cut(moments, has_settled, unit if is_bounded else jnp.inf)
         unseen = unit
         if isinstance(question, Payments):
@@ -96,15 +111,75 @@ def estimate(
             at_stake /= 1 + (method.paths * moments.mean[_TALLY] / _MANY_RUINS) ** 2
             unseen = jnp.maximum(jnp.maximum(unit, at_stake), jnp.where(is_rare, windfall**question.order, 0.0))
         found = _summary(question, moments, rest, unseen, jnp.exp(tilt.log_bound))
-        return Estimate(jnp.where(moments.all_ended, found.value, jnp.nan), found.error)
+        found = jax.lax.stop_gradient(Estimate(jnp.where(moments.all_ended, found.value, jnp.nan), found.error))
+        if not has_gradient:
+            return found, None
+        change = _derivative(question, moments, has_settled, rest) * jnp.exp(tilt.log_bound)
+        splits = process.motion.policy.splits_nearby_paths(process.motion.income)
+        change *= jnp.where(jnp.isfinite(found.value + found.error) & ~jnp.asarray(splits), 1.0, jnp.nan)
+        return found, tangent_of(change) + blind_spots(model, process, walk.start(capital).state.surplus)
 
     fine = 0.5**resolution.refinement
     strides = [fine, _COARSE_STRIDE * fine] if process.motion.is_stepped else [fine]
     points = (jnp.tile(capital, len(strides)), jnp.repeat(jnp.array(strides), capital.size))
-    found = jax.tree.map(lambda leaf: leaf.reshape(len(strides), -1), map_distinct(from_capital, points))
+    found, change = jax.tree.map(
+        lambda leaf: leaf.reshape(len(strides), capital.size, *leaf.shape[1:]), map_distinct(from_capital, points)
+    )
     # If the bias is of first order, it is this share of the difference; if of second, less.
-    bias = (found.value[-1] - found.value[0]) / (_COARSE_STRIDE - 1)
-    return Estimate(found.value[0], jnp.hypot(found.error[0], bias))
+    value, bias = found.value[0], (found.value[-1] - found.value[0]) / (_COARSE_STRIDE - 1)
+    if change is not None:
+        of_steps = (change[-1, :, 0] - change[0, :, 0]) / (_COARSE_STRIDE - 1)
+        value = with_terms(value, change[0, :, 0], [change[0, :, 1:].T, of_steps[None]])
+    return Estimate(value, jnp.hypot(found.error[0], bias))
+
+
+def _run_with_branches(
+    run: Callable[..., Moments], walk: Walk, process: Process, capital: Array, observe: Callable[[Walker], list[Number]]
+) -> Moments:
+    """The same paths and moments. A branch adds to the batches' tangents alone, and a last control has only those."""
+    assert isinstance(process.claims, TabledClaims)
+    branching = Branching(walk, process.claims)
+
+    def observe_path(path: Path) -> list[Array]:
+        own = [*observe(path.walker), path.control]
+        branched = [tangent_of(path.flux * jax.lax.stop_gradient(part)) for part in own[:_FIRST_CONTROL]]
+        pairs = itertools.zip_longest(branched, own, fillvalue=0.0)
+        return [jnp.where(path.is_branch, *pair) for pair in pairs]
+
+    sequel, burst = branching.branch if walk.can_be_ruined else None, 32 if process.motion.is_stepped else 8
+    return run(branching.start(capital), branching.step, observe_path, in_batches=True, sequel=sequel, burst=burst)
+
+
+def _derivative(question: Question, moments: Moments, has_settled: Array, rest: Array) -> Array:
+    """Zeros with the tangents of the mean, and of the terms of its error: the batches', the tables' and the cut's."""
+    assert moments.batches is not None
+    parts, mean, paths = moments.batches[_SCORE], moments.mean, moments.paths
+    value, tally = mean[_SCORE] + rest, jnp.ones(())
+    if isinstance(question, Ruin) and question.is_conditional:
+        tally = mean[_TALLY]
+        parts -= value / tally * moments.batches[_TALLY]
+    controls = moments.batches[_FIRST_CONTROL:]
+    if isinstance(question, Ruin) or paths < max(_PATHS_FOR_CONTROLS):
+        controls = controls[:0]
+
+    def regressed(tangents: tuple[Array, Array], others: Array) -> Array:
+        return batch_terms(tangents[0], jnp.vstack([tangents[1], others]), paths)
+
+    slope, terms = jnp.split(from_tangents(regressed, (parts, controls[-1:]), controls[:-1]), [1])
+    noise = moments.standard_error({_SCORE: 1.0})
+    terms *= jnp.where(noise > 0, allowing_for_few(value, noise) / noise, 1.0)
+    # What was cut is extrapolated as for the value. If the value's rest is only a bound, so is this.
+    ratio, late = _decay(moments), tangent_of(moments.batches[_LATE].sum())
+    falls = has_settled & (ratio < _SLOWEST_DECAY)
+    beyond = jnp.where(mean[_AT_CUT] > 0, late * jnp.where(falls, ratio / (1 - ratio), 0.0), 0.0)
+    of_cut = jnp.where(falls | (rest == 0), beyond, slope * rest / value)
+    return jnp.concatenate([slope + beyond, terms, TANGENT_ERROR * slope, of_cut]) / tally
+
+
+def _decay(moments: Moments) -> Array:
+    """The score in the last doubling of time before the cut, over that in the one before."""
+    middle, late = moments.mean[_MIDDLE], moments.mean[_LATE]
+    return jnp.where(late == 0, 0.0, jnp.abs(late / middle))
 
 
 def _beyond_cut(moments: Moments, has_settled: Array, largest: Number) -> Array:
@@ -112,8 +187,7 @@ def _beyond_cut(moments: Moments, has_settled: Array, largest: Number) -> Array:
 
     The scores of successive doublings of time fall at least geometrically, once the process has settled.
     """
-    middle, late, at_cut = jnp.abs(moments.mean[_MIDDLE]), moments.mean[_LATE], moments.mean[_AT_CUT]
-    ratio = jnp.where(late == 0, 0.0, jnp.abs(late) / middle)
+    late, at_cut, ratio = moments.mean[_LATE], moments.mean[_AT_CUT], _decay(moments)
     bound = at_cut * largest / 2
     rest = jnp.where(has_settled & (ratio < _SLOWEST_DECAY), jnp.minimum(late * ratio / (1 - ratio), bound), bound)
     return jnp.where(at_cut > 0, rest, 0.0)

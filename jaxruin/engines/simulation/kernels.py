@@ -5,14 +5,15 @@ import math
 from collections.abc import Callable
 from typing import Any
 
+import equinox as eqx
 import jax.numpy as jnp
 from jax import Array
 
 from jaxruin.engines.choice import solves
 from jaxruin.engines.interface import Answer, Kernel
-from jaxruin.engines.penalty import Penalty
-from jaxruin.engines.simulation import refuse_gradients
+from jaxruin.engines.penalty import Penalty, degrees_of
 from jaxruin.engines.simulation.estimate import estimate
+from jaxruin.engines.simulation.gradients import Differentiating, differentiated, no_gradient, without_gradient
 from jaxruin.engines.simulation.ladder import ladder_ruin
 from jaxruin.engines.simulation.long_run import drift_under, returns_if_invested, ruin_is_certain, tail_index_of
 from jaxruin.engines.simulation.penalties import PenaltyScore
@@ -25,25 +26,32 @@ from jaxruin.models.understood import UnsupportedError
 from jaxruin.policies import DividendPolicy, Policy, Tax
 from jaxruin.solvers.estimate import Estimate, select
 from jaxruin.solvers.resolution import Resolution
+from jaxruin.solvers.tracing.tangents import may_be_discontinuous, tangent_of, undefined_along
 
 _DYNAMICS = ("classical", "interest", "market", "renewal", "discrete")
-_STATIC = ("cause", "order", "penalty", "until_ruin")
 
 
-def simulates(quantity: str, *policies: type | None, takes: tuple[str, ...] = ()) -> Callable[[Kernel], Kernel]:
-    """Make a kernel the answer of `method=MonteCarlo`, for every model of a surplus."""
+def simulates(
+    quantity: str, *policies: type | None, takes: tuple[str, ...] = (), differentiable: bool = False
+) -> Callable[[Kernel], Kernel]:
+    """Make a kernel the answer of `method=MonteCarlo`, for every model of a surplus.
+
+    A `differentiable` one works point by point on what `estimate` gives, and its scores have no jumps of their own.
+    """
 
     def register(kernel: Kernel) -> Kernel:
         @functools.wraps(kernel)
-        def without_gradients(model: Surplus, resolution: Resolution, **arguments: Any) -> Answer:
-            static = {name: arguments.pop(name) for name in _STATIC if name in arguments}
-            model, arguments = refuse_gradients((model, arguments))
-            return kernel(model, resolution, **arguments, **static)
+        def simulated(model: Surplus, resolution: Resolution, **arguments: Any) -> Answer:
+            if differentiable:
+                return differentiated(kernel, model, resolution, arguments)
+            numbers, others = eqx.partition((model, arguments), eqx.is_array)
+            model, arguments = eqx.combine(without_gradient(numbers, f"of {quantity}"), others)
+            return kernel(model.retained(), resolution, **arguments)
 
+        # A treaty would spread one number that is differentiated in over all the observed claims.
+        simulated.takes_gross_model = True  # type: ignore[attr-defined]
         for policy in policies:
-            solves(quantity, *_DYNAMICS, policy=policy, takes=takes, method=MonteCarlo, tolerance=math.inf)(
-                without_gradients
-            )
+            solves(quantity, *_DYNAMICS, policy=policy, takes=takes, method=MonteCarlo, tolerance=math.inf)(simulated)
         return kernel
 
     return register
@@ -69,7 +77,7 @@ def _payments_end(model: Surplus, policy: Policy, discount: Array, until_ruin: b
     return is_outweighed | (until_ruin and ruin_is_certain(model, policy))
 
 
-@simulates("ruin_probability", None, Policy, takes=("horizon", "cause"))
+@simulates("ruin_probability", None, Policy, takes=("horizon", "cause"), differentiable=True)
 def _ruin(
     model: Surplus,
     resolution: Resolution,
@@ -99,7 +107,7 @@ def _ruin(
     return Answer(select(is_open, walked, found).clip(0, 1))
 
 
-@simulates("gerber_shiu", None, Policy)
+@simulates("gerber_shiu", None, Policy, differentiable=True)
 def _penalty(
     model: Surplus,
     resolution: Resolution,
@@ -111,15 +119,21 @@ def _penalty(
 ) -> Answer:
     score = PenaltyScore.of(model, policy, penalty, discount, _drifts_off(model, policy))
     is_known = (penalty == "one") & (discount == 0) & ruin_is_certain(model, policy)
+    if isinstance(method, Differentiating) and callable(penalty) and may_be_discontinuous(penalty, 2):
+        raise no_gradient("for a penalty that may jump", "write a continuous one with jnp.maximum and jnp.minimum")
     unit, is_bounded = score.unit, bool(penalty == "one")
-    question, wanted = Ruin(score.by_claim, score.creeping), score.defined & ~is_known
+    question, wanted = Ruin(score.by_claim, score.creeping, integrated=score.integrated), score.defined & ~is_known
     found = estimate(
         question, model, policy, capital, discount, method, resolution, wanted=wanted, unit=unit, is_bounded=is_bounded
     )
-    return Answer(select(is_known, 1.0, found.widened(score.error)), score.defined)
+    found = select(is_known, 1.0, found.widened(score.error))
+    # At no discount, the derivative in it is a mean time of ruin, which no path has run for, or which may be infinite.
+    is_slow = _drifts_off(model, policy) & (tail_index_of(model) <= 2 + degrees_of(penalty).in_money)
+    unseen = undefined_along(discount, (discount == 0) & (is_known | is_slow))
+    return Answer(Estimate(found.value + unseen, found.error), score.defined)
 
 
-@simulates("ruin_time_moment", None, Policy, takes=("order",))
+@simulates("ruin_time_moment", None, Policy, takes=("order",), differentiable=True)
 def _time_moment(
     model: Surplus, resolution: Resolution, capital: Array, order: int, method: MonteCarlo, policy: Policy | None = None
 ) -> Answer:
@@ -133,7 +147,7 @@ def _time_moment(
     )
 
 
-@simulates("dividends", DividendPolicy, takes=("order", "until_ruin"))
+@simulates("dividends", DividendPolicy, takes=("order", "until_ruin"), differentiable=True)
 def _dividends(
     model: Surplus,
     resolution: Resolution,
@@ -157,11 +171,12 @@ def _dividends(
     return Answer(select(defined, found.clip(0, jnp.inf), jnp.nan))
 
 
-@simulates("tax_revenue", Tax)
+@simulates("tax_revenue", Tax, differentiable=True)
 def _tax(
     model: Surplus, resolution: Resolution, capital: Array, policy: Tax, discount: Array, method: MonteCarlo
 ) -> Answer:
     defined, is_taxed = _payments_end(model, policy, discount), policy.rate > 0
-    unit, wanted = model.units[0], defined & is_taxed
+    # No tax is paid at a rate of zero, but its derivative in the rate is positive.
+    unit, wanted = model.units[0], defined & (is_taxed | isinstance(method, Differentiating))
     found = estimate(Payments(), model, policy, capital, discount, method, resolution, unit=unit, wanted=wanted)
-    return Answer(select(is_taxed, found.clip(0, jnp.inf), 0.0), defined | ~is_taxed)
+    return Answer(select(is_taxed, found.clip(0, jnp.inf), tangent_of(found.value)), defined | ~is_taxed)

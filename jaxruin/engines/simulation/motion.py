@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 from typing import NamedTuple
 
+import jax
 import jax.numpy as jnp
 from jax import Array
 
@@ -50,6 +51,16 @@ class Segment(NamedTuple):
     noise: Number = 0.0
     creep: Creep | None = None
 
+    @property
+    def escape(self) -> Number:
+        """The chance that the Brownian part has not caused ruin."""
+        return 1.0 if self.creep is None else 1 - self.creep.chance
+
+
+def at_most(left: Number, step: Array) -> Array:
+    """The length of a step. One that ends at the horizon, or within rounding of it, has the horizon's derivative."""
+    return jnp.where(left <= step * (1 + 1e-9), left, jax.lax.stop_gradient(step))
+
 
 @dataclass(frozen=True)
 class Motion:
@@ -68,10 +79,23 @@ class Motion:
     def advance(self, state: State, longest: Number, draws: Draws) -> Segment:
         # The quadrature along a moving barrier wants no more than one e-fold.
         pace = self.discount + self.income.growth
-        wait = self.arrivals.wait(state.due, jnp.minimum(longest, 1 / jnp.asarray(pace)), draws)
+        wait = self.arrivals.wait(state.due, at_most(longest, 1 / jnp.asarray(pace)), draws)
         flow = self._flow(state, wait.length)
         end = State(state.time + wait.length, jnp.minimum(flow.surplus, LARGEST_SURPLUS), flow.mark, wait.due)
         return Segment(end, wait.brings_claim, flow.amount, wait.log_ratio, wait.control_variate, flow.delay)
+
+    def sweep(self, state: State, length: Number, draws: Draws, progress: Array) -> Segment:
+        """A segment again, had its claim come at this share of its length. The surplus is monotone in `progress`."""
+        flow, length = self._flow(state, length * progress), length * progress
+        end = State(state.time + length, flow.surplus, flow.mark, state.due)
+        return Segment(end, jnp.array(True), flow.amount, self.arrivals.extra_rate * length, jnp.zeros(()), flow.delay)
+
+    def sweep_ends(self, state: State, segment: Segment, draws: Draws) -> tuple[Array, Array]:
+        return jnp.asarray(state.surplus), jnp.asarray(segment.end.surplus)
+
+    def sweep_hazard(self, length: Number, draws: Draws, progress: Number, brings_claim: Array | bool) -> Array:
+        """The rate, for each unit of progress, at which a sweep that has come so far ends in a claim."""
+        return self.arrivals.rate * length
 
     def _flow(self, state: State, length: Array) -> Payment:
         return self.policy.flow_between_claims(self.income, state.position, length, self.discount)

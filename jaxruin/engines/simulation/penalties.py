@@ -22,6 +22,7 @@ class PenaltyScore(NamedTuple):
     unit: Array | float
     defined: Array
     error: Array  # infinite where the mean is not known to be finite, or a drawn deficit has no variance
+    integrated: Callable[[Array, Array], Array] | None  # the penalty, if `by_claim` is its exact integral
 
     @staticmethod
     def of(
@@ -50,4 +51,6 @@ class PenaltyScore(NamedTuple):
         is_sure = (isinstance(policy, Barrier) or is_finite) & (not is_drawn or index > 2 * degrees.in_claim)
         creeping = jnp.asarray(paid(jnp.zeros(()), jnp.zeros(())), float)
         unit = model.units[0] ** degrees.in_money
-        return PenaltyScore(by_claim, creeping, unit, defined, jnp.where(is_sure, 0.0, jnp.inf))
+        return PenaltyScore(
+            by_claim, creeping, unit, defined, jnp.where(is_sure, 0.0, jnp.inf), None if is_drawn else paid
+        )

@@ -9,7 +9,7 @@ from jaxruin.engines.simulation.arrivals import PoissonArrivals, RenewalArrivals
 from jaxruin.engines.simulation.claims import Claims, SampledClaims, TabledClaims
 from jaxruin.engines.simulation.diffusion import Diffusion, Shock
 from jaxruin.engines.simulation.motion import Motion, Periods
-from jaxruin.engines.simulation.tables import histogram_of
+from jaxruin.engines.simulation.tables import LawTangents, histogram_of
 from jaxruin.laws import ClaimLaw
 from jaxruin.models import Interest, Market, Model
 from jaxruin.models.discrete import DiscreteModel
@@ -26,6 +26,8 @@ Surplus = Model | DiscreteModel
 class Process:
     motion: Motion
     claims: Claims
+    unseen: Number = 0.0
+    """The `unseen` of all its laws' tangents."""
 
     @staticmethod
     def of(model: Surplus, policy: Policy | None, discount: Number, can_be_ruined: bool = True) -> "Process":
@@ -61,6 +63,22 @@ class Process:
             pays=policy is not None,
         )
         return Process(motion, claims)
+
+    def differentiated(self, model: Surplus, paths: int) -> "Process":
+        """The same, with draws and weights that change with the parameters of the model's laws."""
+        assert isinstance(self.claims, TabledClaims)
+        motion, claims = self.motion, self.claims.differentiated(model.claims, paths)
+        tangents = [claims.tangents]
+        if isinstance(model, Model) and model.waits is not None and isinstance(motion.arrivals, RenewalArrivals):
+            tangents.append(waits := LawTangents.of(model.waits, motion.arrivals.waits, paths, edges_move=False))
+            motion = replace(motion, arrivals=RenewalArrivals.of(motion.arrivals.waits, waits.scores))
+        if isinstance(model, Model) and isinstance(model.economy, Market) and isinstance(motion, Diffusion):
+            shocks = tuple(
+                replace(shock, tangents=LawTangents.of(jumps.factor, shock.factor, paths))
+                for shock, (jumps, _) in zip(motion.shocks, model.economy.discount_jumps(), strict=True)
+            )
+            motion, tangents = replace(motion, shocks=shocks), tangents + [shock.tangents for shock in shocks]
+        return Process(motion, claims, sum(each.unseen for each in tangents if each is not None))
 
     @property
     def variance(self) -> Number:

@@ -140,7 +140,7 @@ def _paths(
             segment = segment._replace(
                 end=either(crept, at_zero, segment.end), brings_claim=segment.brings_claim & ~crept
             )
-        settled = motion.settle(segment, jnp.where(segment.brings_claim, process.claims.draw(draws), 0.0))
+        settled = motion.settle(segment, jnp.where(segment.brings_claim, process.claims.draw(draws).size, 0.0))
         before = either(goes_on, (segment.end, paid + segment.paid), (state, paid))
         after = segment.end._replace(surplus=settled.surplus, mark=settled.mark), before[1] + settled.amount
         after = either(goes_on, after, before)

@@ -71,13 +71,16 @@ def tilt_toward_ruin(
     if isinstance(arrivals, PoissonArrivals):
         limit = jnp.where(arrivals.rate > 0, limit, jnp.inf)
     rate = jax.lax.fori_loop(0, _BISECTIONS, halve, (jnp.zeros(()), jnp.minimum(limit, _STEEPEST / model.units[0])))[0]
+    # Any tilt gives the same mean, so a derivative holds it fixed.
+    rate = jax.lax.stop_gradient(rate)
 
     if isinstance(arrivals, RenewalArrivals):
-        motion = replace(motion, arrivals=arrivals.tilted(jnp.where(rate > 0, -premium * rate - discount, 0.0)))
+        of_waits = jax.lax.stop_gradient(jnp.where(rate > 0, -premium * rate - discount, 0.0))
+        motion = replace(motion, arrivals=arrivals.tilted(of_waits))
     else:
         log_factor = jnp.where(arrivals.rate > 0, claims.law.log_transform(rate), 0.0)
         motion = replace(motion, arrivals=replace(arrivals, log_factor=log_factor))
     if isinstance(motion, Diffusion):
         motion = replace(motion, tilt=rate)
     log_bound = -rate * capital + (0.0 if deadline is None else jnp.maximum(exponent(rate), 0.0) * deadline)
-    return Tilt(Process(motion, claims.tilted(rate)), rate, log_bound)
+    return Tilt(Process(motion, claims.tilted(rate)), rate, jax.lax.stop_gradient(log_bound))

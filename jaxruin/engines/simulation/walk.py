@@ -8,13 +8,14 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from typing import NamedTuple
 
+import jax
 import jax.numpy as jnp
 from jax import Array
 
 from jaxruin.engines.simulation import channels
 from jaxruin.engines.simulation.claims import ClaimOutcome
 from jaxruin.engines.simulation.long_run import LongRun
-from jaxruin.engines.simulation.motion import Segment, State
+from jaxruin.engines.simulation.motion import Motion, Segment, State
 from jaxruin.engines.simulation.tilt import Tilt
 from jaxruin.policies.income import Number
 from jaxruin.solvers.sampling.paths import beyond_rounding
@@ -37,6 +38,14 @@ class Ruin:
     """What is scored in place of T^order. The order then only says how fast it grows."""
     given_ruin: bool = False
     """Whether the mean is taken over the ruined paths alone, as it always is with an order."""
+    integrated: Callable[[Array, Array], Array] | None = None
+    """w(surplus, deficit), if `by_claim` is its exact integral and does not work it out from the claim's outcome."""
+
+    def at_no_deficit(self, surplus: Array, at_atom: Array) -> Array:
+        """The part of w that the derivative of `by_claim` misses as claims cross the surplus."""
+        if self.integrated is not None:
+            return jnp.where(at_atom, self.integrated(surplus, jnp.zeros_like(surplus)), 0.0)
+        return self.by_claim(surplus, ClaimOutcome(jnp.ones_like(surplus), surplus, surplus * 0, surplus, 0.0, 0.0))
 
     @property
     def is_conditional(self) -> bool:
@@ -89,8 +98,21 @@ class Walk:
     least_importance: float
     cut: Array
 
+    @property
+    def motion(self) -> Motion:
+        return self.tilt.process.motion
+
+    @property
+    def can_be_ruined(self) -> bool:
+        is_stopped = not isinstance(self.question, Payments) or self.question.until_ruin
+        return is_stopped and not self.motion.policy.makes_up_deficits
+
+    @property
+    def horizon(self) -> Number:
+        return jnp.inf if self.question.horizon is None else self.question.horizon
+
     def start(self, capital: Array) -> Walker:
-        first = self.tilt.process.motion.policy.payment_at_start(capital)
+        first = self.motion.policy.payment_at_start(capital)
         state, log_ratio = State(0.0, first.surplus, first.mark, 0.0), -self.tilt.log_bound
         if isinstance(self.question, Ruin):
             return Walker(state, 1.0, log_ratio, 0.0, 0.0, (0.0, 0.0), ())
@@ -98,20 +120,23 @@ class Walk:
         return Walker(state, 1.0, log_ratio, score, first.amount, (score, score), (0.0,) * 5, (0.0,))
 
     def step(self, walker: Walker, draws: Draws) -> tuple[Walker, Array]:
-        question, motion, claims = self.question, self.tilt.process.motion, self.tilt.process.claims
-        horizon = jnp.inf if question.horizon is None else question.horizon
-        segment = motion.advance(walker.state, horizon - walker.state.time, draws)
-        if motion.policy.makes_up_deficits or (isinstance(question, Payments) and not question.until_ruin):
-            outcome = ClaimOutcome(jnp.zeros(()), jnp.zeros(()), jnp.ones(()), claims.draw(draws), 0.0, 0.0)
-        else:
-            outcome = claims.outcome(jnp.asarray(segment.end.surplus + motion.slack), draws)
+        return self.account(walker, *self.move(walker, draws), draws)
+
+    def move(self, walker: Walker, draws: Draws) -> tuple[Segment, ClaimOutcome]:
+        """The next segment, and what a claim at its end would do."""
+        segment = self.motion.advance(walker.state, self.horizon - walker.state.time, draws)
+        claims, surplus = self.tilt.process.claims, jnp.asarray(segment.end.surplus + self.motion.slack)
+        return segment, claims.outcome(surplus, draws) if self.can_be_ruined else claims.draw(draws)
+
+    def account(self, walker: Walker, segment: Segment, outcome: ClaimOutcome, draws: Draws) -> tuple[Walker, Array]:
+        question, motion, horizon = self.question, self.motion, self.horizon
         settled = motion.settle(segment, jnp.where(segment.brings_claim, outcome.size, 0.0))
-        reaching = walker.share if segment.creep is None else walker.share * (1 - segment.creep.chance)
+        reaching = walker.share * segment.escape
         surviving = reaching * jnp.where(segment.brings_claim, outcome.survival, 1.0)
         before, after = (jnp.exp(-motion.discount * state.time) for state in (walker.state, segment.end))
 
         state = segment.end._replace(surplus=settled.surplus, mark=settled.mark)
-        size = surviving * self._importance(state, after)
+        size = jax.lax.stop_gradient(surviving * self._importance(state, after))
         chance = jnp.where(size < _ROULETTE_BELOW, size / _ROULETTE_PRIZE, 1.0)
         share = jnp.where(draws.uniform(channels.ROULETTE) < chance, surviving / chance, 0.0)
 
@@ -145,7 +170,7 @@ class Walk:
         self, question: Ruin, walker: Walker, segment: Segment, outcome: ClaimOutcome, reaching: Number
     ) -> tuple[Array, Array]:
         """What the segment adds to the score, and the new probability of ruin."""
-        discount, time = self.tilt.process.motion.discount, segment.end.time
+        discount, time = self.motion.discount, segment.end.time
         weight = reaching * jnp.exp(walker.log_ratio + segment.log_ratio - discount * time)
         can_ruin = segment.brings_claim & (outcome.ruin > 0) & (reaching > 0)
         score = jnp.where(
@@ -165,7 +190,7 @@ class Walk:
 
     def _importance(self, state: State, discounted: Array) -> Array:
         """Roughly, the root mean square of what a path from here still scores, against a new one."""
-        long_run, is_invested = self.long_run, self.tilt.process.motion.income.force is not None
+        long_run, is_invested = self.long_run, self.motion.income.force is not None
         youth = jnp.minimum(self.truncation_time / state.time, 1.0)
         importance = youth * jnp.where(long_run.fades_slowly, 1.0, jnp.minimum(4 * youth, 1.0))
         importance = jnp.maximum(importance, self.least_importance)
@@ -182,5 +207,5 @@ class Walk:
         """The discounted weight of a path that was cut before its horizon."""
         time, horizon = walker.state.time, self.question.horizon
         was_cut = (time >= self.cut) & (horizon is None or time < horizon * (1 - 1e-14))
-        weight = walker.share * jnp.exp(walker.log_ratio - self.tilt.process.motion.discount * time)
+        weight = walker.share * jnp.exp(walker.log_ratio - self.motion.discount * time)
         return jnp.where(was_cut & (walker.share > 0), weight * jnp.exp(-self.tilt.rate * walker.state.surplus), 0.0)

@@ -100,11 +100,6 @@ def test_brownian_ruin_within_a_horizon():
     agrees(jr.ruin_probability(model, capital, horizon=4, method=method()), expected, 0.08)
 
 
-def test_a_gradient_is_refused():
-    with pytest.raises(ValueError, match="simulation has no gradient"):
-        jax.jit(jax.grad(lambda capital: jr.ruin_probability(CLASSICAL, capital, method=method()).value)).trace(1.0)
-
-
 def test_it_lowers_for_cuda():
     market = jr.Market(interest=0.1, interest_volatility=0.2, interest_jumps=jr.Jumps(rate=1, factor=UNIT))
     model = jr.Model(claims=jr.Empirical(values=[1, 2]), claim_rate=1, premium=2, volatility=1, economy=market)
