@@ -1,5 +1,6 @@
 """What the engines cover, as tables for a person to read."""
 
+import re
 from collections.abc import Iterable
 
 from jaxruin.engines.choice import ENGINES, choose_engine
@@ -85,8 +86,10 @@ def _cell(question: Question, kind: str, policy: type | None, conditions: dict[s
             and issubclass(policy or type(None), case.policy or type(None))
             and {*case.needs} <= asked <= {*case.needs, *case.takes}
         ]
-        # A case for "other claims" takes whatever the rest leave.
-        if any(words is None or words.startswith("other ") for words in demands):
+        # A case for "other claims" takes whatever the rest leave, so only what stands before those words is asked.
+        if rest := [found for words in demands if (found := re.fullmatch(r"(?:(.*), )?other [^,]*", words or ""))]:
+            demands = [rest[0][1]]
+        if None in demands:
             marks.append(letter)
         elif demands:
             number = conditions.setdefault("; or with ".join(sorted(map(str, demands))), len(conditions) + 1)
