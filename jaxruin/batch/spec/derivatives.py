@@ -7,12 +7,14 @@ from jaxruin.batch.spec.keys import resolve_key
 from jaxruin.batch.spec.optimal_policy import OptimalPolicy
 from jaxruin.batch.spec.recipes import Call
 from jaxruin.batch.spec.source import Table
+from jaxruin.models import Model
 from jaxruin.optimisation.paths import free_numbers
 from jaxruin.optimisation.sensitivity import check_derivatives
 
 _WHERE = "compute.derivatives"
 _PLAIN_OBJECTIVE = {"model", "policy", "capital", "discount", "tolerance", "method"}
 # Under these keys a claim's atom can move, and with it an optimum that sits on the jump which the atom causes.
+# In discrete time the premium moves it too.
 _MOVING_ATOMS = ("model.claims.", "model.reinsurance.")
 
 
@@ -77,7 +79,8 @@ def read_derivatives(
             through = tuple(key for key in keys if key in numbers[optimal.column] and key != "capital")
             if column == optimal.objective and examples[column].keys() <= _PLAIN_OBJECTIVE:
                 # By the envelope theorem the objective is flat in the level, or else the level stays where it is.
-                through = tuple(key for key in through if key.startswith(_MOVING_ATOMS))
+                moving = _MOVING_ATOMS if isinstance(examples[column]["model"], Model) else "model."
+                through = tuple(key for key in through if key.startswith(moving))
             paths |= {optimal.key: found[optimal.key]} if through else {}
         columns[column] = Dependence(paths, through)
     if optimal and not any(each.through_level for each in columns.values()):

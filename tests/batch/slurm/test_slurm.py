@@ -37,8 +37,6 @@ def test_an_array_outlives_a_cancellation_a_time_limit_and_pre_emption(slurm, tm
     work = tmp_path / AWKWARD
     work.mkdir()
     monkeypatch.chdir(work)
-    monkeypatch.setenv("JAXRUIN_CACHE_DIR", str(tmp_path / "compiled"))
-    monkeypatch.delenv("JAXRUIN_NO_CACHE")
     job, out = work / "job.toml", work / "out %A"
     job.write_text(JOB)
 
@@ -79,8 +77,6 @@ def test_an_array_outlives_a_cancellation_a_time_limit_and_pre_emption(slurm, tm
 def test_a_law_of_the_user_s_own(slurm, tmp_path, monkeypatch):
     """With a power of 1, Burr's law is Lomax's. Its file starts JAX, which must not fix the task's devices."""
     monkeypatch.chdir(tmp_path)
-    monkeypatch.setenv("JAXRUIN_CACHE_DIR", str(tmp_path / "compiled"))
-    monkeypatch.delenv("JAXRUIN_NO_CACHE")
     law = (Path(__file__).parents[2] / "laws" / "burr.py").read_text()
     Path("my law.py").write_text(f"{law}\njnp.zeros(1)\n")
     for name, claims in {"own": '"burr", power = 1', "built_in": '"lomax"'}.items():
