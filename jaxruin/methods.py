@@ -41,7 +41,7 @@ class SuccessiveApproximation(Method):
     """Iteration of the Volterra equation of the Gerber–Shiu function, as Mejía, Flores and Rodríguez do.
 
     Args:
-        iterations: How many times the integral operator is applied.
+        iterations: How many times the integral operator is applied, on each stretch of capital in turn.
 
     Examples:
         >>> import jaxruin
@@ -57,7 +57,8 @@ class RungeKutta(Method):
     """Integration of Ortiz's differential equation for the tax revenue, downwards from a large capital.
 
     Args:
-        max_steps: The most steps that the adaptive solver may take.
+        max_steps: The most steps that the adaptive solver may take. With atoms or kinks in the claims' law, or with
+            interest, the steps run between fixed points instead, and this does not count.
 
     Examples:
         >>> import jaxruin

@@ -23,7 +23,7 @@ LAYERS = [
     "laws methods",
     "policies",
     "models",
-    "engines.interface engines.curves engines.penalty engines.claims_transform",
+    "engines.interface engines.curves engines.penalty engines.claims_transform engines.moments",
     "engines.choice engines.time_aliasing",
     "engines.classical engines.aggregate",
     "engines.invested engines.moving_barrier engines.discrete",

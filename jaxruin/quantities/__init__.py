@@ -6,10 +6,17 @@ import pkgutil
 from jaxruin import engines
 from jaxruin.engines.interface import Engine
 from jaxruin.models.understood import UnsupportedError
+from jaxruin.quantities.approximations import (
+    beekman_bowers_approximation,
+    de_vylder_approximation,
+    diffusion_approximation,
+    subexponential_approximation,
+)
 from jaxruin.quantities.arguments import ARGUMENTS
 from jaxruin.quantities.barrier import dividends, reach_probability, scale_function
 from jaxruin.quantities.best_barrier import optimal_barrier
 from jaxruin.quantities.capital import extra_capital, required_capital
+from jaxruin.quantities.claim_number import ruin_at_claim, ruin_by_claim
 from jaxruin.quantities.gerber_shiu import gerber_shiu
 from jaxruin.quantities.losses import (
     aggregate_cdf,
@@ -23,7 +30,13 @@ from jaxruin.quantities.losses import (
     aggregate_variance,
     premium_with_reinstatements,
 )
-from jaxruin.quantities.lundberg import adjustment_coefficient, cramer_lundberg_approximation, lundberg_bound
+from jaxruin.quantities.losses.approximations import aggregate_cdf_approximation, aggregate_quantile_approximation
+from jaxruin.quantities.lundberg import (
+    adjustment_coefficient,
+    cramer_lundberg_approximation,
+    lundberg_bound,
+    lundberg_root,
+)
 from jaxruin.quantities.measures import (
     break_even_capital,
     conditional_dividends,
@@ -37,6 +50,7 @@ from jaxruin.quantities.measures import (
     saturation_capital,
     shareholder_return,
 )
+from jaxruin.quantities.measures.recovery import recovery_time_moment
 from jaxruin.quantities.moving import equivalent_barrier, equivalent_dividends
 from jaxruin.quantities.present_value import (
     paulsen_approximation,
@@ -44,6 +58,7 @@ from jaxruin.quantities.present_value import (
     present_value_cdf,
     present_value_cf,
     present_value_mean,
+    present_value_moment,
     present_value_pdf,
     present_value_variance,
 )
@@ -66,6 +81,13 @@ from jaxruin.quantities.severity import (
     surplus_deficit_density,
 )
 from jaxruin.quantities.tax import optimal_tax_threshold, tax_revenue
+from jaxruin.quantities.tax_limits import (
+    extra_capital_approximation,
+    tax_revenue_limit,
+    tax_revenue_lower_bound,
+    tax_revenue_upper_bound,
+    taxed_ruin_approximation,
+)
 
 __all__ = [
     "ARGUMENTS",
@@ -75,29 +97,36 @@ __all__ = [
     "UnsupportedError",
     "adjustment_coefficient",
     "aggregate_cdf",
+    "aggregate_cdf_approximation",
     "aggregate_mass",
     "aggregate_moment",
     "aggregate_pdf",
     "aggregate_quantile",
+    "aggregate_quantile_approximation",
     "aggregate_skewness",
     "aggregate_stop_loss",
     "aggregate_tvar",
     "aggregate_variance",
+    "beekman_bowers_approximation",
     "break_even_capital",
     "check_supported",
     "conditional_dividends",
     "cramer_lundberg_approximation",
     "critical_tax_rate",
+    "de_vylder_approximation",
     "deficit_cdf",
     "deficit_quantile",
+    "diffusion_approximation",
     "dividend_wait",
     "dividends",
     "equivalent_barrier",
     "equivalent_dividends",
     "extra_capital",
+    "extra_capital_approximation",
     "gerber_shiu",
     "inflection_capital",
     "lundberg_bound",
+    "lundberg_root",
     "optimal_barrier",
     "optimal_capital",
     "optimal_conditional_barrier",
@@ -109,11 +138,15 @@ __all__ = [
     "present_value_cdf",
     "present_value_cf",
     "present_value_mean",
+    "present_value_moment",
     "present_value_pdf",
     "present_value_variance",
     "reach_probability",
+    "recovery_time_moment",
     "recovery_value",
     "required_capital",
+    "ruin_at_claim",
+    "ruin_by_claim",
     "ruin_probability",
     "ruin_time_coefficient_of_variation",
     "ruin_time_density",
@@ -124,10 +157,15 @@ __all__ = [
     "saturation_capital",
     "scale_function",
     "shareholder_return",
+    "subexponential_approximation",
     "surplus_before_ruin_cdf",
     "surplus_before_ruin_quantile",
     "surplus_deficit_density",
     "tax_revenue",
+    "tax_revenue_limit",
+    "tax_revenue_lower_bound",
+    "tax_revenue_upper_bound",
+    "taxed_ruin_approximation",
     "which_engine",
 ]
 

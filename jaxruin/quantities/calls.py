@@ -28,6 +28,10 @@ def check_call(quantity: str, model: object, arguments: Arguments) -> None:
     if "order" in given:
         of_time = limits.BARRIER_TIME_ORDER if "policy" in given else limits.RUIN_TIME_ORDER
         by_quantity = {"ruin_time_moment": of_time, "aggregate_moment": limits.AGGREGATE_ORDER}
+        by_quantity |= {
+            "present_value_moment": limits.PRESENT_VALUE_ORDER,
+            "recovery_time_moment": limits.RUIN_TIME_ORDER,
+        }
         by_quantity.get(quantity, limits.ORDER).check(given["order"], "order")
     if isinstance(model, DiscreteModel) and "horizon" in given and (horizon := concrete(given["horizon"])) is not None:
         limits.PERIODS.check(math.floor(horizon), "horizon")

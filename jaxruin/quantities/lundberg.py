@@ -1,4 +1,4 @@
-"""The adjustment coefficient, and the bound and approximation that rest on it."""
+"""The roots of Lundberg's equation, and the bound and approximation that rest on them."""
 
 from jax.typing import ArrayLike
 
@@ -9,24 +9,29 @@ from jaxruin.result import Result
 
 
 @quantity(lambda money, time, arguments: 1 / money)
-def adjustment_coefficient(model: Model, *, tolerance: float | None = None, refinement: int = 0) -> Result:
+def adjustment_coefficient(
+    model: Model, discount: ArrayLike = 0, *, tolerance: float | None = None, refinement: int = 0
+) -> Result:
     """The adjustment coefficient.
 
     It is the exponential rate at which the probability of ruin falls as the capital grows. With the premium c, the
     volatility σ, and claims X at the rate λ, it is the root R > 0 of Lundberg's equation
 
-        λ·(E e^(RX) − 1) + σ²R²/2 = c·R
+        λ·(E e^(RX) − 1) + σ²R²/2 = c·R + q
 
-    If the claims come after `waits` V, the equation is E e^(R·(X − cV)) = 1. In discrete time V is 1.
+    If the claims come after `waits` V, the equation is E e^(R·(X − cV) − qV) = 1. In discrete time V is 1. With a
+    discount q, R is the rate at which the discounted value of ruin falls, and −R is the negative root beside
+    `lundberg_root`. A job discounts it only if it lists `lundberg_root` too, or if nothing else takes its `discount`.
 
     Args:
         model: The insurer, such as a `Model` or a `DiscreteModel`.
+        discount: The continuous rate of discount q.
         tolerance: The error allowed, relative to the value or its natural unit. None takes the solver's default.
         refinement: Extra doublings of the resolution, from 0 to 10. Outside `jit` and `vmap` they come as needed.
 
     Returns:
         A `Result` with R, in units of one over money. It is undefined if there is no such root: for heavy-tailed
-        claims, if the premium does not exceed the expected claims, and if ruin cannot happen.
+        claims, if ruin cannot happen, and without discount if the premium does not exceed the expected claims.
 
     References:
         Ortiz Martínez, "Análisis del modelo clásico de riesgo de Lundberg con impuestos", section 1.3.3.
@@ -38,7 +43,43 @@ def adjustment_coefficient(model: Model, *, tolerance: float | None = None, refi
         >>> print(f"{result.value:.4f}")
         0.3333
     """
-    return evaluate("adjustment_coefficient", model, tolerance, refinement)
+    return evaluate("adjustment_coefficient", model, tolerance, refinement, discount=discount)
+
+
+@quantity(lambda money, time, arguments: 1 / money)
+def lundberg_root(model: Model, discount: ArrayLike, *, tolerance: float | None = None, refinement: int = 0) -> Result:
+    """The Lundberg root.
+
+    It is the rate per unit of capital at which a wait for the surplus to rise is discounted: if ruin does not end the
+    business, 1 paid once the surplus has risen by x is worth e^(−Φx). With the premium c, the volatility σ, and claims
+    X at the rate λ, Φ is the largest root of Lundberg's fundamental equation
+
+        c·Φ + σ²Φ²/2 − λ·(1 − E e^(−ΦX)) = q
+
+    Ortiz calls it ρ. The negative root is minus the `adjustment_coefficient` at the same discount.
+
+    Args:
+        model: The insurer, a `Model`.
+        discount: The continuous rate of discount q.
+        tolerance: The error allowed, relative to the value or its natural unit. None takes the solver's default.
+        refinement: Extra doublings of the resolution, from 0 to 10. Outside `jit` and `vmap` they come as needed.
+
+    Returns:
+        A `Result` with Φ, in units of one over money. It exists for every claim law. It is 0 if there is no discount
+        and the premium covers the expected claims.
+
+    References:
+        Gerber and Shiu, "On the time value of ruin".
+        Ortiz Martínez, "Análisis del modelo clásico de riesgo de Lundberg con impuestos", section 2.3.
+
+    Examples:
+        >>> import jaxruin
+        >>> model = jaxruin.Model(claims=jaxruin.Exponential(rate=1), claim_rate=1, premium=1.5)
+        >>> result = jaxruin.lundberg_root(model, discount=0.03)
+        >>> print(f"{result.value:.4f}")
+        0.0544
+    """
+    return evaluate("lundberg_root", model, tolerance, refinement, discount=discount)
 
 
 @quantity()

@@ -270,3 +270,48 @@ def paulsen_approximation(
         0.0422
     """
     return evaluate("paulsen_approximation", model, tolerance, refinement, capital=capital, method=method)
+
+
+@quantity(lambda money, time, arguments: money ** arguments["order"])
+def present_value_moment(
+    model: Model,
+    order: int = 1,
+    horizon: ArrayLike | None = None,
+    *,
+    tolerance: float | None = None,
+    refinement: int = 0,
+) -> Result:
+    """A moment of the present value of future business.
+
+    Z(t) is the premiums less the claims up to the time t, discounted by the real return on the assets. Let μₖ be the
+    rate at which the mean k-th power of the discount factor falls. For the premium c, the volatility σ, and claims X at
+    the rate λ, let κ₁ = c − λ·E X, κ₂ = σ² + λ·E X² and κⱼ = λ·E (−X)ʲ from there on. The moments mₖ = E Z(t)ᵏ solve
+
+        dmₖ/dt = −μₖ·mₖ + Σⱼ C(k, j)·κⱼ·mₖ₋ⱼ
+
+    Without a horizon the left side is 0.
+
+    Args:
+        model: The insurer, a `Model` with an `economy`.
+        order: The power n, a whole number from 1 to 16.
+        horizon: The time t up to which business counts. None is all future business.
+        tolerance: The error allowed, relative to the value or its natural unit. None takes the solver's default.
+        refinement: Extra doublings of the resolution, from 0 to 10. Outside `jit` and `vmap` they come as needed.
+
+    Returns:
+        A `Result` with E Z(t)ⁿ. It is undefined if the claims or the jumps of the discount factor have no moment of
+        that order, and without a horizon also if μₙ is not positive.
+
+    References:
+        Delgado, "Teoría del Riesgo en Ambientes Aleatorios", section 4.1.
+
+    Examples:
+        >>> import jaxruin
+        >>> model = jaxruin.Model(
+        ...     claims=jaxruin.Exponential(rate=1), claim_rate=1, premium=1.5, economy=jaxruin.Interest(force=0.05)
+        ... )
+        >>> result = jaxruin.present_value_moment(model, order=2, horizon=10)
+        >>> print(f"{result.value:.4f}")
+        28.1242
+    """
+    return evaluate("present_value_moment", model, tolerance, refinement, order=order, horizon=horizon)

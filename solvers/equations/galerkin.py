@@ -21,6 +21,7 @@ from jaxruin.solvers.approximation.quadrature import gauss_points
 from jaxruin.solvers.equations.convolution import convolution_matrix
 from jaxruin.solvers.estimate import Estimate
 from jaxruin.solvers.linalg.krylov import blend_shifted
+from jaxruin.solvers.tracing.loops import repeat
 
 
 class Dilations(NamedTuple):
@@ -39,6 +40,15 @@ class Blend(NamedTuple):
     discounts: Array
     weights: Array
     steps: int
+    keeps_each: bool = False
+
+
+class Sweeps(NamedTuple):
+    """In place of y, the iterate of that `number` from zero, where rate·y − (k∗y)′ is taken from the iterate before."""
+
+    rate: Array
+    number: Array
+    most: int
 
 
 class Equation(NamedTuple):
@@ -62,10 +72,21 @@ class Equation(NamedTuple):
     decay: Array | None
     dilations: Dilations | None = None
     blend: Blend | None = None
+    sweeps: Sweeps | None = None
 
     @property
     def is_pinned(self) -> Array:
         return self.diffusion(jnp.zeros(())) > 0
+
+    def stretched(self, factor: Array) -> "Equation":
+        """The equation of x ↦ y(factor·x). It lets a mesh without gradient end at a point that has one."""
+        return self._replace(
+            diffusion=lambda x: self.diffusion(factor * x) / factor**2,
+            drift=lambda x: self.drift(factor * x) / factor,
+            kernel=lambda x: self.kernel(factor * x),
+            source=lambda x: self.source(factor * x),
+            breakpoints=self.breakpoints / factor,
+        )
 
 
 class Samples(NamedTuple):
@@ -83,13 +104,16 @@ class Discrete(NamedTuple):
     """The solution on one mesh, and after it along the first axis the embedded estimates of a blend.
 
     On each element `unknowns` holds y at the left edge and the Legendre coefficients of width·y′. `flux` is a·y′ at
-    zero, and `error_bound` is how far the error of the source moves y on each element.
+    zero, and `error_bound` is how far the error of the source moves y on each element. `origin` is the y(0) that the
+    kernel acts on. `each` holds the complex unknowns at every discount of a blend that keeps them.
     """
 
     unknowns: Array
     at_end: Array
     flux: Array
     error_bound: Array
+    origin: Array
+    each: Array | None
 
 
 def sample(equation: Equation, edges: Array, kept: Array) -> Samples:
@@ -124,8 +148,8 @@ def _dilation_terms(edges: Array, degree: int, dilations: Dilations, decay: Arra
     return jnp.einsum("kmi,kijn->kmjn", tests, at_nodes), jnp.einsum("kmi,ki->km", tests, beyond.reshape(count, degree))
 
 
-def _assemble(equation: Equation, edges: Array, kept: Array, kernel: Array) -> tuple[Array, Array]:
-    """The matrix without discount, and the matrix that the discount multiplies.
+def _assemble(equation: Equation, edges: Array, kept: Array, kernel: Array) -> tuple[Array, Array, Array]:
+    """The matrix without discount, the matrix that the discount multiplies, and the kernel's part of the first.
 
     Each element has a row that joins it to the next and a row per test. Two more rows hold the boundary conditions,
     and two more columns y at the end and the flux at zero.
@@ -142,7 +166,8 @@ def _assemble(equation: Equation, edges: Array, kept: Array, kernel: Array) -> t
     own = table.tests @ (stiffness + equation.drift(x)[..., None] * table.slopes)
     own += (at_edges / widths)[:, None, None] * np.outer(table.at_left, table.at_left)
     previous = (at_edges / jnp.roll(widths, 1))[:, None, None] * np.outer(table.at_left, np.ones(degree))
-    in_slopes = placed(own) - placed(previous, -1) - convolution_matrix(edges, kernel)
+    convolved = convolution_matrix(edges, kernel)
+    in_slopes = placed(own) - placed(previous, -1) - convolved
     from_origin = (widths[:, None] * kernel / (2 * np.arange(degree) + 1))[:, :, None] * (index == 0)
     tested = jnp.concatenate([-from_origin[..., None], in_slopes], axis=-1)
     mass = placed(widths[:, None, None] * (table.tests @ table.values))
@@ -163,7 +188,6 @@ def _assemble(equation: Equation, edges: Array, kept: Array, kernel: Array) -> t
     )
     dropped = rows(placed(np.eye(degree + 1)[1:]), 0 * in_flux, 0 * in_flux)
     tested = jnp.where(kept[:, None], rows(tested, in_end, in_flux), dropped)
-    mass = jnp.where(kept[:, None], rows(mass, 0 * in_flux, 0 * in_flux), 0.0)
 
     size = count * (degree + 1) + 2
     column = jnp.arange(size)
@@ -174,7 +198,12 @@ def _assemble(equation: Equation, edges: Array, kept: Array, kernel: Array) -> t
         last_slopes = (column >= size - 2 - degree) & (column < size - 2)
         far = edges[-1] / widths[-1] * last_slopes + decay * (column == size - 2)
     matrix = jnp.concatenate([jnp.concatenate([joins, tested], axis=1).reshape(-1, size), near[None], far[None]])
-    return matrix, jnp.pad(jnp.pad(mass, ((0, 0), (1, 0), (0, 0))).reshape(-1, size), ((0, 2), (0, 0)))
+
+    def in_tests(blocks: Array) -> Array:
+        blocks = jnp.where(kept[:, None], rows(blocks, 0 * in_flux, 0 * in_flux), 0.0)
+        return jnp.pad(jnp.pad(blocks, ((0, 0), (1, 0), (0, 0))).reshape(-1, size), ((0, 2), (0, 0)))
+
+    return matrix, in_tests(mass), in_tests(-jnp.concatenate([from_origin[..., None], convolved], axis=-1))
 
 
 def _solve_by_columns(matrix: Array, right: Array) -> Array:
@@ -188,18 +217,58 @@ def _solve_by_columns(matrix: Array, right: Array) -> Array:
 def solve_on(equation: Equation, edges: Array, kept: Array, samples: Samples) -> Discrete:
     count, degree = edges.size - 1, kept.size
     # The kernel is real, but shares its array with a source that need not be.
-    matrix, mass = _assemble(equation, edges, kept, samples.projections[0].real)
+    matrix, mass, convolution = _assemble(equation, edges, kept, samples.projections[0].real)
     forcing = -samples.projections[1:] * jnp.diff(edges)[:, None] / (2 * np.arange(degree) + 1)
     conditions = jnp.array([[jnp.where(equation.is_pinned, equation.at_zero, 0.0), equation.decay is None], [0.0, 0.0]])
     right = jnp.concatenate([jnp.pad(forcing, ((0, 0), (0, 0), (1, 0))).reshape(2, -1), conditions], axis=1).T
 
     system, blend = matrix - equation.discount * mass, equation.blend
-    right = right if blend is None else jnp.column_stack([right, mass])
-    solved = _solve_by_columns(system, right.astype(system.dtype))
+    origin = each = None
+    if (sweeps := equation.sweeps) is None:
+        right = right if blend is None else jnp.column_stack([right, mass])
+        solved = _solve_by_columns(system, right.astype(system.dtype))
+    else:
+        moves = _solve_by_columns(system - convolution - sweeps.rate * mass, jnp.column_stack([right, system]))
+
+        def sweep(_: Array, state: tuple[Array, Array]) -> tuple[Array, Array]:
+            return state[0] + (moves[:, :2] - moves[:, 2:] @ state[0]), state[0][0, :1]
+
+        solved, origin = repeat(sweep, (jnp.zeros_like(right), jnp.zeros(1)), sweeps.number, sweeps.most)
     rows = solved[None, :, 0]
     if blend is not None:
         used = jnp.where(kept[-1], blend.steps, blend.steps * 7 // 8)
-        shifts = blend.discounts - equation.discount
-        rows = blend_shifted(solved[:, 2:], solved[:, 0], shifts, blend.weights, blend.steps, used)
+        shifts, weights = blend.discounts - equation.discount, blend.weights
+        if blend.keeps_each:
+            weights = jnp.concatenate([weights, np.eye(shifts.size), -1j * np.eye(shifts.size)])
+        rows = blend_shifted(solved[:, 2:], solved[:, 0], shifts, weights, blend.steps, used)
+        if blend.keeps_each:
+            rows, parts = jnp.split(rows, [len(blend.weights)])
+            each = jax.lax.complex(*parts[:, :-2].reshape(2, -1, count, degree + 1))
     error_bound = jax.lax.stop_gradient(jnp.abs(solved[:-2, 1]).reshape(count, -1).sum(-1))
-    return Discrete(rows[:, :-2].reshape(-1, count, degree + 1), rows[:, -2], rows[:, -1], error_bound)
+    unknowns = rows[:, :-2].reshape(-1, count, degree + 1)
+    return Discrete(unknowns, rows[:, -2], rows[:, -1], error_bound, rows[:, 0] if origin is None else origin, each)
+
+
+def march(equation: Equation, edges: Array, kept: Array, discounts: Array) -> Array:
+    """At each of the complex `discounts`, the unknowns of a solution without source, dilations or far condition.
+
+    Each element then depends only on those before it, so the cost grows with the square of their number.
+    """
+    count, degree = edges.size - 1, kept.size
+    matrix, mass, _ = _assemble(equation, edges, kept, sample(equation, edges, kept).projections[0])
+    tests, masses = (whole[:-2].reshape(count, degree + 1, -1)[:, 1:] for whole in (matrix, mass))
+
+    def advance(state: tuple[Array, Array], part: tuple[Array, Array, Array]) -> tuple[tuple[Array, Array], None]:
+        (known, left), (first, rows, mass_rows) = state, part
+        own, own_mass = (jax.lax.dynamic_slice_in_dim(block, first, degree + 1, 1) for block in (rows, mass_rows))
+        block = own - discounts[:, None, None] * own_mass
+        behind = jax.lax.complex(*(known @ rows.T))
+        slopes = jnp.linalg.solve(block[..., 1:], -(behind + block[..., 0] * left[:, None])[..., None])[..., 0]
+        new = jnp.column_stack([left, slopes])
+        known = jax.lax.dynamic_update_slice_in_dim(known, jnp.stack([new.real, new.imag]), first, 2)
+        return (known, left + slopes[:, 0]), None
+
+    known = jnp.zeros((2, discounts.size, len(matrix))).at[0, :, -1].set(1.0 * equation.is_pinned)
+    left = jnp.where(equation.is_pinned, 0.0, jnp.ones_like(discounts))
+    known = jax.lax.scan(advance, (known, left), (jnp.arange(count) * (degree + 1), tests, masses))[0][0]
+    return jax.lax.complex(*known[..., :-2]).reshape(-1, count, degree + 1)

@@ -30,6 +30,7 @@ Importance = Callable[[Array, Array], Array]
 _SAFETY = 2.0
 _POLLUTION = 0.02
 _LEAST_SHARE = 0.12
+_OVERHANGS = 6e-7, 2e-7
 
 
 class Effort(NamedTuple):
@@ -55,7 +56,9 @@ class Layout(NamedTuple):
     corners: Corners | None
 
 
-class _Pass(NamedTuple):
+class Pass(NamedTuple):
+    """One solve. A `Solution` holds the last two along a first axis."""
+
     edges: Array
     decay: Array
     discrete: Discrete
@@ -67,12 +70,18 @@ def _left_out(slopes: Array) -> Array:
     return jnp.abs(slopes[..., -2]) + 0.2 * jnp.abs(slopes[..., -3])
 
 
-def solve(equation: Equation, layout: Layout, effort: Effort, importance: Importance) -> "Solution":
-    """The equation's `decay` and `dilations` come in pairs along a first axis, as the layout's `tops` do."""
+def solve(
+    equation: Equation, layout: Layout, effort: Effort, importance: Importance, overhangs: bool = False
+) -> "Solution":
+    """The equation's `decay` and `dilations` come in pairs along a first axis, as the layout's `tops` do.
+
+    With `overhangs`, the far condition holds on a sliver past the end. It is then as accurate as the solution itself,
+    even where the kernel jumps.
+    """
     layout, (count, degree, passes) = jax.lax.stop_gradient(layout), effort
     is_last = np.arange(passes) == passes - 1
 
-    def run(edges: Array, last: Array) -> tuple[_Pass, Array]:
+    def run(edges: Array, last: Array) -> tuple[Pass, Array]:
         """One solve, and the size of what its polynomials leave out on each element."""
         kept = jnp.arange(degree) < degree - 1 + last
         pairs = (equation.decay, equation.dilations)
@@ -82,13 +91,13 @@ def solve(equation: Equation, layout: Layout, effort: Effort, importance: Import
         slopes = discrete.unknowns[0, :, 1:]
         left_out = _left_out(slopes)
         if equation.is_non_smooth:
-            build = jax.vmap(lambda unknowns, flux: NonSmoothPart.build(equation, edges, kept, samples, unknowns, flux))
-            non_smooth = build(discrete.unknowns, discrete.flux)
+            build = jax.vmap(lambda *row: NonSmoothPart.build(equation, edges, kept, samples, *row))
+            non_smooth = build(discrete.unknowns, discrete.flux, discrete.origin)
             # The share of the jumps is recovered afterwards, and needs no elements.
-            forced = samples.projections[0] * discrete.unknowns[0, 0, 0] - samples.projections[1]
+            forced = samples.projections[0] * discrete.origin[0] - samples.projections[1]
             forced *= (jnp.diff(edges) / equation.drift((edges[:-1] + edges[1:]) / 2))[:, None]
             left_out = jnp.fmin(left_out, _left_out(slopes - forced))
-        return _Pass(edges, jnp.zeros(()) if decay is None else decay, discrete, non_smooth), left_out
+        return Pass(edges, jnp.zeros(()) if decay is None else decay, discrete, non_smooth), left_out
 
     def wanted(edges: Array, unknowns: Array, left_out: Array) -> Array:
         """Into how many elements each should be cut for their errors to be equal."""
@@ -97,9 +106,10 @@ def solve(equation: Equation, layout: Layout, effort: Effort, importance: Import
         shares = jnp.maximum(shares / shares.mean(), _LEAST_SHARE)
         return jnp.maximum(shares, jnp.diff(interpolate(edges, layout.points, layout.needed)))
 
-    def step(edges: Array, flags: tuple[Array, Array]) -> tuple[Array, _Pass]:
-        found, left_out = run(edges, flags[0])
-        shares = wanted(edges, *jax.lax.stop_gradient((found.discrete.unknowns[0], left_out)))
+    def step(edges: Array, flags: tuple[Array, Array]) -> tuple[Array, Pass]:
+        sliver = edges[-1] * (1 + jnp.where(flags[0], _OVERHANGS[1], _OVERHANGS[0]))
+        found, left_out = run(jnp.append(edges, sliver) if overhangs else edges, flags[0])
+        shares = wanted(edges, *jax.lax.stop_gradient((found.discrete.unknowns[0, :count], left_out[:count])))
         top = jnp.where(flags[1], layout.tops[1], layout.tops[0])
         return jax.lax.stop_gradient(equidistribute(edges, shares, layout.knee, top, count, layout.corners)), found
 
@@ -109,7 +119,7 @@ def solve(equation: Equation, layout: Layout, effort: Effort, importance: Import
     return Solution(equation, jax.tree.map(lambda array: array[-2:], found), folds)
 
 
-def _curves(equation: Equation, found: _Pass, x: Array) -> tuple[Array, Array]:
+def _curves(equation: Equation, found: Pass, x: Array) -> tuple[Array, Array]:
     """y and its right derivative, with their embedded estimates along a new first axis."""
     edges, unknowns = found.edges, found.discrete.unknowns
     degree, inside = unknowns.shape[-1] - 1, x < edges[-1]
@@ -129,18 +139,18 @@ class Solution:
     """y and its right derivatives at any x ≥ 0."""
 
     equation: Equation
-    passes: _Pass
+    passes: Pass
     folds: Array
 
     @cached_property
-    def _final(self) -> _Pass:
+    def _final(self) -> Pass:
         return jax.tree.map(lambda array: array[1], self.passes)
 
     @property
     def edges(self) -> Array:
         return self._final.edges
 
-    def _derivative(self, found: _Pass, x: Array, order: int) -> Array:
+    def _derivative(self, found: Pass, x: Array, order: int) -> Array:
         if order < 2:
             return _curves(self.equation, found, x)[order]
         return with_slope(lambda x: _curves(self.equation, found, x)[1], x)[1]

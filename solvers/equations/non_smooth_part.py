@@ -30,14 +30,14 @@ class NonSmoothPart(NamedTuple):
 
     @staticmethod
     def build(
-        equation: Equation, edges: Array, kept: Array, samples: Samples, unknowns: Array, flux: Array
+        equation: Equation, edges: Array, kept: Array, samples: Samples, unknowns: Array, flux: Array, origin: Array
     ) -> "NonSmoothPart":
         at_left, widths, owner, bounds = element(kept.size).at_left, jnp.diff(edges), samples.owner, samples.bounds
         diffusion, slopes = equation.diffusion(edges), unknowns[:, 1:] / widths[:, None]
         kicks = jnp.append(flux, diffusion[1:-1] * slopes[:-1].sum(-1)) - diffusion[:-1] * (slopes @ at_left)
-        seen = samples.projections[0] * unknowns[0, 0] - samples.projections[1]
+        seen = samples.projections[0] * origin - samples.projections[1]
         seen += (kicks / widths)[:, None] * kept * at_left * (2 * np.arange(kept.size) + 1)
-        whole = samples.values[0] * unknowns[0, 0] - samples.values[1]
+        whole = samples.values[0] * origin - samples.values[1]
         unseen = whole - jnp.sum(samples.legendre * seen[owner, None], axis=-1)
         residual = unseen @ fit_matrix(equation.nodes, min(equation.nodes, _MOST_COEFFICIENTS))
 

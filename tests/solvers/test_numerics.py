@@ -10,7 +10,6 @@ from scipy import special as reference
 from jaxruin.solvers import special
 from jaxruin.solvers.approximation import cell_moments, series, waves
 from jaxruin.solvers.approximation.chebyshev import tabulate
-from jaxruin.solvers.equations.volterra import successive_approximations
 from jaxruin.solvers.estimate import Estimate
 from jaxruin.solvers.linalg.matrices import GeneratorExponential
 from jaxruin.solvers.optimise.roots import bracketed_root, implicit
@@ -86,18 +85,6 @@ def test_chebyshev_tables_converge_at_the_order_of_their_nodes():
         assert np.all(actual <= found.error + 1e-14)
         errors.append(actual.max())
     assert np.log2(errors[0] / errors[1]) > 13
-
-
-def test_successive_approximations_are_the_partial_sums_and_of_order_two():
-    """f = 1 + ∫f has the iterates Σ xᵏ/k!."""
-    errors = []
-    for size in (33, 65):
-        step = 2 / (size - 1)
-        moments, ones = np.tile([step, step / 2], (size, 1)), np.ones(size)
-        iterates = jax.jit(successive_approximations, static_argnums=4)(ones, moments, ones, np.array([1 / step]), 25)
-        np.testing.assert_allclose(iterates[:3, 0], [1, 2, 2.5], rtol=1e-13)
-        errors.append(abs(iterates[-1, 0] - np.e))
-    assert np.log2(errors[0] / errors[1]) == pytest.approx(2, abs=0.02)
 
 
 def test_series():

@@ -107,6 +107,7 @@ def read_job(source: JobSource, settings: Iterable[str] = ()) -> Job:
         borrowed[column] = {
             key: f"policy.{field}" for key, field in _lent(given.get("policy")).items() if key not in offered
         }
+    _keep_coefficient_undiscounted(calls)
     shared = {name: value for name, value in calls.get(CONSTRAINT_COLUMN, {}).items() if name not in own}
     _refuse_unused(given, calls | ({CONSTRAINT_COLUMN: shared} if own else {}))
     examples: dict[str, Call] = {}
@@ -262,6 +263,13 @@ def _from_policy(policy: Template, argument: str) -> Template:
 def _lent(policy: Template) -> dict[str, str]:
     """The arguments for which a field of this policy can stand."""
     return getattr(policy.make if isinstance(policy, Recipe) else policy, "job_arguments", {})
+
+
+def _keep_coefficient_undiscounted(calls: dict[str, Call]) -> None:
+    """Beside dividends or tax the adjustment coefficient is the usual one. Only a job about the roots discounts it."""
+    takers = {column for column, call in calls.items() if "discount" in call}
+    if "adjustment_coefficient" in takers and len(takers) > 1 and "lundberg_root" not in takers:
+        del calls["adjustment_coefficient"]["discount"]
 
 
 def _refuse_unused(given: Call, calls: dict[str, Call]) -> None:

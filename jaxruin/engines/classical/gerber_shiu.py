@@ -87,7 +87,7 @@ def _for_source(
     if source.is_costly and not claims.has_atoms:
         # The quadrature at each surplus needs room above the last edge.
         edges = jnp.minimum(edges, claims.quadrature_breakpoints()[-1] / 4**8)
-        function = _tabulated(function, edges, 3 + resolution.refinement)
+        function = tabulated(function, edges, 3 + resolution.refinement)
 
     def solve(stress: Array) -> tuple[Estimate, Array]:
         """With `stress` 1, every uncertain input is at the edge of its error."""
@@ -110,7 +110,7 @@ def _for_source(
     return found[0].widened(jnp.abs(found.value[1] - found.value[0])), finite[0]
 
 
-def _tabulated(function: Curve, edges: Array, pieces: int) -> Curve:
+def tabulated(function: Curve, edges: Array, pieces: int) -> Curve:
     """Interpolate on panels that each split a gap between `edges` geometrically."""
     low, high = edges[:-1, None], edges[1:, None]
     fine = low * (jnp.where(low > 0, high, 1.0) / jnp.where(low > 0, low, 1.0)) ** (np.arange(pieces) / pieces)

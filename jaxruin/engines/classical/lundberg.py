@@ -1,4 +1,4 @@
-"""The adjustment coefficient, and the bound and approximation that rest on it."""
+"""The two real roots of κ(s) = q, and the formulas in the negative one."""
 
 import jax.numpy as jnp
 from jax import Array
@@ -17,9 +17,14 @@ def _exists(exponent: Exponent) -> Array:
 
 
 @solves("adjustment_coefficient", "classical", only=KNOWN_TAIL)
-def _coefficient(model: Model, resolution: Resolution) -> Answer:
-    exponent = Exponent(model, None)
-    return Answer(exponent.decay, _exists(exponent))
+def _coefficient(model: Model, resolution: Resolution, discount: Array) -> Answer:
+    decay = Exponent(model, discount).decay
+    return Answer(decay, ((model.net_profit > 0) | (discount > 0)) & (decay.value > 0))
+
+
+@solves("lundberg_root", "classical")
+def _root(model: Model, resolution: Resolution, discount: Array) -> Answer:
+    return Answer(Exponent(model, discount).phi)
 
 
 @solves("lundberg_bound", "classical", only=KNOWN_TAIL)

@@ -100,9 +100,8 @@ def _never_enough(model: DiscreteModel, resolution: Resolution, probability: Arr
 
 
 @solves("adjustment_coefficient", "discrete", only=KNOWN_TAIL)
-def _coefficient(model: DiscreteModel, resolution: Resolution) -> Answer:
-    walk = Walk(model)
-    return Answer(walk.adjustment, walk.decay > 0)
+def _coefficient(model: DiscreteModel, resolution: Resolution, discount: Array) -> Answer:
+    return Answer(*Walk(model).adjustment_at(discount))
 
 
 @solves("lundberg_bound", "discrete", only=KNOWN_TAIL)

@@ -89,6 +89,9 @@ class Walk:
     @cached_property
     def decay(self) -> Array:
         """R > 0 with κ(−R) = 0, without gradient; 0 if there is none, or none is known."""
+        return self._decay_at(0.0)
+
+    def _decay_at(self, discount: Array | float) -> Array:
         limits = [law.decay_rate for law in self.risks.laws]
         if any(limit is None or (isinstance(limit, float) and limit == 0) for limit in limits):
             return jnp.zeros(())
@@ -96,16 +99,22 @@ class Walk:
         high = jnp.clip(limit * premium, 1e-15, 1e15)
 
         def net(log_rate: Array) -> Array:
-            return self.exponent(-jnp.exp(log_rate) / premium).value * jnp.exp(-log_rate)
+            return (self.exponent(-jnp.exp(log_rate) / premium).value - discount) * jnp.exp(-log_rate)
 
         root = jnp.exp(bracketed_root(net, -40.0, jnp.log(high), EPSILON))
         # A transform that stays finite up to its limit may never get back to zero.
-        exists = self.is_profitable & self.can_lose & (limit > 0) & (root < high * (1 - 256 * EPSILON))
+        exists = self.can_lose & (limit > 0) & (root < high * (1 - 256 * EPSILON))
+        exists &= self.is_profitable | (discount > 0)
         return jnp.where(exists, root / premium, 0.0)
 
     @property
     def adjustment(self) -> Estimate:
         return -self._with_error(-self.decay, 0.0, self.decay > 0)
+
+    def adjustment_at(self, discount: Array) -> tuple[Estimate, Array]:
+        """R > 0 with κ(−R) = `discount`, and whether there is one."""
+        decay = self._decay_at(discount)
+        return -self._with_error(-decay, discount, decay > 0), decay > 0
 
     @cached_property
     def tilt(self) -> Array:

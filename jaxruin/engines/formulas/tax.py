@@ -1,4 +1,4 @@
-"""v(s) by its integrating factor or by its differential equation, and the search for M*."""
+"""The tax revenue v(s) by the integrating factor of its differential equation, and the search for M*."""
 
 from dataclasses import dataclass
 
@@ -10,13 +10,11 @@ from jaxruin.engines.choice import solves
 from jaxruin.engines.curves import taxed_from
 from jaxruin.engines.formulas.a_priori import APrioriBounds, Scale, a_priori_bounds, optimum_exists
 from jaxruin.engines.formulas.search import focused, global_minimum, lowest_minima, scan_points
-from jaxruin.engines.interface import Answer, Condition
-from jaxruin.methods import RungeKutta
+from jaxruin.engines.interface import Answer
 from jaxruin.models import Model, Tax
 from jaxruin.solvers.approximation.chebyshev import tabulate
 from jaxruin.solvers.approximation.decay_integral import DecayIntegral
-from jaxruin.solvers.approximation.quadrature import E_FOLDS, geometric_edges
-from jaxruin.solvers.equations.ode import integrate_ode
+from jaxruin.solvers.approximation.quadrature import geometric_edges
 from jaxruin.solvers.estimate import Curve, Estimate, select
 from jaxruin.solvers.optimise.minimise import local_minima
 from jaxruin.solvers.resolution import Resolution
@@ -80,50 +78,20 @@ class TaxSetting:
         error_bound = jnp.where((start == self.least) & (capital > 0), revenue.value, 0.0)
         return Answer((revenue * reach).widened(error_bound), self.exists | (rate == 0))
 
+    def start(self, capital: Array, policy: Tax) -> Array:
+        start = taxed_from(capital, policy)
+        return jnp.where(start < self.least, self.least, start)
 
-def _start(setting: TaxSetting, capital: Array, policy: Tax) -> Array:
-    start = taxed_from(capital, policy)
-    return jnp.where(start < setting.least, setting.least, start)
+    def by_integrating_factor(self, resolution: Resolution, capital: Array, policy: Tax) -> Answer:
+        edges, scale = self.mesh(resolution)
+        integral, start = self.integral(edges, scale), self.start(capital, policy)
+        return self.below_threshold(self.revenue(integral(start), policy.rate), scale, capital, start, policy.rate)
 
 
 @solves("tax_revenue", "classical", "interest", policy=Tax)
 def _revenue(model: Model, resolution: Resolution, capital: Array, policy: Tax, discount: Array) -> Answer:
     setting = TaxSetting.of(model, resolution, policy.rate, discount, taxed_from(capital, policy))
-    edges, scale = setting.mesh(resolution)
-    integral, start = setting.integral(edges, scale), _start(setting, capital, policy)
-    return setting.below_threshold(setting.revenue(integral(start), policy.rate), scale, capital, start, policy.rate)
-
-
-@solves(
-    "tax_revenue",
-    "classical",
-    policy=Tax,
-    method=RungeKutta,
-    only=Condition("a claim law without atoms or kinks", lambda model: model.claims.is_smooth),
-)
-def _revenue_by_ode(
-    model: Model, resolution: Resolution, capital: Array, policy: Tax, discount: Array, method: RungeKutta
-) -> Answer:
-    setting = TaxSetting.of(model, resolution, policy.rate, discount, taxed_from(capital, policy))
-    coarse, phi, power = setting.solver.coarse, setting.phi, setting.power
-    start, unit = _start(setting, capital, policy), 1 / setting.solver.first_rate
-    span = jax.lax.stop_gradient(jnp.log1p(E_FOLDS / (power * phi * unit)))
-
-    def from_far(capital: Array) -> Estimate:
-        # In time t the equation runs down to the capital, ever more slowly. y is the integral over its limit.
-        def rate(t: Array, y: Array) -> Array:
-            distance = unit * jnp.expm1(span * jnp.maximum(1 - t, 0))
-            scale, slope = coarse(capital + distance)
-            return span * (unit + distance) * power * (phi - y * slope.value / scale.value)
-
-        tolerance = max(10.0 ** -(resolution.digits + 2 + resolution.refinement / 2), 1e-14)
-        return integrate_ode(rate, jnp.ones(()), tolerance, method.max_steps << resolution.refinement // 2)
-
-    relative = jax.vmap(from_far)(start)
-    scale, slope = coarse(start)
-    relative = relative.widened(relative.value * (scale.error / scale.value + slope.error / slope.value))
-    revenue = setting.revenue(relative / (power * phi), policy.rate)
-    return setting.below_threshold(revenue, setting.solver.scale, capital, start, policy.rate)
+    return setting.by_integrating_factor(resolution, capital, policy)
 
 
 @solves("optimal_tax_threshold", "classical", "interest")

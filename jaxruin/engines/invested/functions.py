@@ -9,13 +9,14 @@ import jax
 import jax.numpy as jnp
 from jax import Array
 
+from jaxruin import limits
 from jaxruin.engines.invested.layout import Scales, effort_for
 from jaxruin.engines.invested.returns import STEEPEST, Returns
 from jaxruin.engines.penalty import Source
 from jaxruin.models import Model
-from jaxruin.solvers.equations.galerkin import Blend, Equation
+from jaxruin.solvers.equations.galerkin import Blend, Equation, Sweeps
 from jaxruin.solvers.equations.integro_differential import Solution, solve
-from jaxruin.solvers.estimate import Estimate
+from jaxruin.solvers.estimate import Curve, Estimate, select
 from jaxruin.solvers.resolution import Resolution
 
 _MANY_ATOMS = 256
@@ -24,7 +25,7 @@ _SMALLEST_RESOLVED = 1e-20
 _SMALLEST_INVERTED = 1e-4
 
 
-def _equation(
+def equation_of(
     model: Model,
     returns: Returns,
     discount: Array,
@@ -79,15 +80,21 @@ def penalty_solution(
     smallest: Array | None = None,
     blend: Blend | None = None,
     with_slope: bool = False,
+    claims_at_most: Array | None = None,
+    level: Array | None = None,
 ) -> Solution:
     """φ for a discount that may be complex, or a `blend` of several.
 
     It is accurate up to the capital `reach` or, without one, relative to its size down to the value `smallest`.
-    `with_slope` spends more elements, so that its derivative is accurate too.
+    `with_slope` spends more elements, so that its derivative is accurate too. `claims_at_most` counts only ruin by that
+    many claims. Under a barrier at `level`, the solution is that of u ↦ φ(u·level/(level without gradient)).
     """
     slowest = jnp.real(discount if blend is None else blend.discounts.real.min())
+    if claims_at_most is not None:
+        # So few claims leave the surplus no more time to rise than this discount would.
+        slowest = jax.lax.stop_gradient(slowest + model.claim_rate / (1 + claims_at_most / 3))
     effort = effort_for(model.claims, resolution, 0.5 * (reach is None) + with_slope)
-    scales = Scales.of(model, returns, discount if blend is None else slowest, resolution)
+    scales = Scales.of(model, returns, discount if blend is None and claims_at_most is None else slowest, resolution)
     far_power = _far_power(model, returns, slowest, source)
     # One absurd capital must not stretch the mesh for the others. Past the domain, the error is the value itself.
     wanted = jnp.minimum(0.0 if reach is None else jax.lax.stop_gradient(reach), _LONGEST_REACH * scales.bulk)
@@ -104,13 +111,21 @@ def penalty_solution(
         # Past the capitals only the far smaller errors at edges count, and they fade on their way back.
         within, folds = edges[:-1] <= 1.15 * wanted, scales.folds_at(jnp.append(edges[:-1], wanted))
         counts = jnp.where(within, 1.0, 0.03 * jnp.exp(jnp.minimum(folds[-1] - folds[:-1], 0.0) / 2))
-        resolved = _SMALLEST_RESOLVED if blend is None else _SMALLEST_INVERTED
+        resolved = _SMALLEST_RESOLVED if blend is None and claims_at_most is None else _SMALLEST_INVERTED
         floor = jnp.maximum(jnp.min(jnp.where(within, sizes, jnp.inf)), resolved * sizes[0]) + 1e-300
         return counts * (sizes[0] / jnp.maximum(sizes, floor)) ** relativity
 
     layout = scales.falling(wanted, decay, resolution, effort.elements)
-    equation = _equation(model, returns, discount, effort.degree, source, far_power(layout.tops), blend)
-    return solve(equation, layout, effort, importance)
+    equation = equation_of(model, returns, discount, effort.degree, source, far_power(layout.tops), blend)
+    if claims_at_most is not None:
+        equation = equation._replace(sweeps=Sweeps(model.claim_rate, claims_at_most, limits.CLAIM_NUMBER.most))
+    if level is not None:
+        # A barrier ends the domain with φ′ = 0, unless it is out of the surplus's reach.
+        end = jax.lax.stop_gradient(level)
+        is_reached = end <= layout.tops[1]
+        equation = equation._replace(decay=jnp.where(is_reached, 0.0, far_power(layout.tops))).stretched(level / end)
+        layout = layout._replace(tops=jnp.where(is_reached, end, layout.tops))
+    return solve(equation, layout, effort, importance, overhangs=level is not None)
 
 
 def scale_solution(
@@ -130,5 +145,16 @@ def scale_solution(
         return 1 / (jnp.abs(unknowns[:, 1]) + 1e-12 * jnp.abs(unknowns[:, 0]))
 
     no_source = Source(lambda u: Estimate.of(jnp.zeros_like(u)), 0.0)
-    equation = _equation(model, returns, discount, effort.degree, no_source, None)
+    equation = equation_of(model, returns, discount, effort.degree, no_source, None)
     return solve(equation, scales.rising(jax.lax.stop_gradient(reach), effort.elements), effort, importance)
+
+
+def starting_at(curve: Curve, model: Model, creeping: Array | float) -> Curve:
+    """With a Brownian part, ruin from zero is immediate and its penalty is known exactly."""
+
+    def pinned(capital: Array) -> Estimate:
+        found, is_known = curve(capital), model.is_ruined_at_once(capital)
+        exact = creeping + (found.value - jax.lax.stop_gradient(found.value))
+        return select(is_known, exact, found)
+
+    return curve if model.volatility is None else pinned

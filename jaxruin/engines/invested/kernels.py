@@ -1,54 +1,32 @@
 """Ruin, the capital that avoids it and its penalty, when the surplus is invested (Mejía and others; Delgado)."""
 
-import jax
 import jax.numpy as jnp
 from jax import Array
 
 from jaxruin.engines.choice import solves
 from jaxruin.engines.curves import capital_for, under_tax
 from jaxruin.engines.interface import Answer
-from jaxruin.engines.invested import InterestBounds, Returns, inversion_at, penalty_solution
+from jaxruin.engines.invested import InterestBounds, Returns, penalty_solution, starting_at
 from jaxruin.engines.penalty import Penalty, degrees_of, family_of, has_mean, source_of
-from jaxruin.engines.time_aliasing import with_aliasing
 from jaxruin.models import Barrier, Model, Tax
 from jaxruin.solvers.estimate import Curve, Estimate, select
 from jaxruin.solvers.resolution import Resolution
 
 
-def starting_at(curve: Curve, model: Model, creeping: Array | float) -> Curve:
-    """With a Brownian part, ruin from zero is immediate and its penalty is known exactly."""
-
-    def pinned(capital: Array) -> Estimate:
-        found, is_known = curve(capital), model.is_ruined_at_once(capital)
-        exact = creeping + (found.value - jax.lax.stop_gradient(found.value))
-        return select(is_known, exact, found)
-
-    return curve if model.volatility is None else pinned
-
-
 def _ruin_curve(
-    model: Model, resolution: Resolution, horizon: Array | None, reach: Array | None, smallest: Array | None = None
+    model: Model, resolution: Resolution, reach: Array | None, smallest: Array | None = None
 ) -> tuple[Curve, Array]:
-    """ψ within a horizon or for ever, and the capital at which its domain ends."""
+    """ψ, and the capital at which its domain ends."""
     returns, source = Returns.of(model, resolution), source_of(model.claims.prepared(), "one")
-    discount, blend = jnp.zeros(()), None
-    if horizon is not None:
-        later = jnp.where(horizon > 0, horizon, model.units[1])
-        discount, blend = inversion_at(later, resolution)
-    solution = penalty_solution(model, returns, resolution, source, discount, reach, smallest=smallest, blend=blend)
-    curve = solution.curve()
-    if blend is not None:
-        returns = Returns.of(model, Resolution(6))
-        curve = with_aliasing(curve, model, later, blend.discounts, returns=(returns.drift, returns.variance))
-    ruin = curve if horizon is None else lambda capital: select(horizon > 0, curve(capital), 0.0)
-    return starting_at(ruin, model, 1.0), solution.edges[-1]
+    solution = penalty_solution(model, returns, resolution, source, jnp.zeros(()), reach, smallest=smallest)
+    return starting_at(solution.curve(), model, 1.0), solution.edges[-1]
 
 
 @solves("ruin_probability", "interest", "market")
 @solves("ruin_probability", "interest", policy=Tax)
 def _ultimate(model: Model, resolution: Resolution, capital: Array, policy: Tax | None = None) -> Answer:
     reach = jnp.max(capital) if policy is None else jnp.maximum(jnp.max(capital), policy.threshold)
-    ruin, _ = _ruin_curve(model, resolution, None, reach)
+    ruin, _ = _ruin_curve(model, resolution, reach)
     found = (ruin if policy is None else under_tax(ruin, policy))(capital)
     return Answer(select(Returns.of(model, resolution).ruin_is_certain(model), 1.0, found.clip(0, 1)))
 
@@ -57,22 +35,10 @@ def _ultimate(model: Model, resolution: Resolution, capital: Array, policy: Tax 
 @solves("required_capital", "interest", policy=Tax)
 def _required(model: Model, resolution: Resolution, probability: Array, policy: Tax | None = None) -> Answer:
     smallest = jnp.min(probability) * (1.0 if policy is None else 1 - policy.rate)
-    ruin, top = _ruin_curve(model, resolution, None, None, smallest)
+    ruin, top = _ruin_curve(model, resolution, None, smallest)
     capital = capital_for(ruin if policy is None else under_tax(ruin, policy), probability, top, model.units[0])
     certain = Returns.of(model, resolution).ruin_is_certain(model)
     return Answer(select(probability == 1, 0.0, capital), ~certain | (probability == 1))
-
-
-@solves("ruin_probability", "interest", "market", tolerance=1e-5, needs=("horizon",))
-def _within(model: Model, resolution: Resolution, capital: Array, horizon: Array) -> Answer:
-    return Answer(_ruin_curve(model, resolution, horizon, jnp.max(capital))[0](capital).clip(0, 1))
-
-
-@solves("required_capital", "interest", "market", tolerance=1e-5, needs=("horizon",))
-def _required_within(model: Model, resolution: Resolution, probability: Array, horizon: Array) -> Answer:
-    ruin, top = _ruin_curve(model, resolution, horizon, None, jnp.min(probability))
-    capital = capital_for(ruin, probability, top, model.units[0])
-    return Answer(select((probability == 1) | (horizon == 0), 0.0, capital))
 
 
 def penalty_has_mean(model: Model, returns: Returns, penalty: Penalty, discount: Array) -> Array:

@@ -66,8 +66,8 @@ class Returns:
     def of(model: Model, resolution: Resolution) -> "Returns":
         economy = model.economy
         logs, rates = [jnp.zeros((2, 0))], [jnp.zeros((2, 0))]
-        if isinstance(economy, Interest):
-            return Returns(economy.force, 0.0, logs[0], rates[0], is_market=False)
+        if economy is None or isinstance(economy, Interest):
+            return Returns(jnp.zeros(()) if economy is None else economy.force, 0.0, logs[0], rates[0], is_market=False)
         assert isinstance(economy, Market)
         count = (2 * resolution.digits + 4) << min((resolution.refinement + 1) // 2, 3)
         reach, can_vanish = min(2.4 + resolution.digits / 2 + resolution.refinement / 2, 8.0), jnp.asarray(False)

@@ -3,6 +3,6 @@
 from jaxruin.engines.present_value.a_priori import exists, returns_of
 from jaxruin.engines.present_value.characteristic import Characteristic
 from jaxruin.engines.present_value.distribution_equation import DistributionEquation
-from jaxruin.engines.present_value.moments import mean, mean_and_variance
+from jaxruin.engines.present_value.moments import mean, mean_and_variance, moment
 
-__all__ = ["Characteristic", "DistributionEquation", "exists", "mean", "mean_and_variance", "returns_of"]
+__all__ = ["Characteristic", "DistributionEquation", "exists", "mean", "mean_and_variance", "moment", "returns_of"]

@@ -13,6 +13,7 @@ from jaxruin.engines.present_value import (
     exists,
     mean,
     mean_and_variance,
+    moment,
     returns_of,
 )
 from jaxruin.methods import FiniteDifferences
@@ -69,6 +70,11 @@ def _mean(model: Model, resolution: Resolution) -> Answer:
 @solves("present_value_variance", *_INVESTED)
 def _variance(model: Model, resolution: Resolution) -> Answer:
     return Answer(*mean_and_variance(model)[1])
+
+
+@solves("present_value_moment", *_INVESTED, takes=("order", "horizon"))
+def _moment(model: Model, resolution: Resolution, order: int, horizon: Array | None = None) -> Answer:
+    return Answer(*moment(model, order, horizon))
 
 
 def _ruin_ratio(

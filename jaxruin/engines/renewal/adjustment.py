@@ -55,18 +55,20 @@ def _transforms(law: ClaimLaw) -> Callable[[Array], _Transforms]:
     return at
 
 
-def _equation(model: Model, law_of_waits: ClaimLaw) -> Callable[[Array], Estimate]:
-    """r ↦ log E e^(r·(X − cV)), divided by r. It increases from −(net profit)·E V."""
-    of_claims, of_waits = _transforms(model.claims), _transforms(law_of_waits)
-    premium, wait = model.premium_rate, law_of_waits.mean
+def _equation(model: Model, law_of_waits: ClaimLaw, discount: Array | float) -> Callable[[Array], Estimate]:
+    """r ↦ log E e^(r·(X − cV) − qV), divided by r. It increases, without discount from −(net profit)·E V."""
+    of_claims, of_waits, wait = _transforms(model.claims), _transforms(law_of_waits), law_of_waits.mean
     margin = Estimate.rounded(model.net_profit * wait)
     if model.loading is None:
-        margin = margin.widened(4 * EPSILON * premium * wait)
+        margin = margin.widened(4 * EPSILON * model.premium_rate * wait)
 
     @jax.jit
     def excess(r: Array) -> Estimate:
+        # The discount acts as a further premium of q/r.
+        further = discount / jnp.where(r > 0, r, 1.0)
+        premium = model.premium_rate + further
         claims, waits, is_small = of_claims(-r), of_waits(premium * r), premium * r * wait < 1
-        linear = (waits.shortfall - claims.tail * waits.tail * r) * premium - claims.shortfall - margin
+        linear = (waits.shortfall - claims.tail * waits.tail * r) * premium - claims.shortfall - margin - further * wait
         small = linear * log1p_ratio(jnp.where(is_small, r * linear.value, 0.0))
         large = ((claims.tail * r).log1p() + select(is_small, 1.0, waits.laplace).log()) / jnp.where(is_small, 1.0, r)
         return select(is_small, small, large)
@@ -81,11 +83,11 @@ def _cannot_ruin(model: Model, waits: ClaimLaw) -> Array | bool:
     return (model.claims.tail(model.premium_rate * waits.smallest) == 0) & (waits.tail(0.0) > 1 - 1e-15)
 
 
-def adjustment(model: Model) -> tuple[Estimate, Array]:
+def adjustment(model: Model, discount: Array | float = 0.0) -> tuple[Estimate, Array]:
     """The adjustment coefficient R, or 0 if there is none, and whether there is one."""
     assert model.waits is not None
-    excess, limit = _equation(model, model.waits), jnp.asarray(model.claims.decay_rate)
-    exists = (model.net_profit > 0) & (limit > 0) & jnp.logical_not(_cannot_ruin(model, model.waits))
+    excess, limit = _equation(model, model.waits, discount), jnp.asarray(model.claims.decay_rate)
+    exists = ((model.net_profit > 0) | (discount > 0)) & (limit > 0) & jnp.logical_not(_cannot_ruin(model, model.waits))
     high = jnp.where(exists, jnp.where(jnp.isfinite(limit), limit, _LARGEST / model.units[0]), 0.0)
     root = bracketed_root(lambda r: excess(r).value, 0.0, high)
     if model.claims.phases() is None:

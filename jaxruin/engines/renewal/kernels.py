@@ -45,8 +45,8 @@ def _required(model: Model, resolution: Resolution, probability: Array) -> Answe
 
 
 @solves("adjustment_coefficient", "renewal", only=_PLAIN_TAIL)
-def _coefficient(model: Model, resolution: Resolution) -> Answer:
-    return Answer(*adjustment(model))
+def _coefficient(model: Model, resolution: Resolution, discount: Array) -> Answer:
+    return Answer(*adjustment(model, discount))
 
 
 @solves("lundberg_bound", "renewal", only=_PLAIN_TAIL)

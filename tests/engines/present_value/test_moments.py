@@ -56,3 +56,33 @@ def test_nothing_is_discounted_without_interest():
     model = jaxruin.Model(claims=jaxruin.Exponential(rate=1), claim_rate=1, premium=1, economy=economy)
     with pytest.warns(jaxruin.ResultWarning, match="does not exist"):
         assert np.isnan(jaxruin.present_value_mean(model).value)
+
+
+def test_higher_moments_with_interest_follow_from_the_cumulants():
+    """With a sure return, the k-th cumulant of Z(t) is that of a unit of time times ∫₀ᵗ e^(−kδs) ds."""
+    model = jaxruin.Model(
+        claims=jaxruin.Exponential(rate=1),
+        claim_rate=2,
+        premium=2.5,
+        volatility=1,
+        economy=jaxruin.Interest(force=0.05),
+    )
+    for horizon in (None, 0, 7):
+        orders = np.arange(1, 5)
+        a, b, c, d = np.array([0.5, 5, -12, 48]) * -np.expm1(-0.05 * orders * (1e9 if horizon is None else horizon))
+        a, b, c, d = np.array([a, b, c, d]) / (0.05 * orders)
+        found = jaxruin.present_value_moment(model, 4, horizon)
+        assert found.status == jaxruin.Status.OK
+        assert found.value == pytest.approx(d + 4 * c * a + 3 * b**2 + 6 * b * a**2 + a**4, rel=1e-12)
+
+
+def test_a_moment_that_is_infinite_for_all_time_exists_up_to_a_horizon():
+    """Delgado's (4.1.6) gives the premium's share of the second moment."""
+    market = jaxruin.Market(interest=0.1, interest_volatility=0.3)
+    model = jaxruin.Model(claims=jaxruin.Exponential(rate=1), claim_rate=1, premium=1.5, economy=market)
+    first, second = 0.1 - 0.09, 0.2 - 0.27
+    spans = -np.expm1(-10 * np.array([first, second])) / [first, second]
+    expected = 2 * spans[1] + 0.25 * 2 * (spans[0] - spans[1]) / (second - first)
+    assert jaxruin.present_value_moment(model, 2, 10).value == pytest.approx(expected, rel=1e-12)
+    with pytest.warns(jaxruin.ResultWarning, match="does not exist"):
+        jaxruin.present_value_moment(model, 2)

@@ -31,9 +31,9 @@ def manufactured(diffusion):
         discount=jnp.asarray(discount),
         kernel=lambda x: jnp.exp(-2 * x),
         source=source,
-        landmarks=jnp.zeros(1),
+        breakpoints=jnp.zeros(1),
         nodes=8,
-        is_rough=False,
+        is_non_smooth=False,
         at_zero=1.0,
         decay=jnp.asarray(16.0),
     )

@@ -1,4 +1,6 @@
-"""The climb back to zero after ruin, as the Gerber–Shiu function with the penalty e^(−Φ·deficit)."""
+"""The climb back to zero after ruin. From a deficit y, the time τ that it takes has E e^(−qτ) = e^(−Φ(q)·y)."""
+
+import math
 
 import jax
 import jax.numpy as jnp
@@ -8,9 +10,11 @@ from jaxruin.engines.choice import delegate, solves
 from jaxruin.engines.classical.scale import Exponent
 from jaxruin.engines.classical.scale.phase_type import PhaseTypeSolver
 from jaxruin.engines.interface import Answer
+from jaxruin.engines.moments import cumulant
 from jaxruin.engines.penalty import Source
 from jaxruin.models import Barrier, Model
-from jaxruin.solvers.estimate import Estimate
+from jaxruin.solvers.approximation import series
+from jaxruin.solvers.estimate import Estimate, select
 from jaxruin.solvers.linalg.matrices import solve_m_matrix
 from jaxruin.solvers.resolution import Resolution
 
@@ -36,3 +40,31 @@ def _recovery(
 
     arguments = {"capital": capital, "discount": discount, "penalty": Source(source, 1.0), "policy": policy}
     return Answer(delegate("gerber_shiu", model, resolution, **arguments).estimate.clip(0, 1))
+
+
+@solves("recovery_time_moment", "classical", takes=("order",))
+@solves("recovery_time_moment", "classical", policy=Barrier, takes=("order",))
+def _moment(model: Model, resolution: Resolution, capital: Array, order: int, policy: Barrier | None = None) -> Answer:
+    """E τⁿ is a polynomial in y, whose coefficients follow from those of κ by Lagrange's formula. All are positive."""
+    cumulants = [cumulant(model, k) for k in range(1, order + 1)]
+    exists = (model.net_profit > 0) & cumulants[-1].exists
+    if policy is None:
+        exists &= cumulant(model, order + 1).exists
+    taylor = [select(exists, part.estimate, 1.0) / math.factorial(k) for k, part in enumerate(cumulants, 1)]
+    power = ratio = series.divide([Estimate.of(float(k == 0)) for k in range(order)], taylor)
+    for _ in range(order - 1):
+        power = series.multiply(power, ratio)
+    weights = [
+        power[order - j] * float((-1) ** (order - j) * math.perm(order - 1, order - j)) for j in range(1, order + 1)
+    ]
+
+    def penalty(surplus: Array, deficit: Array) -> Array:
+        return deficit * series.horner([weight.value for weight in weights], deficit)
+
+    common = {"capital": capital, "policy": policy}
+    found = delegate(
+        "gerber_shiu", model, resolution, discount=jnp.zeros(()), penalty=penalty if order > 1 else "deficit", **common
+    ).estimate
+    found = found if order > 1 else found * weights[0].value
+    found = found.widened(jnp.abs(found.value) * sum(weight.error / (weight.value + 1e-300) for weight in weights))
+    return Answer((found / delegate("ruin_probability", model, resolution, **common).estimate).clip(0, jnp.inf), exists)
