@@ -3,12 +3,13 @@
 import math
 import re
 from collections.abc import Callable
+from itertools import compress
 from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
-from jaxruin.files.numbers import Cell, locate, parse_amount, read_numbers, without_percent
+from jaxruin.files.numbers import Cell, locate, read_numbers
 from jaxruin.files.table import name_key
 
 # How R, pandas, SAS, databases and people write that there is none. "Unknown" is not among them.
@@ -36,13 +37,10 @@ class Role(NamedTuple):
 
     def read(self, cells: list[tuple[int, Cell]], decimal: str | None, elsewhere: str | None) -> NDArray[np.float64]:
         filled = np.array([not self.is_blank(cell) for _, cell in cells])
-        written = [numbered for numbered, is_filled in zip(cells, filled, strict=True) if is_filled]
-        for row, cell in written:
-            if parse_amount(without_percent(cell) if self.takes_percent else cell) is None:
-                raise ValueError(f"{locate(row, cell)} is not {self.refusal}")
+        written = [(*numbered, self.refusal) for numbered in compress(cells, filled)]
         values = np.full(filled.size, self.default)
-        values[filled] = read_numbers(written, decimal, elsewhere)
-        for (row, cell), value in zip(written, values[filled].tolist(), strict=True):
+        values[filled] = read_numbers(written, decimal, elsewhere, self.takes_percent)
+        for (row, cell, _), value in zip(written, values[filled].tolist(), strict=True):
             if not self.allowed(value):
                 raise ValueError(f"{locate(row, cell)} is not {self.refusal}")
         return values

@@ -145,14 +145,17 @@ def settled_mark(cells: Iterable[Cell]) -> str | None:
 
 
 def read_numbers(
-    cells: Iterable[tuple[int, Cell]], decimal: str | None, elsewhere: str | None = None
+    cells: Iterable[tuple[int, Cell, str]], decimal: str | None, elsewhere: str | None = None, percent: bool = True
 ) -> NDArray[np.float64]:
-    """The values of cells, each with its row's number. One decimal mark holds for them all, and 5% is 0.05."""
+    """The values of cells, each between its row's number and the words for what it should be.
+
+    One decimal mark holds for them all, and with `percent` 5% is 0.05.
+    """
     amounts, percentages = AmountColumn(decimal, elsewhere), []
-    for row, cell in cells:
-        bare = without_percent(cell)
+    for row, cell, expected in cells:
+        bare = without_percent(cell) if percent else cell
         if (amount := parse_amount(bare)) is None:
-            raise ValueError(f"{locate(row, cell)} is not a number")
+            raise ValueError(f"{locate(row, cell)} is not {expected}")
         if bare != cell:
             percentages.append(len(amounts))
         amounts.add(amount, row, cell)

@@ -33,13 +33,9 @@ class ScenarioTable:
 
     def numbers(self, columns: Sequence[int]) -> NDArray[np.float64]:
         """A row for each of these columns. One decimal mark holds for them all, and 5% is 0.05."""
-        cells = ((row.number, self._number(row, column)) for column in columns for row in self.rows)
+        expected = [(column, f"a number, under {self.names[column]!r}") for column in columns]
+        cells = ((row.number, self._filled(row, column), words) for column, words in expected for row in self.rows)
         return read_numbers(cells, self.decimal).reshape(len(columns), len(self.rows))
-
-    def _number(self, row: Row, column: int) -> Cell:
-        if parse_amount(without_percent(cell := self._filled(row, column))) is None:
-            raise ValueError(f"{locate(row.number, cell)} is not a number, under {self.names[column]!r}")
-        return cell
 
     def _filled(self, row: Row, column: int) -> Cell:
         if row.cell(column) == "":

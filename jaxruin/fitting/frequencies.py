@@ -37,8 +37,8 @@ def exposed(law: CountLaw, exposure: Floats) -> CountLaw:
     """The law with so many times the mean. A negative binomial one keeps its size. Not for a binomial law."""
 
     def scaled(path: tuple[jax.tree_util.GetAttrKey, ...], value: Array) -> Array:
-        formulas = {"mean": value * exposure, "prob": value / (value + exposure * (1 - value)), "size": value}
-        return formulas[path[-1].name]
+        formulas = {"mean": value * exposure, "prob": value / (value + exposure * (1 - value))}
+        return formulas.get(path[-1].name, value)
 
     return jax.tree.map_with_path(scaled, law)
 

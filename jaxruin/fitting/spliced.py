@@ -19,6 +19,7 @@ from jaxruin.parameters import POSITIVE, FieldInfo, convert
 
 FEWEST_IN_TAIL = 10
 _USUAL_IN_TAIL = 30
+_FEW_SIZES = 50
 # Fewer leave the shape with a standard error above 0.05 or so, over which a capital is far from linear in it.
 _ENOUGH_FOR_A_GRADIENT = 500
 
@@ -118,11 +119,15 @@ class SplicedFit(Fit):
     @property
     def parts(self) -> str:
         """What is spliced, in words."""
-        body = "the observed claims" if self.body is None else f"a {self.body.name} law"
-        return (
-            f"The spliced law is {body} up to {self.tail_threshold:.10g}, and a {self.tail.name} tail fitted to the "
-            f"{self.tail.estimation.sample.size:,} claims above that."
+        body, tail = "the observed claims" if self.body is None else self.body.name, self.tail.estimation.sample
+        text = (
+            f"The spliced law is {body} up to {self.tail_threshold:.10g}. Its tail is {self.tail.name}, fitted to the "
+            f"{tail.size:,} claims above that."
         )
+        sizes = np.unique(tail.amounts[~tail.is_capped]).size
+        if tail.upper is None and sizes < _FEW_SIZES and 3 * sizes < tail.weights[~tail.is_capped].sum():
+            text += f" They have only {sizes} sizes, and such rounding biases the tail: give them as bands if you can."
+        return text
 
     def delta(self, quantity: Quantity, *, level: float = 0.95, log: bool = False) -> Interval:
         found, count = super().delta(quantity, level=level, log=log), self.tail.estimation.sample.size

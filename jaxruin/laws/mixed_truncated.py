@@ -9,10 +9,9 @@ from jax import Array
 from jax.typing import ArrayLike
 
 from jaxruin.laws.base import ClaimLaw, stop_loss_from_partial_moments
+from jaxruin.laws.truncated import LEAST_SHARE
 from jaxruin.parameters import NON_NEGATIVE, parameter
 from jaxruin.solvers.approximation.quadrature import count_up_to
-
-_LEAST_SHARE = 1e-150
 
 
 class MixedTruncated(ClaimLaw):
@@ -51,7 +50,7 @@ class MixedTruncated(ClaimLaw):
         yield self.weights.sum() > 0, "a weight must be positive"
 
     def is_valid(self) -> Array:
-        return super().is_valid() & (self.claims.tail(self.thresholds[-1]) > _LEAST_SHARE)
+        return super().is_valid() & (self.claims.tail(self.thresholds[-1]) > LEAST_SHARE)
 
     @property
     def _factors(self) -> Array:

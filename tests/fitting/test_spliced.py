@@ -109,6 +109,11 @@ def test_the_plots_show_the_mean_excess_and_the_shape():
         assert shape == pytest.approx(stats.genpareto.fit(claims[claims > start] - start, floc=0)[0], abs=1e-3)
 
 
+def test_coarsely_rounded_claims_are_pointed_out(fits):
+    assert "rounding" in repr(jaxruin.fit(np.ceil(CLAIMS), "spliced", tail_threshold=START))
+    assert "rounding" not in repr(fits)
+
+
 def test_a_tail_that_ends_says_so():
     found = jaxruin.fit(np.random.default_rng(1).beta(1, 4, 2000), "spliced", tail_threshold=0.4).best
     end = 0.4 - found.parameters["excess.scale"] / found.parameters["excess.shape"]

@@ -94,4 +94,5 @@ def test_pickled_answers_still_serve(pickled):
     np.testing.assert_allclose(pickled["result"].value, 0.8 * np.exp([0, -1]))
     assert isinstance(pickled["paths"], jr.Paths)
     assert "xponential" in str(pickled["fits"])
+    assert pickled["fits"].best.delta(lambda claims, rate: rate).error == pytest.approx(10**0.5 / 2)
     assert jr.ruin_probability(pickled["fits"].best.model(loading=0.25), 0.0).value == pytest.approx(0.8)
