@@ -1,7 +1,8 @@
 """Methods that a call may ask for in place of the default solver."""
 
+import dataclasses
 from collections.abc import Iterator
-from typing import ClassVar
+from typing import ClassVar, Self
 
 from jax import Array
 
@@ -35,6 +36,10 @@ class MonteCarlo(Method):
     def rules(self) -> Iterator[tuple[Array, str]]:
         # A leaf rather than static, so that another seed does not compile anew.
         yield self.seed % 1 == 0, "seed must be a whole number"
+
+    def with_seed_moved(self, steps: float) -> Self:
+        """The same number of paths, all of them new."""
+        return dataclasses.replace(self, seed=(self.seed + steps) % 2.0**53)
 
 
 class SuccessiveApproximation(Method):

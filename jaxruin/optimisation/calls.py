@@ -6,14 +6,13 @@ import equinox as eqx
 from jax import Array
 
 from jaxruin.engines.interface import Arguments
+from jaxruin.engines.simulation import NOISE
 from jaxruin.methods import MonteCarlo
 from jaxruin.parameters import FieldInfo, Parameters, convert
 from jaxruin.quantities import ARGUMENTS, QUANTITIES, UnsupportedError
 from jaxruin.quantities.arguments import static_tolerance
 from jaxruin.quantities.routes import Quantity, parameters_of
 from jaxruin.result import Result
-
-NOISE = "noise"
 
 
 def name_of(quantity: Quantity | str) -> str:

@@ -12,7 +12,7 @@ from jaxruin.models.base import Business
 from jaxruin.optimisation.calls import Call, accepted_by, name_of, require_complete
 from jaxruin.optimisation.paths import domains_of, root_of, with_values
 from jaxruin.parameters import REAL, Domain, FieldInfo, as_floats, concrete, convert
-from jaxruin.quantities import QUANTITIES, UnsupportedError, check_supported
+from jaxruin.quantities import QUANTITIES, check_supported
 from jaxruin.quantities.arguments import Fingerprint, fingerprints
 from jaxruin.quantities.routes import Quantity
 from jaxruin.result import Result
@@ -135,8 +135,6 @@ def pose(
     for shared, call in zip(calls, own, strict=True):
         require_complete(call.quantity, given := {**shared.arguments, **call.arguments})
         check_supported(call.quantity, model, **given)
-    if any(call.is_simulated for call in (*calls, *own)):
-        raise UnsupportedError("optimize needs exact gradients, which MonteCarlo lacks: leave out the method")
     functions = fingerprints(arguments) + fingerprints(own[-1].arguments)
     return Problem(model, calls, constraint, bounds, tuple(free.items()), functions)
 

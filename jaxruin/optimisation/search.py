@@ -3,25 +3,24 @@
 import warnings
 
 import jax
-import jax.numpy as jnp
 import numpy as np
 from jax import Array
-from jax.typing import ArrayLike
 
 from jaxruin.compilation.eager import Program
 from jaxruin.compilation.notice import announced
 from jaxruin.models.base import Business
 from jaxruin.optimisation.gradient import held_fixed, with_gradient
+from jaxruin.optimisation.objective import judge, optimum_of, values_at
 from jaxruin.optimisation.optimum import Optimum, Outcome
-from jaxruin.optimisation.problem import Box, Constraint, Problem, are_sound, pose
+from jaxruin.optimisation.problem import Box, Constraint, Problem, pose
+from jaxruin.optimisation.simulated import search_simulation
 from jaxruin.parameters import Domain, FieldInfo, convert
-from jaxruin.quantities import REFINEMENTS, UnsupportedError
+from jaxruin.quantities import REFINEMENTS
 from jaxruin.quantities.arguments import REFINEMENT, Flag
-from jaxruin.quantities.routes import UNITS, Quantity
+from jaxruin.quantities.routes import Quantity
 from jaxruin.result import Result, ResultWarning, Status
-from jaxruin.solvers.estimate import Estimate, select
+from jaxruin.solvers.estimate import Estimate
 from jaxruin.solvers.optimise.multistart import minimise_in_box
-from jaxruin.solvers.tracing.pytrees import either
 
 _STARTS = Domain(1, 64, includes_low=True, includes_high=True, whole=True)
 _STEPS = 100
@@ -50,6 +49,9 @@ def optimize(
     where x holds the parameters, f is the quantity and g the constraint's quantity. The box is scanned, and sequential
     quadratic programming leads on from the best places. It runs under `jax.jit` and `jax.vmap`. The best parameters and
     values have gradients in all other numbers, by the implicit function theorem.
+
+    With `method=MonteCarlo(...)` every point uses the same random numbers. The parameters' errors are then standard
+    errors, and the results come from fresh paths, those of the next seed.
 
     Args:
         quantity: A quantity such as `jaxruin.dividends`, or its name.
@@ -82,73 +84,41 @@ def optimize(
     starts = convert("starts", FieldInfo(_STARTS, static=True), starts)
     refinement = convert("refinement", FieldInfo(REFINEMENT, static=True), refinement)
 
-    search, fixed = _SEARCH.jitted if problem.reads_tracers else _SEARCH, held_fixed(problem)
+    program = _SEARCH_SIMULATION if problem.is_simulated else _SEARCH
+    search, fixed = program.jitted if problem.reads_tracers else program, held_fixed(problem)
     with announced("compiling and running the search of optimize"):
         best = search(minimize, starts, refinement, fixed)
         is_eager = not isinstance(best.status, jax.core.Tracer)
         for level in [level for level in REFINEMENTS if level > refinement][:FURTHER_SEARCHES]:
-            if is_eager and best.status == Outcome.NOT_CONVERGED:
+            if is_eager and not problem.is_simulated and best.status == Outcome.NOT_CONVERGED:
                 refinement, best = level, search(minimize, starts, level, fixed)
     if is_eager and best.status != Outcome.CONVERGED:
         warnings.warn(f"optimize {_complaint(best, fixed)}", ResultWarning, stacklevel=2)
     return with_gradient(best, problem, refinement)
 
 
-def _cautious(result: Result, sign: float, origin: ArrayLike = 0.0) -> Estimate:
-    """sign·(value − origin), of which less is better. An inaccurate value is taken at its worst, to lure nobody."""
-    if jnp.iscomplexobj(result.value) or result.value.ndim:
-        raise UnsupportedError("optimize needs quantities that are one real number")
-    error_bound = jnp.where(result.status == Status.OK, 0.0, result.error)
-    estimate = Estimate(sign * (result.value - origin) + error_bound, result.error + error_bound)
-    return select(result.status <= Status.INACCURATE, estimate, jnp.inf)
-
-
-def _excess(constraint: Constraint, result: Result, unit: ArrayLike) -> Estimate:
-    """How far the constraint is violated, relative to its limit; far away, on a logarithmic scale."""
-    limit = constraint.limit
-    gap = _cautious(result, -1.0 if constraint.at_most is None else 1.0, limit)
-    scale = jnp.where(limit == 0, unit, jnp.abs(limit))
-    value, *ends = (jnp.arcsinh((gap.value + side * gap.error) / scale) for side in (0, -1, 1))
-    return Estimate(value, jnp.where(gap.error == 0, 0.0, jnp.maximum(value - ends[0], ends[1] - value)))
-
-
 def _search(minimize: bool, starts: int, refinement: int, problem: Problem) -> Optimum:
-    constraint, (low, high) = problem.constraint, jnp.stack(problem.bounds, axis=1)
-
     def sample(point: Array) -> tuple[Estimate, Estimate, Array, tuple[Array, list[Result]]]:
-        # Rounding must not carry a parameter past its bound.
-        values = jnp.where(point < 0.5, low + point * (high - low), high - (1 - point) * (high - low))
-        results, excess = problem.results(values, refinement), Estimate.of(-1.0)
-        if constraint is not None:
-            unit = UNITS[constraint.call.quantity](*problem.model.units, problem.inputs(values)[1])
-            excess = _excess(constraint, results[1], unit)
-        accurate = jnp.all(jnp.array([result.status != Status.INACCURATE for result in results]))
-        return _cautious(results[0], 1.0 if minimize else -1.0), excess, accurate, (values, results)
+        values = values_at(problem, point)
+        results = problem.results(values, refinement)
+        return *judge(problem, minimize, values, results), (values, results)
 
-    found = minimise_in_box(sample, low.size, starts, _STEPS * (1 + refinement // 2))
+    found = minimise_in_box(sample, len(problem.paths), starts, _STEPS * (1 + refinement // 2))
     values, results = found.findings
-    checks = [are_sound(bounds, domain) for bounds, (_, domain) in zip(problem.bounds, problem.domains, strict=True)]
-    sound = jnp.all(jnp.array(checks)) & (constraint is None or jnp.isfinite(constraint.limit))
-    valid = sound & (found.sample.exists | found.in_doubt)
-    status = jnp.where(found.sample.is_feasible, int(Outcome.CONVERGED), int(Outcome.INFEASIBLE))
-    status = jnp.where(found.settled & ~found.in_doubt, status, int(Outcome.NOT_CONVERGED))
-    status = jnp.where(valid, status, int(Outcome.INVALID))
-
-    missing = jnp.asarray(jnp.nan)
-    results = [either(valid, one, Result(missing, missing, jnp.int8(Status.INVALID), one.details)) for one in results]
-    values, errors = jnp.where(valid, jnp.stack([values, jnp.minimum(found.reach, 1) * (high - low)]), jnp.nan)
-    return Optimum(
-        parameters=dict(zip(problem.paths, values, strict=True)),
-        errors=dict(zip(problem.paths, errors, strict=True)),
-        on_bound=dict(zip(problem.paths, jnp.minimum(values - low, high - values) <= 1e-9 * (high - low), strict=True)),
-        result=results[0],
-        constraint=None if constraint is None else results[1],
-        status=status.astype(jnp.int8),
+    return optimum_of(
+        problem,
+        values,
+        found.reach,
+        results,
+        exists=found.sample.exists | found.in_doubt,
+        settled=found.settled & ~found.in_doubt,
+        is_feasible=found.sample.is_feasible,
         evaluations=found.evaluations,
     )
 
 
 _SEARCH = Program(_search, static=3)
+_SEARCH_SIMULATION = Program(search_simulation, static=3, runs_long=lambda *_: True)
 
 
 def _complaint(best: Optimum, problem: Problem) -> str:
@@ -162,6 +132,8 @@ def _complaint(best: Optimum, problem: Problem) -> str:
     for name, result in zip(names, (best.result, best.constraint), strict=False):
         if result is not None and result.status != Status.OK:
             return f"rests on a value of {name} that missed its tolerance (see .error)"
+    if problem.is_simulated:
+        return "gives a point that is unconfirmed: the paths are too few to locate the optimum, or the quantity jumps"
     return (
         "gives the best point seen, unconfirmed: it lies at a jump or on a ridge, or an inaccurate value may be as good"
     )

@@ -2,7 +2,7 @@
 
 from jax.typing import ArrayLike
 
-from jaxruin.methods import Method
+from jaxruin.methods import Method, MonteCarlo
 from jaxruin.models import Model, Policy
 from jaxruin.quantities.evaluate import evaluate
 from jaxruin.quantities.routes import quantity
@@ -55,6 +55,7 @@ def reach_probability(
     *,
     tolerance: float | None = None,
     refinement: int = 0,
+    method: MonteCarlo | None = None,
 ) -> Result:
     """The probability of reaching a level before ruin.
 
@@ -70,6 +71,7 @@ def reach_probability(
         discount: The force of discount q. The default, 0, gives the probability itself.
         tolerance: The error allowed, relative to the value or its natural unit. None takes the solver's default.
         refinement: Extra doublings of the resolution, from 0 to 10. Outside `jit` and `vmap` they come as needed.
+        method: `MonteCarlo(...)` to simulate. By default an equation is solved.
 
     Returns:
         A `Result` with a number from 0 to 1 for each capital. It is 1 from the level up.
@@ -87,7 +89,16 @@ def reach_probability(
         >>> print(f"{result.value:.4f}")
         0.8954
     """
-    return evaluate("reach_probability", model, tolerance, refinement, capital=capital, level=level, discount=discount)
+    return evaluate(
+        "reach_probability",
+        model,
+        tolerance,
+        refinement,
+        capital=capital,
+        level=level,
+        discount=discount,
+        method=method,
+    )
 
 
 @quantity(lambda money, time, arguments: money ** arguments.get("order", 1))

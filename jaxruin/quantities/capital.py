@@ -5,6 +5,7 @@ import warnings
 import numpy as np
 from jax.typing import ArrayLike
 
+from jaxruin.methods import MonteCarlo
 from jaxruin.models import DiscreteModel, Model, Policy, Tax
 from jaxruin.parameters import as_floats, concrete
 from jaxruin.quantities.evaluate import evaluate
@@ -21,6 +22,7 @@ def required_capital(
     *,
     tolerance: float | None = None,
     refinement: int = 0,
+    method: MonteCarlo | None = None,
 ) -> Result:
     """The capital that keeps the probability of ruin at a target.
 
@@ -35,6 +37,7 @@ def required_capital(
         horizon: Count ruin up to this time only. By default there is no end.
         tolerance: The error allowed, relative to the value or its natural unit. None takes the solver's default.
         refinement: Extra doublings of the resolution, from 0 to 10. Outside `jit` and `vmap` they come as needed.
+        method: `MonteCarlo(...)` to simulate. By default an equation is solved.
 
     Returns:
         A `Result` with an amount for each probability, which is 0 if no capital is needed. It is undefined where ruin
@@ -52,7 +55,7 @@ def required_capital(
         14.6786
     """
     arguments = {"probability": probability, "policy": policy, "horizon": horizon}
-    result = evaluate("required_capital", model, tolerance, refinement, **arguments)
+    result = evaluate("required_capital", model, tolerance, refinement, **arguments, method=method)
     if (capital := concrete(result.value)) is not None and capital.size and not capital.any():
         asked = concrete(as_floats("probability", probability))
         if asked is not None and np.all((asked >= 0.9) & (asked < 1)):

@@ -2,7 +2,7 @@
 
 from jax.typing import ArrayLike
 
-from jaxruin.methods import Method
+from jaxruin.methods import Method, MonteCarlo
 from jaxruin.models import Model, Policy
 from jaxruin.quantities.evaluate import evaluate
 from jaxruin.quantities.routes import quantity
@@ -18,6 +18,7 @@ def ruin_time_transform(
     *,
     tolerance: float | None = None,
     refinement: int = 0,
+    method: MonteCarlo | None = None,
 ) -> Result:
     """The present value of 1 paid at ruin.
 
@@ -31,9 +32,10 @@ def ruin_time_transform(
         model: The insurer, a `Model`.
         capital: The initial surplus u. It may be an array.
         discount: The force of discount q, a continuous rate.
-        policy: A constant `Barrier`. By default no dividends are paid.
+        policy: A constant `Barrier`, or in a simulation any policy. By default no dividends are paid.
         tolerance: The error allowed, relative to the value or its natural unit. None takes the solver's default.
         refinement: Extra doublings of the resolution, from 0 to 10. Outside `jit` and `vmap` they come as needed.
+        method: `MonteCarlo(...)` to simulate. By default an equation is solved.
 
     Returns:
         A `Result` with a number from 0 to 1 for each capital. It always exists.
@@ -50,7 +52,14 @@ def ruin_time_transform(
         0.1006
     """
     return evaluate(
-        "ruin_time_transform", model, tolerance, refinement, capital=capital, discount=discount, policy=policy
+        "ruin_time_transform",
+        model,
+        tolerance,
+        refinement,
+        capital=capital,
+        discount=discount,
+        policy=policy,
+        method=method,
     )
 
 
@@ -108,6 +117,7 @@ def ruin_time_variance(
     *,
     tolerance: float | None = None,
     refinement: int = 0,
+    method: MonteCarlo | None = None,
 ) -> Result:
     """The variance of the time of ruin, given that ruin happens.
 
@@ -118,9 +128,10 @@ def ruin_time_variance(
     Args:
         model: The insurer, a `Model`.
         capital: The initial surplus u. It may be an array.
-        policy: A constant `Barrier`. By default no dividends are paid.
+        policy: A constant `Barrier`, or in a simulation any policy. By default no dividends are paid.
         tolerance: The error allowed, relative to the value or its natural unit. None takes the solver's default.
         refinement: Extra doublings of the resolution, from 0 to 10. Outside `jit` and `vmap` they come as needed.
+        method: `MonteCarlo(...)` to simulate. By default an equation is solved.
 
     Returns:
         A `Result` with a value for each capital. Under a constant barrier it always exists. Without a policy it is
@@ -136,7 +147,7 @@ def ruin_time_variance(
         >>> print(f"{result.value:.2f}")
         100.00
     """
-    return evaluate("ruin_time_variance", model, tolerance, refinement, capital=capital, policy=policy)
+    return evaluate("ruin_time_variance", model, tolerance, refinement, capital=capital, policy=policy, method=method)
 
 
 @quantity(lambda money, time, arguments: time)
@@ -147,6 +158,7 @@ def ruin_time_standard_deviation(
     *,
     tolerance: float | None = None,
     refinement: int = 0,
+    method: MonteCarlo | None = None,
 ) -> Result:
     """The standard deviation of the time of ruin, given that ruin happens.
 
@@ -157,9 +169,10 @@ def ruin_time_standard_deviation(
     Args:
         model: The insurer, a `Model`.
         capital: The initial surplus u. It may be an array.
-        policy: A constant `Barrier`. By default no dividends are paid.
+        policy: A constant `Barrier`, or in a simulation any policy. By default no dividends are paid.
         tolerance: The error allowed, relative to the value or its natural unit. None takes the solver's default.
         refinement: Extra doublings of the resolution, from 0 to 10. Outside `jit` and `vmap` they come as needed.
+        method: `MonteCarlo(...)` to simulate. By default an equation is solved.
 
     Returns:
         A `Result` with a time for each capital. Under a constant barrier it always exists. Without a policy it is
@@ -175,7 +188,9 @@ def ruin_time_standard_deviation(
         >>> print(f"{result.value:.4f}")
         10.0000
     """
-    return evaluate("ruin_time_standard_deviation", model, tolerance, refinement, capital=capital, policy=policy)
+    return evaluate(
+        "ruin_time_standard_deviation", model, tolerance, refinement, capital=capital, policy=policy, method=method
+    )
 
 
 @quantity()
@@ -186,6 +201,7 @@ def ruin_time_coefficient_of_variation(
     *,
     tolerance: float | None = None,
     refinement: int = 0,
+    method: MonteCarlo | None = None,
 ) -> Result:
     """The coefficient of variation of the time of ruin, given that ruin happens.
 
@@ -196,9 +212,10 @@ def ruin_time_coefficient_of_variation(
     Args:
         model: The insurer, a `Model`.
         capital: The initial surplus u. It may be an array.
-        policy: A constant `Barrier`. By default no dividends are paid.
+        policy: A constant `Barrier`, or in a simulation any policy. By default no dividends are paid.
         tolerance: The error allowed, relative to the value or its natural unit. None takes the solver's default.
         refinement: Extra doublings of the resolution, from 0 to 10. Outside `jit` and `vmap` they come as needed.
+        method: `MonteCarlo(...)` to simulate. By default an equation is solved.
 
     Returns:
         A `Result` with a ratio for each capital. It is undefined where `ruin_time_variance` is, and where ruin comes at
@@ -214,7 +231,15 @@ def ruin_time_coefficient_of_variation(
         >>> print(f"{result.value:.4f}")
         1.1538
     """
-    return evaluate("ruin_time_coefficient_of_variation", model, tolerance, refinement, capital=capital, policy=policy)
+    return evaluate(
+        "ruin_time_coefficient_of_variation",
+        model,
+        tolerance,
+        refinement,
+        capital=capital,
+        policy=policy,
+        method=method,
+    )
 
 
 @quantity(lambda money, time, arguments: 1 / time)
@@ -226,6 +251,7 @@ def ruin_time_density(
     *,
     tolerance: float | None = None,
     refinement: int = 0,
+    method: MonteCarlo | None = None,
 ) -> Result:
     """The density of the time of ruin.
 
@@ -239,9 +265,10 @@ def ruin_time_density(
         model: The insurer, a `Model`.
         capital: The initial surplus u. It may be an array.
         time: The time t. It may be an array, in which each time costs a solve of its own.
-        policy: A constant `Barrier`. By default no dividends are paid.
+        policy: A constant `Barrier`, or in a simulation any policy. By default no dividends are paid.
         tolerance: The error allowed, relative to the value or its natural unit. None takes the solver's default.
         refinement: Extra doublings of the resolution, from 0 to 10. Outside `jit` and `vmap` they come as needed.
+        method: `MonteCarlo(...)` to simulate. By default an equation is solved.
 
     Returns:
         A `Result` with a density for each capital and time, in units of one over time.
@@ -257,4 +284,6 @@ def ruin_time_density(
         >>> print(f"{result.value:.4f}")
         0.0041
     """
-    return evaluate("ruin_time_density", model, tolerance, refinement, capital=capital, time=time, policy=policy)
+    return evaluate(
+        "ruin_time_density", model, tolerance, refinement, capital=capital, time=time, policy=policy, method=method
+    )

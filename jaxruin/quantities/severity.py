@@ -2,6 +2,7 @@
 
 from jax.typing import ArrayLike
 
+from jaxruin.methods import MonteCarlo
 from jaxruin.models import Model, Policy
 from jaxruin.quantities.evaluate import evaluate
 from jaxruin.quantities.routes import in_money, quantity
@@ -17,6 +18,7 @@ def deficit_cdf(
     *,
     tolerance: float | None = None,
     refinement: int = 0,
+    method: MonteCarlo | None = None,
 ) -> Result:
     """The distribution function of the deficit at ruin.
 
@@ -31,9 +33,10 @@ def deficit_cdf(
         model: The insurer, a `Model`.
         capital: The initial surplus u. It may be an array.
         amount: The amount y. It may be an array.
-        policy: A constant `Barrier`. By default no dividends are paid.
+        policy: A constant `Barrier`, or in a simulation any policy. By default no dividends are paid.
         tolerance: The error allowed, relative to the value or its natural unit. None takes the solver's default.
         refinement: Extra doublings of the resolution, from 0 to 10. Outside `jit` and `vmap` they come as needed.
+        method: `MonteCarlo(...)` to simulate. By default an equation is solved.
 
     Returns:
         A `Result` with a probability for each capital and amount.
@@ -48,7 +51,9 @@ def deficit_cdf(
         >>> print(f"{result.value:.4f}")
         0.6321
     """
-    return evaluate("deficit_cdf", model, tolerance, refinement, capital=capital, amount=amount, policy=policy)
+    return evaluate(
+        "deficit_cdf", model, tolerance, refinement, capital=capital, amount=amount, policy=policy, method=method
+    )
 
 
 @quantity()
@@ -60,6 +65,7 @@ def surplus_before_ruin_cdf(
     *,
     tolerance: float | None = None,
     refinement: int = 0,
+    method: MonteCarlo | None = None,
 ) -> Result:
     """The distribution function of the surplus just before ruin.
 
@@ -74,9 +80,10 @@ def surplus_before_ruin_cdf(
         model: The insurer, a `Model`.
         capital: The initial surplus u. It may be an array.
         amount: The amount x. It may be an array.
-        policy: A constant `Barrier`. By default no dividends are paid.
+        policy: A constant `Barrier`, or in a simulation any policy. By default no dividends are paid.
         tolerance: The error allowed, relative to the value or its natural unit. None takes the solver's default.
         refinement: Extra doublings of the resolution, from 0 to 10. Outside `jit` and `vmap` they come as needed.
+        method: `MonteCarlo(...)` to simulate. By default an equation is solved.
 
     Returns:
         A `Result` with a probability for each capital and amount. Under a barrier it jumps to 1 at the barrier.
@@ -92,7 +99,14 @@ def surplus_before_ruin_cdf(
         0.1955
     """
     return evaluate(
-        "surplus_before_ruin_cdf", model, tolerance, refinement, capital=capital, amount=amount, policy=policy
+        "surplus_before_ruin_cdf",
+        model,
+        tolerance,
+        refinement,
+        capital=capital,
+        amount=amount,
+        policy=policy,
+        method=method,
     )
 
 
@@ -105,6 +119,7 @@ def deficit_quantile(
     *,
     tolerance: float | None = None,
     refinement: int = 0,
+    method: MonteCarlo | None = None,
 ) -> Result:
     """A quantile of the deficit at ruin.
 
@@ -117,9 +132,10 @@ def deficit_quantile(
         model: The insurer, a `Model`.
         capital: The initial surplus u. It may be an array.
         probability: The level p, such as 0.99. It may be an array.
-        policy: A constant `Barrier`. By default no dividends are paid.
+        policy: A constant `Barrier`, or in a simulation any policy. By default no dividends are paid.
         tolerance: The error allowed, relative to the value or its natural unit. None takes the solver's default.
         refinement: Extra doublings of the resolution, from 0 to 10. Outside `jit` and `vmap` they come as needed.
+        method: `MonteCarlo(...)` to simulate. By default an equation is solved.
 
     Returns:
         A `Result` with an amount for each capital and level. It is undefined at p = 1.
@@ -135,7 +151,14 @@ def deficit_quantile(
         4.6052
     """
     return evaluate(
-        "deficit_quantile", model, tolerance, refinement, capital=capital, probability=probability, policy=policy
+        "deficit_quantile",
+        model,
+        tolerance,
+        refinement,
+        capital=capital,
+        probability=probability,
+        policy=policy,
+        method=method,
     )
 
 
@@ -148,6 +171,7 @@ def surplus_before_ruin_quantile(
     *,
     tolerance: float | None = None,
     refinement: int = 0,
+    method: MonteCarlo | None = None,
 ) -> Result:
     """A quantile of the surplus just before ruin.
 
@@ -160,9 +184,10 @@ def surplus_before_ruin_quantile(
         model: The insurer, a `Model`.
         capital: The initial surplus u. It may be an array.
         probability: The level p, such as 0.99. It may be an array.
-        policy: A constant `Barrier`. By default no dividends are paid.
+        policy: A constant `Barrier`, or in a simulation any policy. By default no dividends are paid.
         tolerance: The error allowed, relative to the value or its natural unit. None takes the solver's default.
         refinement: Extra doublings of the resolution, from 0 to 10. Outside `jit` and `vmap` they come as needed.
+        method: `MonteCarlo(...)` to simulate. By default an equation is solved.
 
     Returns:
         A `Result` with an amount for each capital and level. It is undefined at p = 1.
@@ -185,6 +210,7 @@ def surplus_before_ruin_quantile(
         capital=capital,
         probability=probability,
         policy=policy,
+        method=method,
     )
 
 

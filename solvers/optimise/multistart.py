@@ -40,6 +40,8 @@ class Minimum(NamedTuple):
     in_doubt: Array
     """Whether an inaccurate sample might be as good."""
     evaluations: Array
+    ends: Sample
+    """Where each descent ended."""
 
 
 class _Record(NamedTuple):
@@ -203,4 +205,4 @@ def _conclude(state: _State) -> Minimum:
     contenders = taken & ~(records.least_loss > ceiling) & ~(records.least_excess > 0)
     spread = jnp.where(contenders[:, None], jnp.abs(records.point - best.point), 0.0).max(0)
     in_doubt = jnp.any(contenders & (~records.accurate | ~best.is_feasible))
-    return Minimum(best, findings, jnp.maximum(reach, spread), agreeing.any(), in_doubt, state.turn)
+    return Minimum(best, findings, jnp.maximum(reach, spread), agreeing.any(), in_doubt, state.turn, ends)

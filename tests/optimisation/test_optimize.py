@@ -117,7 +117,6 @@ def test_the_best_barrier_is_recovered_in_any_units(unit, top):
         ({"capital": [1, 2]}, "capital must be one number.*vmap"),
         ({"discount": None}, "dividends needs discount"),
         ({"horizon": 3}, "would not use 'horizon'"),
-        ({"method": jr.MonteCarlo()}, "exact gradients"),
         ({"policy": jr.Tax(rate=0.1), "over": {"policy.rate": (0, 0.5)}}, "no solver covers"),
         ({"subject_to": [1]}, "one jaxruin.Constraint"),
         ({"starts": 0}, "starts must be"),

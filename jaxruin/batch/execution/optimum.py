@@ -43,6 +43,9 @@ class OptimumSweep(Sweep):
     def _solve(self, refinement: int, shared: Template, lane: Lane) -> tuple[Array, ...]:
         call, placeholders = shared
         arguments = fill(call, self.static_values | placeholders | lane)
+        if self._is_simulated:
+            # The columns are simulated with the job's own seed, whose paths the search must not have seen.
+            arguments["method"] = arguments["method"].with_seed_moved(-1)
         best = optimize(self._quantity, arguments.pop("model"), over=self._over, **arguments, refinement=refinement)
         values, errors = (jnp.stack([field[name] for name in self._over]) for field in (best.parameters, best.errors))
         return values, errors, jnp.full(len(self._over), best.status, jnp.int8)

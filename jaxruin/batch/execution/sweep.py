@@ -18,9 +18,8 @@ from jaxruin.batch.execution.sizing import simulations_per_device
 from jaxruin.batch.spec.axes import Indices, Settings, Values
 from jaxruin.batch.spec.fingerprint import users_cases
 from jaxruin.batch.spec.grid import Grid
-from jaxruin.batch.spec.recipes import Call, Recipe, Template, axes_in, fill
+from jaxruin.batch.spec.recipes import Call, Template, axes_in, fill, is_simulation
 from jaxruin.batch.store.tables import Columns
-from jaxruin.methods import MonteCarlo
 from jaxruin.optimisation.sensitivity import check_derivatives, derivatives
 from jaxruin.quantities import QUANTITIES
 from jaxruin.quantities.refinement import FAILURES_TO_GIVE_UP, REFINEMENTS, count_failures, improves_a_miss
@@ -93,7 +92,7 @@ class Sweep:
         self._refinements: tuple[int, ...] = REFINEMENTS
         self._looks_ahead = not given
         method = call.get("method")
-        self._is_simulated = issubclass(method.make if isinstance(method, Recipe) else type(method), MonteCarlo)
+        self._is_simulated = is_simulation(method)
         if self._is_simulated:
             paths = fill(method, defaultdict(int, static_values)).paths
             room = 1  # each capital has paths of its own

@@ -8,12 +8,12 @@ from jaxruin.batch.errors import JobError, blamed_on, refuse_unknown_keys, unkno
 from jaxruin.batch.spec.axes import is_number
 from jaxruin.batch.spec.keys import resolve_key, take_over
 from jaxruin.batch.spec.objects import Bounds, ObjectReader
-from jaxruin.batch.spec.recipes import Call, Recipe, Static
+from jaxruin.batch.spec.recipes import Call, Recipe, Static, is_simulation
 from jaxruin.batch.spec.source import Table, Written
 from jaxruin.optimisation import Constraint
 from jaxruin.optimisation.problem import pose
 from jaxruin.parameters import COUNT, REAL
-from jaxruin.quantities import ARGUMENTS, QUANTITIES
+from jaxruin.quantities import ARGUMENTS, QUANTITIES, UnsupportedError
 from jaxruin.quantities.routes import parameters_of
 
 CONSTRAINT_COLUMN = "constraint"
@@ -95,9 +95,18 @@ def read_goal(table: Table, shared: Call, own: Call, reader: ObjectReader) -> Go
             if name in _LIMITS
         }
         call["subject_to"] = Recipe(Constraint, {"quantity": Static(constrained), **limits, **own})
-    with blamed_on("optimize"):
+
+    def checked(call: Call) -> Call:
         for arguments in reader.examples(call):
             pose(objective, arguments.pop("model"), over, arguments.pop("subject_to", None), arguments)
+        return call
+
+    with blamed_on("optimize"):
+        try:
+            # Equations locate an optimum far better, so a simulation is searched only where there are none.
+            call = checked({key: value for key, value in call.items() if key != "method" or not is_simulation(value)})
+        except UnsupportedError:
+            checked(call)
     call["minimize"] = Static("minimize" in table)
     if "starts" in table:
         call["starts"] = reader.number(table["starts"], "optimize.starts", COUNT.check, static=True)

@@ -24,7 +24,7 @@ from jaxruin.batch.spec.grid import Grid
 from jaxruin.batch.spec.keys import number_keys, resolve_key, set_key
 from jaxruin.batch.spec.objects import Column, ObjectReader
 from jaxruin.batch.spec.optimal_policy import OptimalPolicy, place_optimal
-from jaxruin.batch.spec.recipes import Call, Recipe, Template, axes_in
+from jaxruin.batch.spec.recipes import Call, Recipe, Template, axes_in, is_simulation
 from jaxruin.batch.spec.scenarios import place_scenarios, scenario_axis
 from jaxruin.batch.spec.source import JobSource, Table, Written, parse_setting, read_source
 from jaxruin.batch.spec.wording import Wording, read_wording
@@ -120,7 +120,7 @@ def read_job(source: JobSource, settings: Iterable[str] = ()) -> Job:
                 check_call(quantities[column], model, arguments | _longest_horizon(call, reader))
     derivatives = read_derivatives(wrt, quantities, examples, borrowed, optimal) if wrt else Derivatives()
     seed = _seed(compute.get("method", {}))
-    goal = read_goal(search, _searched(search, calls, own, seed is not None), own, reader) if search else None
+    goal = read_goal(search, _searched(search, calls, own), own, reader) if search else None
 
     if "starts" in search:
         axis = reader.axes.get("optimize.starts")
@@ -155,12 +155,11 @@ def _longest_horizon(call: Call, reader: ObjectReader) -> dict[str, float]:
     return {"horizon": axes["horizon"].telling_values().max()} if "horizon" in axes and "horizon" in call else {}
 
 
-def _searched(search: Table, calls: dict[str, Call], own: Call, is_simulated: bool) -> Call:
-    """The arguments of the objective and the constraint. A search needs gradients, which a simulation lacks."""
+def _searched(search: Table, calls: dict[str, Call], own: Call) -> Call:
+    """The arguments of the objective and the constraint."""
     objective, constrained = goal_quantities(search)
     constraint = calls[CONSTRAINT_COLUMN if own else constrained] if constrained else {}
-    shared = {name: value for name, value in constraint.items() if name not in own} | calls[objective]
-    return {name: value for name, value in shared.items() if not (is_simulated and name == "method")}
+    return {name: value for name, value in constraint.items() if name not in own} | calls[objective]
 
 
 def _apply(tables: Table, setting: str) -> None:
@@ -243,6 +242,8 @@ def _argument(reader: ObjectReader, name: str, written: Written, section: str = 
 def _call(quantity: str, given: Call, where: str) -> Call:
     call = {"model": given["model"]}
     for name, parameter in parameters_of(quantity).items():
+        if name == "method" and parameter.annotation == MonteCarlo | None and not is_simulation(given.get(name)):
+            continue  # another quantity's way of solving its equation
         if name in given:
             call[name] = given[name]
         elif (field := _from_policy(given.get("policy"), name)) is not None:

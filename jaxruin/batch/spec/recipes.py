@@ -6,6 +6,8 @@ from typing import Any, TypeAlias
 import equinox as eqx
 import jax
 
+from jaxruin.methods import MonteCarlo
+
 Template: TypeAlias = Any  # a pytree, in which a Slot, a Static or a Recipe may stand for a part
 Call = dict[str, Template]  # arguments by name
 
@@ -47,3 +49,7 @@ def fill(template: Template, values: Mapping[str, object]) -> Template:
 def axes_in(template: Template) -> set[str]:
     leaves = jax.tree.leaves(template, is_leaf=lambda node: isinstance(node, Slot))
     return {leaf.axis for leaf in leaves if isinstance(leaf, Slot)}
+
+
+def is_simulation(method: Template) -> bool:
+    return issubclass(method.make if isinstance(method, Recipe) else type(method), MonteCarlo)

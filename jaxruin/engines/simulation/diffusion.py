@@ -88,7 +88,7 @@ class Diffusion(Motion):
         """Up to a claim or a shock, with the two normal draws multiplied by `scales`."""
         free, noise = self._free_course(state.surplus, length, draws, scales)
         payment = self._pay(state, free, length, draws) if self.pays else Payment(free, state.mark)
-        creep = self._creep(state.surplus, payment.surplus, length, draws) if self.can_creep else None
+        creep = self.crossing(state.surplus, payment.surplus, length, draws) if self.can_creep else None
         paid = payment.amount * jnp.exp(-self.discount * length / 2)
         end, delay = State(state.time + length, payment.surplus, payment.mark, state.due), length / 2
         log_ratio, delay = self._log_ratio(free - state.surplus, length), jnp.where(paid > 0, delay, jnp.inf)
@@ -161,7 +161,8 @@ class Diffusion(Motion):
 
         return self.policy.payment_over_noisy_step(self.income, state.position, length, free, peak_above)
 
-    def _creep(self, start: Number, end: Number, length: Array, draws: Draws) -> Creep:
+    def crossing(self, start: Number, end: Number, length: Array, draws: Draws) -> Creep:
+        """Whether and when a Brownian bridge between these heights gets to zero."""
         spread = jnp.maximum(self.variance * length, 1e-200)
         near, far = self._evened(start), jnp.abs(self._evened(end))
         chance = jnp.where((end <= 0) | (start <= 0), 1.0, jnp.exp(-2 * near * far / spread))

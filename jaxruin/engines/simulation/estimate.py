@@ -52,6 +52,7 @@ def estimate(
     unit: Number = 1.0,
     is_bounded: bool = False,
     wanted: Array | bool = True,
+    kind: type[Walk] = Walk,
 ) -> Estimate:
     """The mean score for each capital. A moment of the time of ruin is taken given that ruin happens.
 
@@ -80,7 +81,7 @@ def estimate(
         truncation_time = jnp.clip(settling, 8 * wait, resolution.scaled(_LONGEST_TRUNCATION) * wait)
         has_settled = settling <= truncation_time
         cut = resolution.scaled(1) * truncation_time * jnp.where(has_settled & is_light(model), _LIGHT_CUT, _CUT)
-        walk = Walk(question, tilt, long_run, truncation_time, min(_WITNESSES / method.paths, 1.0), cut)
+        walk = kind(question, tilt, long_run, truncation_time, min(_WITNESSES / method.paths, 1.0), cut)
 
         def observe(walker: Walker) -> list[Number]:
             quarter, half = walker.earlier

@@ -2,6 +2,7 @@
 
 from jax.typing import ArrayLike
 
+from jaxruin.methods import MonteCarlo
 from jaxruin.models import Model, Policy
 from jaxruin.quantities.evaluate import evaluate
 from jaxruin.quantities.routes import in_money, quantity
@@ -17,6 +18,7 @@ def conditional_dividends(
     *,
     tolerance: float | None = None,
     refinement: int = 0,
+    method: MonteCarlo | None = None,
 ) -> Result:
     """The expected dividends, given that any are paid.
 
@@ -30,10 +32,11 @@ def conditional_dividends(
     Args:
         model: The insurer, a `Model`.
         capital: The initial surplus u. It may be an array.
-        policy: The constant `Barrier`.
+        policy: The constant `Barrier`. A simulation takes any policy that pays dividends.
         discount: The force of discount q, a continuous rate.
         tolerance: The error allowed, relative to the value or its natural unit. None takes the solver's default.
         refinement: Extra doublings of the resolution, from 0 to 10. Outside `jit` and `vmap` they come as needed.
+        method: `MonteCarlo(...)` to simulate. By default an equation is solved.
 
     Returns:
         A `Result` with an amount for each capital. Capital above the barrier is paid at once, and counts.
@@ -50,7 +53,7 @@ def conditional_dividends(
         13.8801
     """
     arguments = {"capital": capital, "policy": policy, "discount": discount}
-    return evaluate("conditional_dividends", model, tolerance, refinement, **arguments)
+    return evaluate("conditional_dividends", model, tolerance, refinement, **arguments, method=method)
 
 
 @quantity(in_money)

@@ -2,6 +2,7 @@
 
 from jax.typing import ArrayLike
 
+from jaxruin.methods import MonteCarlo
 from jaxruin.models import Model, Policy
 from jaxruin.quantities.evaluate import evaluate
 from jaxruin.quantities.routes import quantity
@@ -17,6 +18,7 @@ def premium_with_capital_cost(
     *,
     tolerance: float | None = None,
     refinement: int = 0,
+    method: MonteCarlo | None = None,
 ) -> Result:
     """The premium that also pays for the capital behind the business.
 
@@ -30,9 +32,10 @@ def premium_with_capital_cost(
         model: The insurer, a `Model`.
         probability: The probability of ruin that is allowed, which sets s. It may be an array.
         cost_of_capital: v, the return that the capital must earn, as a continuous rate.
-        policy: A `Tax`. By default there is none.
+        policy: A `Tax`, or in a simulation any policy. By default there is none.
         tolerance: The error allowed, relative to the value or its natural unit. None takes the solver's default.
         refinement: Extra doublings of the resolution, from 0 to 10. Outside `jit` and `vmap` they come as needed.
+        method: `MonteCarlo(...)` to simulate. By default an equation is solved.
 
     Returns:
         A `Result` with a premium for each probability, and s in `details["capital"]`. It is undefined where s is, since
@@ -49,4 +52,4 @@ def premium_with_capital_cost(
         2.3807
     """
     arguments = {"probability": probability, "cost_of_capital": cost_of_capital, "policy": policy}
-    return evaluate("premium_with_capital_cost", model, tolerance, refinement, **arguments)
+    return evaluate("premium_with_capital_cost", model, tolerance, refinement, **arguments, method=method)

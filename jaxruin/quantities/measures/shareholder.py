@@ -2,6 +2,7 @@
 
 from jax.typing import ArrayLike
 
+from jaxruin.methods import MonteCarlo
 from jaxruin.models import Model, Policy
 from jaxruin.quantities.evaluate import evaluate
 from jaxruin.quantities.routes import quantity
@@ -10,7 +11,13 @@ from jaxruin.result import Result
 
 @quantity(lambda money, time, arguments: 1 / time)
 def shareholder_return(
-    model: Model, capital: ArrayLike, policy: Policy, *, tolerance: float | None = None, refinement: int = 0
+    model: Model,
+    capital: ArrayLike,
+    policy: Policy,
+    *,
+    tolerance: float | None = None,
+    refinement: int = 0,
+    method: MonteCarlo | None = None,
 ) -> Result:
     """The shareholders' internal rate of return.
 
@@ -24,9 +31,10 @@ def shareholder_return(
     Args:
         model: The insurer, a `Model`.
         capital: The initial surplus u. It may be an array.
-        policy: The constant `Barrier`.
+        policy: The constant `Barrier`. A simulation takes any policy that pays dividends.
         tolerance: The error allowed, relative to the value or its natural unit. None takes the solver's default.
         refinement: Extra doublings of the resolution, from 0 to 10. Outside `jit` and `vmap` they come as needed.
+        method: `MonteCarlo(...)` to simulate. By default an equation is solved.
 
     Returns:
         A `Result` with a continuous rate for each capital. It is undefined where even undiscounted dividends fall short
@@ -42,4 +50,4 @@ def shareholder_return(
         >>> print(f"{result.value:.4f}")
         0.0788
     """
-    return evaluate("shareholder_return", model, tolerance, refinement, capital=capital, policy=policy)
+    return evaluate("shareholder_return", model, tolerance, refinement, capital=capital, policy=policy, method=method)

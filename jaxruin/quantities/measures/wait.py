@@ -5,6 +5,7 @@ With L(x) = log(W_q(x)/W₀(x))/q the wait is L(b) − L(u). That formula cancel
 
 from jax.typing import ArrayLike
 
+from jaxruin.methods import MonteCarlo
 from jaxruin.models import Model, Policy
 from jaxruin.quantities.evaluate import evaluate
 from jaxruin.quantities.routes import quantity
@@ -20,6 +21,7 @@ def dividend_wait(
     *,
     tolerance: float | None = None,
     refinement: int = 0,
+    method: MonteCarlo | None = None,
 ) -> Result:
     """The wait for the first dividend, given that it comes.
 
@@ -33,10 +35,11 @@ def dividend_wait(
     Args:
         model: The insurer, a `Model`.
         capital: The initial surplus u. It may be an array.
-        policy: The constant `Barrier`.
+        policy: The constant `Barrier`. A simulation takes any policy that pays dividends.
         discount: The force of discount q, a continuous rate.
         tolerance: The error allowed, relative to the value or its natural unit. None takes the solver's default.
         refinement: Extra doublings of the resolution, from 0 to 10. Outside `jit` and `vmap` they come as needed.
+        method: `MonteCarlo(...)` to simulate. By default an equation is solved.
 
     Returns:
         A `Result` with a time for each capital. It is 0 from the barrier up.
@@ -51,4 +54,6 @@ def dividend_wait(
         >>> print(f"{result.value:.4f}")
         4.3587
     """
-    return evaluate("dividend_wait", model, tolerance, refinement, capital=capital, policy=policy, discount=discount)
+    return evaluate(
+        "dividend_wait", model, tolerance, refinement, capital=capital, policy=policy, discount=discount, method=method
+    )

@@ -27,11 +27,9 @@ def test_and_its_third():
     assert jax.jit(jax.grad(jax.grad(jax.grad(in_a_loop))))(1.0) == pytest.approx(10 / 27)
 
 
-@pytest.mark.slow
-def test_the_shareholder_s_return_has_its_second_derivative():
-    def earned(loading):
-        model = jr.Model(claims=jr.Exponential(rate=1), claim_rate=1, loading=loading)
-        return jr.shareholder_return(model, 2, jr.Barrier(level=6)).value
+def test_a_quantity_in_a_loop_has_its_second_derivative():
+    def decay(loading):
+        return jr.adjustment_coefficient(jr.Model(claims=jr.Exponential(rate=1), claim_rate=1, loading=loading)).value
 
-    both = jax.jit(lambda loading: jax.jvp(jax.grad(earned), (loading,), (1.0,)))
-    np.testing.assert_allclose(both(0.4)[1], (both(0.4001)[0] - both(0.3999)[0]) / 2e-4, rtol=1e-5)
+    curvature = jax.jit(jax.hessian(lambda loading: jax.lax.map(decay, loading[None])[0]))(jnp.asarray(0.25))
+    np.testing.assert_allclose(curvature, -2 / 1.25**3)
