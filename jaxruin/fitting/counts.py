@@ -81,7 +81,7 @@ class CountFit(Fit):
         basis, sample = cast(CountBasis, self.estimation.basis), self._sample
         exposures, shares = None, np.ones(1)
         if sample.exposures is not None:
-            exposures, shares = tallied(sample.weights / sample.size, sample.exposures / (basis.exposure or 1))
+            exposures, shares = tallied(sample.weights / sample.size, sample.exposures)
         if exposures is not None and exposures.size > _EXPOSURES_PLOTTED:
             ranks = (np.arange(_EXPOSURES_PLOTTED) + 0.5) / _EXPOSURES_PLOTTED
             exposures, shares = (
@@ -94,6 +94,7 @@ class CountFit(Fit):
 
     @property
     def _sample(self) -> CountSample:
+        """Its exposures are in the unit of the search."""
         return cast(CountSample, self.estimation.sample)
 
     def _held(self) -> dict[str, str]:

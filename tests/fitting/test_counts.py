@@ -39,6 +39,9 @@ def test_exposure_scales_the_mean_and_keeps_the_size(unit):
     (size, mean), top = peak(lambda r, m: stats.nbinom.logpmf(numbers, r, r / (r + m * exposure)).sum(), [2, 4])
     law = fits.best.for_exposure(5 * unit)
     assert (law.size, law.mean, fits.best.log_likelihood) == pytest.approx((size, 5 * mean, top), rel=1e-6)
+    at, drawn = fits.plot().axes[0].lines[1].get_data()
+    expected = stats.nbinom.sf(at[:, None] - 1, size, size / (size + mean * exposure)).mean(1)
+    np.testing.assert_allclose(drawn, expected, rtol=1e-4)
     assert fits.best.delta(lambda law, rate: rate).error * unit == pytest.approx(fits.best.claim_rate_error * unit)
 
 
