@@ -142,9 +142,14 @@ class Fit:
         meaning = " ".join([self.verdict or f"The {self.name} fit.", *self.meaning()])
         return "\n".join([as_comments(textwrap.fill(meaning, WIDTH)), "[model]", *lines])
 
-    def delta(self, quantity: Quantity, *, level: float = 0.95, log: bool = False) -> Interval:
-        """The interval of `quantity(claims, claim_rate)` from its gradient, symmetric in it or in its logarithm."""
-        return replace(uncertainty.delta(self._sound(), quantity, level, log), caution=self.verdict)
+    def delta(
+        self, quantity: Quantity, *, level: float = 0.95, log: bool = False, differences: bool = False
+    ) -> Interval:
+        """The interval of `quantity(claims, claim_rate)` from its gradient, symmetric in it or in its logarithm.
+
+        With `differences` the gradient comes from a few plain calls, which spares compiling it.
+        """
+        return replace(uncertainty.delta(self._sound(), quantity, level, log, differences), caution=self.verdict)
 
     def bootstrap(
         self, quantity: Quantity, *, level: float = 0.95, replicates: int = 1000, seed: int = 0, chunk: int = 16

@@ -129,8 +129,11 @@ class SplicedFit(Fit):
             text += f" They have only {sizes} sizes, and such rounding biases the tail: give them as bands if you can."
         return text
 
-    def delta(self, quantity: Quantity, *, level: float = 0.95, log: bool = False) -> Interval:
-        found, count = super().delta(quantity, level=level, log=log), self.tail.estimation.sample.size
+    def delta(
+        self, quantity: Quantity, *, level: float = 0.95, log: bool = False, differences: bool = False
+    ) -> Interval:
+        found = super().delta(quantity, level=level, log=log, differences=differences)
+        count = self.tail.estimation.sample.size
         if count >= _ENOUGH_FOR_A_GRADIENT:
             return found
         words = (

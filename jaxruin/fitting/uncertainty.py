@@ -32,6 +32,7 @@ Quantity = Callable[[ClaimLaw, Any], Any]
 _AMOUNTS_AT_ONCE = 2**19
 _HARMLESS_WIDENING = 0.05
 _MOMENTS = 5
+_STEP = 0.01  # of a difference, in standard errors
 
 State = Any
 """The numbers that chance moves in a fit, as a pytree."""
@@ -173,23 +174,41 @@ class Interval:
         return "Interval(" + "\n         ".join(lines) + ")"
 
 
-def delta(estimation: Uncertain, quantity: Quantity, level: float, log: bool) -> Interval:
+def delta(estimation: Uncertain, quantity: Quantity, level: float, log: bool, differences: bool = False) -> Interval:
     level, quantity = _checked_level(level), _checked_quantity(quantity)
 
     def perturbed(errors: jax.Array) -> tuple[jax.Array, Result]:
         result = _as_result(quantity(*estimation.at(estimation.perturbed(errors))))
         return result.value, result
 
-    slopes, result = jax.device_get(jax.jacfwd(perturbed, has_aux=True)(np.zeros(estimation.freedom)))
+    if differences:
+        slopes, noise, result = _differences(perturbed, estimation.freedom, log)
+    else:
+        slopes, result = jax.device_get(jax.jacfwd(perturbed, has_aux=True)(np.zeros(estimation.freedom)))
+        noise = np.zeros(result.value.shape)
     value = result.value
     if log and np.any(value <= 0):
         raise ValueError(f"log=True needs a positive quantity, got {np.nanmin(value):.6g}")
-    error = np.where(np.isfinite(value), np.hypot.reduce(slopes, axis=-1), np.nan)
+    error = np.where(np.isfinite(value), np.hypot.reduce(slopes, axis=-1) + noise, np.nan)
     reach = NormalDist().inv_cdf((1 + level) / 2) * error + result.error
     with np.errstate(over="ignore"):
         low, high = (value * np.exp(side * reach / value) if log else value + side * reach for side in (-1, 1))
-    status = _status(result, np.isfinite(high), "the quantity has no finite gradient")
-    return Interval(value[()], error[()], low, high, status, level)
+    is_sharp = noise <= _HARMLESS_WIDENING * error + 1e-9 * np.abs(value)
+    reason = "the quantity has no finite gradient" + ", or needs a smaller tolerance for differences" * differences
+    return Interval(value[()], error[()], low, high, _status(result, np.isfinite(high) & is_sharp, reason), level)
+
+
+def _differences(
+    solve: Callable[[jax.Array], tuple[jax.Array, Result]], freedom: int, log: bool
+) -> tuple[np.ndarray, np.ndarray, Result]:
+    """The slopes from a small step in each error, what the solver's errors may add to their norm, and the centre."""
+    centre, *moved = (jax.device_get(solve(step)[1]) for step in _STEP * np.eye(freedom + 1, freedom, -1))
+    values, errors = (np.stack([getattr(each, name) for each in moved], axis=-1) for name in ("value", "error"))
+    start = centre.value[..., None]
+    with np.errstate(divide="ignore", invalid="ignore"):
+        # A skewed quantity is far nearer to linear in its logarithm.
+        changes = start * np.log(values / start) if log else values - start
+    return changes / _STEP, np.hypot.reduce(errors + centre.error[..., None], axis=-1) / _STEP, centre
 
 
 def bootstrap(

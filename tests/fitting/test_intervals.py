@@ -26,6 +26,20 @@ def test_the_delta_method_adds_the_errors_of_size_and_rate(found):
     assert "95% from" in repr(plain)
 
 
+@pytest.mark.parametrize("log", [False, True])
+def test_differences_give_the_gradient_s_interval_unless_the_solver_is_too_rough(found, log):
+    def costs(claims, rate, error=0.0):
+        value = rate * claims.mean ** jnp.array([1.0, 3.0])
+        return Result(value, error * value, jnp.zeros(2, int))
+
+    stepped, exact = (found.delta(costs, log=log, differences=each) for each in (True, False))
+    np.testing.assert_allclose([stepped.error, stepped.high], [exact.error, exact.high], rtol=1e-3)
+    assert not stepped.status.any()
+    with pytest.warns(ResultWarning, match="smaller tolerance"):
+        rough = found.delta(lambda claims, rate: costs(claims, rate, 1e-4), log=log, differences=True)
+    assert np.all(rough.status == Status.INACCURATE) and np.all(rough.error > exact.error)
+
+
 def test_the_bootstrap_agrees_and_does_not_depend_on_its_chunks(found):
     drawn, expected = found.bootstrap(yearly_cost, replicates=500), found.delta(yearly_cost)
     assert drawn.error == pytest.approx(np.sqrt(np.sum(CLAIMS**2)) / 10, rel=0.1)
