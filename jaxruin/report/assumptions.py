@@ -144,7 +144,7 @@ def _sentence(terms: Terms, key: str) -> str:
 def _law(terms: Terms, table: Table, key: str) -> str:
     name, fields = terms.built_in(table), _fields(terms, table, key)
     if "file" in table:
-        column = f", column {one_line(table['column'])}" if "column" in table else ""
+        column = f" (column {one_line(table['column'])})" if "column" in table else ""
         weights = f", weighted by the column {one_line(table['weights'])}" if "weights" in table else ""
         return f"the claims observed in the file {file_name(table)}{column}{weights}"
     parts = {field: _value(terms, f"{key}.{field}") for field in fields}
@@ -160,7 +160,9 @@ def _law(terms: Terms, table: Table, key: str) -> str:
         text = f"the user's own law “{one_line(table['law'])}”"
     words = glossary.LAW_FIELDS if name else {}
     given = [f"{words[field].name if field in words else field.replace('_', ' ')} {parts[field]}" for field in fields]
-    return f"{text} ({'; '.join(given)})" if given else text
+    if not given:
+        return text
+    return f"{text}, with {listed(given)}" if template else f"{text} ({'; '.join(given)})"
 
 
 def _value(terms: Terms, key: str) -> str:

@@ -11,6 +11,7 @@ from jaxruin.batch.reading.rows import spread
 from jaxruin.batch.reading.selection import Selection
 from jaxruin.batch.store.tables import optimised_key
 from jaxruin.display import capitalised, listed
+from jaxruin.plot.canvas import inner_extremes
 from jaxruin.plot.slices import Scale, Slice, Slicer
 from jaxruin.report.terms import CONSTRAINT, Terms, is_number
 
@@ -71,6 +72,7 @@ def find(terms: Terms, selection: Selection, slicer: Slicer, answer: Answer, sca
         f"In the cases compared it does not change with {listed(still, 'or')}."
         if still and not np.isnan(value)
         else "",
+        *(_turns(terms, slicer.cut(answer, scales[0], None)) if scales else ()),
         *_extremes(terms, selection, answer, is_partial),
     ]
     return Finding(
@@ -153,6 +155,18 @@ def _table(terms: Terms, slicer: Slicer, answer: Answer, scales: Sequence[Scale]
         return Grid([terms.label(down.name), terms.label(answer.name)], rows, note)
     header = [terms.label(down.name), *(terms.given(across.name, given, with_unit=False) for given in across.values)]
     return Grid(header, rows, f"{terms.label(answer.name)}. {note}", terms.label(across.name))
+
+
+def _turns(terms: Terms, view: Slice) -> Iterator[str]:
+    """A largest or smallest value that lies between the ends of an axis."""
+    if view.x is None or not view.x.is_numeric or (view.status != "ok").any():
+        return
+    for sign, word in ((1, "largest"), (-1, "smallest")):
+        for place in np.flatnonzero(inner_extremes(view.value, view.error, sign)):
+            value = terms.found(view.name, view.value.item(place), view.error.item(place))
+            (where,) = terms.where({view.x.name: view.x.values[place]})
+            others = "With the other inputs as above, it" if view.fixed else "It"
+            yield f"{others} is {word}, at {value}, where {where}, among the {len(view.x):,} values compared."
 
 
 def _extremes(terms: Terms, selection: Selection, answer: Answer, is_partial: bool) -> Iterator[str]:

@@ -126,6 +126,12 @@ def test_an_unfinished_folder_and_what_is_not_ok(barriers, page_of):
     assert len(pd.read_parquet(folder)) == 81
 
 
+def test_a_peak_between_the_ends_of_an_axis_is_named(barriers, page_of):
+    text = page_of(barriers(job={"policy": {"kind": "barrier"}}))["answers"]
+    assert "it is largest, at 52, where the dividend barrier is 3, among the 7 values compared" in text
+    assert "Over all 84 cases it ranges from 34 to 55." in text
+
+
 def test_an_answer_that_does_not_exist_or_does_not_move(make_folder, page_of):
     point = page_of(make_folder({}, {"adjustment_coefficient": lambda: np.nan}, status=lambda: 2, name="point"))
     assert "The adjustment coefficient is undefined." in point["answers"] and "light tail" in point["trust"]
