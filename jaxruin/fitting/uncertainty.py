@@ -186,7 +186,7 @@ def delta(estimation: Uncertain, quantity: Quantity, level: float, log: bool, di
     else:
         slopes, result = jax.device_get(jax.jacfwd(perturbed, has_aux=True)(np.zeros(estimation.freedom)))
         noise = np.zeros(result.value.shape)
-    value = result.value
+    value = np.asarray(result.value)
     if log and np.any(value <= 0):
         raise ValueError(f"log=True needs a positive quantity, got {np.nanmin(value):.6g}")
     error = np.where(np.isfinite(value), np.hypot.reduce(slopes, axis=-1) + noise, np.nan)
