@@ -124,6 +124,24 @@ def test_a_key_that_a_quantity_borrows_from_the_policy_or_does_not_take(make_job
     assert table["optimal_barrier_d_policy.level_status"].tolist() == ["ok", "undefined"]
 
 
+@pytest.mark.slow
+def test_simulated_derivatives_at_the_best_barrier(make_job):
+    """Mármol's closed form for exponential claims, at its own best level, gives the truth by differences."""
+
+    def at_best(loading):
+        low, high = np.sort(np.roots([1 + loading, loading - 0.03, -0.03]))
+        level = np.log(low**2 * (1 + low) / (high**2 * (1 + high))) / (high - low)
+        slope = (1 + high) * high * np.exp(high * level) - (1 + low) * low * np.exp(low * level)
+        return ((1 + high) * np.exp(high * 2) - (1 + low) * np.exp(low * 2)) / slope
+
+    method = {"kind": "monte_carlo", "paths": 20_000, "seed": 1}
+    row = jaxruin.run(make_job("dividends", None, BEST, capital=2, discount=0.03, derivatives="loading", method=method))
+    truths = {"dividends": at_best(0.5), "dividends_d_model.loading": (at_best(0.5001) - at_best(0.4999)) / 0.0002}
+    for column, truth in truths.items():
+        assert abs(row[column][0] - truth) < 4 * row[f"{column}_error"][0] < 0.1 * truth
+        assert row[f"{column}_status"][0] == "ok"
+
+
 SEARCH = {"optimize": {"maximize": "dividends", "over": {"model.loading": [0.1, 1]}}}
 
 
