@@ -111,6 +111,112 @@ def mixture(rng, unit):
     return jaxruin.Mixture(weights=weights, components=laws), twin
 
 
+def _burr_twin(outer, inner, unit):
+    def tail(x):
+        return np.exp(-outer * np.logaddexp(0, inner * np.log(x / unit + 1e-300)))
+
+    mean = unit / inner * special.beta(1 / inner, outer - 1 / inner)
+    return Claims(tail, mean, singular=(0.0,), is_heavy=True, index=outer * inner)
+
+
+def burr(rng, unit):
+    inner, index = log_uniform(rng, 0.5, 8), 1 + log_uniform(rng, 0.05, 20)
+    return jaxruin.Burr(shape1=index / inner, shape2=inner, scale=unit), _burr_twin(index / inner, inner, unit)
+
+
+def loglogistic(rng, unit):
+    shape = 1 + log_uniform(rng, 0.05, 10)
+    return jaxruin.LogLogistic(shape=shape, scale=unit), _burr_twin(1, shape, unit)
+
+
+def inverse_gamma(rng, unit):
+    shape = 1 + log_uniform(rng, 0.05, 30)
+
+    def tail(x):
+        return special.gammainc(shape, unit / np.maximum(x, 1e-100))
+
+    twin = Claims(tail, unit / (shape - 1), singular=(0.0,), is_heavy=True, index=shape)
+    return jaxruin.InverseGamma(shape=shape, scale=unit), twin
+
+
+def inverse_gaussian(rng, unit):
+    ratio = log_uniform(rng, 0.05, 30)
+
+    def tail(x):
+        size = np.maximum(x / unit, 1e-100)
+        root = np.sqrt(ratio / size)
+        return special.ndtr(root * (1 - size)) - np.exp(2 * ratio) * special.ndtr(-root * (1 + size))
+
+    return jaxruin.InverseGaussian(mean=unit, shape=ratio * unit), Claims(tail, unit, singular=(0.0,))
+
+
+def generalized_pareto(rng, unit):
+    shape = rng.choice([0, rng.normal() * 1e-3, -1, *rng.uniform(-1.2, 0, 2), *rng.uniform(0, 0.9, 3)])
+
+    def tail(x):
+        if shape == 0:
+            return np.exp(-x / unit)
+        with np.errstate(divide="ignore"):
+            return np.exp(-np.log1p(np.maximum(shape * x / unit, -1)) / shape)
+
+    ends = (unit / -shape,) if shape < -0.05 else ()
+    twin = Claims(tail, unit / (1 - shape), ends, is_heavy=shape > 0, index=1 / shape if shape > 0 else np.inf)
+    return jaxruin.GeneralizedPareto(shape=shape, scale=unit), twin
+
+
+def _spliced_twin(below, mean_below, breaks, weight, threshold, shape, scale):
+    """`below` is the tail of an ordinary claim."""
+
+    def tail(x):
+        large = np.exp(-np.log1p(shape * np.maximum(x - threshold, 0) / scale) / shape)
+        return (1 - weight) * below(x) + weight * large
+
+    mean = (1 - weight) * mean_below + weight * (threshold + scale / (1 - shape))
+    return Claims(tail, mean, (*breaks, threshold), (0.0,) * (not breaks), is_heavy=True, index=1 / shape)
+
+
+def spliced(rng, unit):
+    """Observed claims and a threshold that are multiples of unit/8, so that their sums are few."""
+    threshold, weights = unit * 2, rng.dirichlet([3, 3, 1])
+    values = unit / 8 * np.array([*rng.choice(np.arange(1, 17), 2), 40])
+    shape, scale, shares = rng.uniform(0.02, 0.9), unit * log_uniform(rng, 0.2, 10), weights[:2] / weights[:2].sum()
+    body, excess = (
+        jaxruin.Empirical(values=values, weights=weights),
+        jaxruin.GeneralizedPareto(shape=shape, scale=scale),
+    )
+    below = (lambda x: (x[..., None] < values[:2]) @ shares), values[:2] @ shares, tuple(values[:2])
+    twin = _spliced_twin(*below, weights[2], threshold, shape, scale)
+    return jaxruin.Spliced(body=body, excess=excess, threshold=threshold), twin
+
+
+def spliced_lognormal(rng, unit):
+    sdlog, score, weight = log_uniform(rng, 0.3, 1.5), rng.uniform(-1, 2.5), log_uniform(rng, 1e-3, 0.6)
+    threshold, shape, scale = unit * np.exp(sdlog * score), rng.uniform(0.02, 0.9), unit * log_uniform(rng, 0.2, 10)
+
+    def below(x):
+        return np.maximum(1 - special.ndtr(np.log(x / unit + 1e-300) / sdlog) / special.ndtr(score), 0)
+
+    mean = unit * np.exp(sdlog**2 / 2) * special.ndtr(score - sdlog) / special.ndtr(score)
+    body, excess = (
+        jaxruin.LogNormal(meanlog=np.log(unit), sdlog=sdlog),
+        jaxruin.GeneralizedPareto(shape=shape, scale=scale),
+    )
+    twin = _spliced_twin(below, mean, (), weight, threshold, shape, scale)
+    return jaxruin.Spliced(body=body, excess=excess, threshold=threshold, weight=weight), twin
+
+
+def layer(rng, unit):
+    shape, retention, limit = (
+        log_uniform(rng, 0.5, 4),
+        unit * log_uniform(rng, 0.1, 3),
+        unit * log_uniform(rng, 0.2, 10),
+    )
+    ends = (1 + np.array([retention, retention + limit]) / unit) ** (1 - shape)
+    mean = unit * (ends[0] - ends[1]) / (shape - 1)
+    twin = Claims(lambda x: (1 + (x + retention) / unit) ** -shape * (x < limit), mean, (limit,))
+    return jaxruin.Layer(claims=jaxruin.Lomax(shape=shape, scale=unit), retention=retention, limit=limit), twin
+
+
 FAMILIES = [
     exponential, erlang, gamma, hyperexponential, phase_type, weibull, lognormal, lomax, pareto, loggamma, halfnormal,
     uniform, empirical, mixture,
