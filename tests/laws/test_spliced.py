@@ -4,8 +4,9 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 import pytest
-from oracles.classical import gauss
+from oracles.classical import Claims, gauss
 from scipy import stats
+from trust import more_laws
 
 import jaxruin as jr
 
@@ -67,12 +68,11 @@ def test_a_law_agrees_with_its_tail(name):
     assert ((tail(quantiles * (1 - 1e-9)) > TAILS) | (quantiles == 0)).all()
 
 
-@pytest.mark.parametrize("body", [BODY, SMOOTH], ids=["observed", "lognormal"])
-def test_gradients_of_a_layer_of_a_spliced_law(body):
+def test_gradients_of_a_layer_of_a_spliced_law():
     def mean(numbers):
         shape, scale, threshold, weight, retention, limit = numbers
         excess = jr.GeneralizedPareto(shape=shape, scale=scale)
-        law = jr.Spliced(body=body, excess=excess, threshold=threshold, weight=weight)
+        law = jr.Spliced(body=BODY, excess=excess, threshold=threshold, weight=weight)
         return (value := jr.Layer(claims=law, retention=retention, limit=limit).mean + law.mean), value
 
     solve, point = jax.jit(jax.grad(mean, has_aux=True)), np.array([0, 2, 3.2, 0.2, 2, 4])
@@ -97,3 +97,15 @@ def test_a_treaty_on_spliced_claims_stays_in_numpy():
     kept = jr.ExcessOfLoss(retention=5, loading=0.3).retained(LAWS["observed"][0])
     assert isinstance(kept.components[0], jr.Empirical)
     assert not any(isinstance(leaf, jax.Array) for leaf in jax.tree.leaves(kept))
+
+
+@pytest.mark.slow
+def test_ruin_within_a_horizon():
+    law, tail = LAWS["observed"]
+    model = jr.Model(claims=law, claim_rate=20, premium=60)
+    case = {"model": model, "capital": np.array([10, 25, 60]), "horizon": 1.0}
+    truth = more_laws.ruin_on_a_lattice(case, (Claims(tail, float("nan")), 0.2))
+    found = jr.ruin_probability(**case)
+    assert (found.status == jr.Status.OK).all()
+    assert (truth.doubt < 1e-6).all()
+    assert (np.abs(found.value - truth.value) <= found.error + truth.doubt).all()

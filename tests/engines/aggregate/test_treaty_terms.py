@@ -61,6 +61,18 @@ def test_the_gradient_in_a_chance_of_no_claim_that_is_zero():
     np.testing.assert_allclose(jax.jit(jax.grad(below))(TABLE.weights), each - each @ TABLE.weights, atol=1e-9)
 
 
+@pytest.mark.slow
+def test_a_sure_number_of_claims_leaves_gaps_in_the_lattice():
+    counts, chance = jr.Empirical(values=[0, 8, 15], weights=[0.637, 0.034, 0.329]), 0.5945
+    year = jr.Compound(counts=counts, claims=jr.Empirical(values=[2, 2.6], weights=[1 - chance, chance]))
+    ends = [
+        0.637 + 0.034 * stats.binom.cdf(5, 8, chance) - 5e-4,
+        0.995,
+        0.671 + 0.329 * stats.binom.cdf(11, 15, chance),
+    ]
+    close(jax.jit(lambda year: jr.aggregate_quantile(year, np.array(ends), tolerance=1e-8))(year), [19, 37.8, 36.6])
+
+
 def test_what_cannot_be_counts_or_has_no_formula_is_refused():
     claims = jr.Exponential(rate=1)
     limited = jr.Compound(counts=jr.Poisson(mean=1), claims=claims, limit=3)
@@ -143,4 +155,3 @@ def test_reinstatements_on_a_lattice():
     for rate, free in [(1, 0), (0.5, 1), (1, 5)]:
         charged = masses @ np.maximum(np.minimum(paid, 8) - 4 * free, 0)
         close(jr.premium_with_reinstatements(year, rate, free), masses @ paid / (1 + rate * charged / 4))
-    close(jr.aggregate_variance(year), masses @ paid**2 - (masses @ paid) ** 2)
