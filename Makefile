@@ -69,6 +69,7 @@ gpu-check: $(CUDA)/.ready
 trust: $(READY)
 	PYTHONPATH=tests $(BIN)/python -m trust
 	$(BIN)/python tests/coverage_of_intervals.py
+	PYTHONPATH=tests $(BIN)/python -m trust.simulated_gradients
 
 lock: $(READY)
 	$(BIN)/uv pip compile --quiet --universal --python-version 3.11 --no-header --no-annotate \

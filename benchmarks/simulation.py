@@ -1,11 +1,13 @@
-"""Simulated barrier dividends against a plain Numba loop, as time to an equal standard error."""
+"""Simulated barrier dividends against a plain Numba loop, as time to an equal standard error, and their gradient."""
 
+import itertools
 import math
 import subprocess
 import sys
 import time
 
 import jax
+import jax.numpy as jnp
 import numba
 import numpy as np
 
@@ -62,6 +64,29 @@ def print_row(name, levels, paths, timer=seconds_per_set):
     )
 
 
+def gradient_costs(paths=320_000):
+    """The time of a value with its gradient, in values, and the largest standard error as a share of the gradient."""
+    observed = jaxruin.Empirical(values=np.random.default_rng(1).lognormal(-0.5, 1, 2000))
+    laws = {
+        "lognormal": lambda scale: jaxruin.LogNormal(meanlog=jnp.log(scale) - 0.5, sdlog=1.0),
+        "2,000 observed": lambda scale: jaxruin.Scaled(claims=observed, factor=scale),
+    }
+    point, method = np.array([[10.0, PREMIUM, DISCOUNT, CAPITAL, 1.0]]), jaxruin.MonteCarlo(paths=paths, seed=1)
+    print("\n| Claims | Numbers | Value | With the gradient | Largest standard error |\n" + "|---" * 5 + "|")
+    for (name, law), count in itertools.product(laws.items(), (1, 5)):
+
+        def paid(numbers, law=law):
+            level, premium, discount, capital, scale = *numbers, *point[0, len(numbers) :]
+            model = jaxruin.Model(claims=law(scale), claim_rate=1.0, premium=premium)
+            found = jaxruin.dividends(model, capital, jaxruin.Barrier(level=level), discount, method=method)
+            return (found.value, found.details["noise"]), found.value
+
+        alone, _ = seconds_per_set(lambda numbers: paid(numbers)[1], point[:, :count])
+        both, ((slopes, terms), _) = seconds_per_set(jax.jacfwd(paid, has_aux=True), point[:, :count])
+        share = np.max(np.linalg.norm(terms, axis=1) / np.abs(slopes))
+        print(f"| {name} | {count} | {alone:.2f} s | {both / alone:.1f} values | {share:.1%} |", flush=True)
+
+
 def as_in_a_job():
     """Run it in a new process, since the number of devices is fixed once JAX has started."""
     use_every_core()
@@ -73,6 +98,7 @@ def main():
     print_row("1", np.array([10.0]), 200_000)
     print_row("32", *SWEEP)
     subprocess.run([sys.executable, "-c", "from benchmarks.simulation import as_in_a_job; as_in_a_job()"], check=True)
+    gradient_costs()
 
 
 if __name__ == "__main__":

@@ -164,6 +164,7 @@ class Barrier(DividendBarrier):
     """
 
     job_name: ClassVar[str] = "barrier"
+    bounds_surplus_for_ever: ClassVar[bool] = True
     long_run_is_known: ClassVar[bool] = True
 
     def level_at(self, time: ArrayLike) -> Array:

@@ -62,6 +62,8 @@ class Policy(Parameters):
     """Whether the payments are dividends."""
     caps_surplus: ClassVar[bool] = False
     """Whether the mark is a barrier, which the surplus never passes."""
+    bounds_surplus_for_ever: ClassVar[bool] = False
+    """Whether the surplus is known to stay below one level."""
     long_run_is_known: ClassVar[bool] = False
     """Whether payments that are not known to be finite are known to be infinite."""
     job_arguments: ClassVar[dict[str, str]] = {}

@@ -3,6 +3,7 @@
 import math
 import warnings
 from collections.abc import Hashable
+from dataclasses import replace
 from typing import Any, NamedTuple
 
 import jax
@@ -134,6 +135,12 @@ def evaluate(name: str, model: Business, tolerance: float | None, refinement: in
         return points.unpack(_SOLVE_WITH_SLOPES(plan(level), inputs, directions, np.float64(tolerance)))
 
     with announced(f"compiling and solving {name}; the first call of a kind takes longest"):
+        if case.method is MonteCarlo and moving.places:
+            # The paths that give the derivative give the value too.
+            result = solve(refinement, model, traced)
+            if (status := concrete(result.status)) is not None:
+                _warn(name, plain[0], replace(result, status=status), tolerance)  # type: ignore[arg-type]
+            return result
         level, result = refinement, attempt(refinement)
         if isinstance(result.status, jax.core.Tracer):
             return result

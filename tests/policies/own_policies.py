@@ -3,6 +3,7 @@
 from typing import ClassVar
 
 import jax.numpy as jnp
+import numpy as np
 
 import jaxruin
 from jaxruin.parameters import NON_NEGATIVE, Domain, parameter
@@ -39,3 +40,12 @@ class PaidDown(jaxruin.Policy):
 
 class Rescued(PaidDown):
     makes_up_deficits = True
+
+
+def threshold_dividends(capital, level, rate, discount):
+    """Gerber and Shiu's, for unit exponential claims at rate 1, a premium of 1.5 and a capital below the level."""
+    (low, high), (above, _) = (np.sort(np.roots([c, c - 1 - discount, -discount])) for c in (1.5, 1.5 - rate))
+    scale = (1 + high) * np.exp(high * capital) - (1 + low) * np.exp(low * capital)
+    return (
+        -above * rate / discount * scale / ((high - above) * np.exp(high * level) - (low - above) * np.exp(low * level))
+    )

@@ -10,7 +10,7 @@ from click.testing import CliRunner
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from policies import own_policies
-from policies.own_policies import PaidDown, Rescued, ShareAbove
+from policies.own_policies import PaidDown, Rescued, ShareAbove, threshold_dividends
 
 import jaxruin as jr
 from jaxruin.cli import main
@@ -27,15 +27,6 @@ def agrees(result, expected, within=0.05):
     assert np.all(result.status == jr.Status.OK)
     assert np.all(np.abs(result.value - expected) <= 4 * result.error), (result, expected)
     assert np.all(result.error <= within * expected), result
-
-
-def threshold_dividends(capital, level, rate, discount):
-    """For MODEL and a capital below the level: Gerber and Shiu's formula."""
-    (low, high), (above, _) = (np.sort(np.roots([c, c - 1 - discount, -discount])) for c in (1.5, 1.5 - rate))
-    scale = (1 + high) * np.exp(high * capital) - (1 + low) * np.exp(low * capital)
-    return (
-        -above * rate / discount * scale / ((high - above) * np.exp(high * level) - (low - above) * np.exp(low * level))
-    )
 
 
 def own(**members):

@@ -1,6 +1,6 @@
 """Simulated gradients against the solvers', over many seeds: `python -m trust.simulated_gradients [WORD ...]`.
 
-Each case is a function of a few numbers. Where no solver covers it, the truth is a difference of plain simulations.
+Each case is a function of a few numbers. The truth is a difference of a solver's values, or of a closed form's.
 """
 
 import sys
@@ -10,6 +10,7 @@ from typing import NamedTuple
 import jax
 import jax.numpy as jnp
 import numpy as np
+from policies.own_policies import PaidDown, ShareAbove, threshold_dividends
 
 import jaxruin as jr
 
@@ -21,7 +22,7 @@ class Case(NamedTuple):
     """Of the numbers by name, and of options such as `method`."""
     numbers: dict
     truth: Callable | None = None
-    """The same quantity by other means, if `quantity` has no solver."""
+    """Its value by other means, if `quantity` has no solver."""
 
 
 def simulated(case, paths):
@@ -39,9 +40,10 @@ def simulated(case, paths):
     return jax.jit(found)
 
 
-def solved(case, step=1e-3):
+def solved(case, step=2e-3):
     """Differences of the solver's values, which compile once."""
-    value = jax.jit(lambda numbers: (case.truth or case.quantity)(**numbers, tolerance=1e-7).value)
+    solver = jax.jit(lambda numbers: case.quantity(**numbers, tolerance=1e-7).value)
+    value = solver if case.truth is None else lambda numbers: case.truth(**numbers)
     numbers = {name: float(number) for name, number in case.numbers.items()}
 
     def slope(name):
@@ -82,6 +84,10 @@ CASES = {
             model(jr.Gamma(shape=shape, rate=2), force=force), u, jr.Barrier(level=b), 0.1, **o
         ),
         {"u": 3, "b": 3, "shape": 2, "force": 0},
+    ),
+    "barrier at zero": Case(
+        lambda b, c, **o: jr.dividends(model(jr.Exponential(rate=1), 1, c), 0.0, jr.Barrier(level=b), 0.1, **o),
+        {"b": 0, "c": 1.5},
     ),
     "barrier, observed": Case(
         lambda u, b, c, factor, **o: jr.dividends(model(observed(factor), 1, c), u, jr.Barrier(level=b), 0.08, **o),
@@ -144,8 +150,8 @@ CASES = {
         {"u": 5, "factor": 1, "rate": 1},
     ),
     "ruin, ladder heights": Case(
-        lambda u, shape, scale, c, **o: jr.ruin_probability(model(jr.Pareto(shape=shape, scale=scale), 1, c), u, **o),
-        {"u": 10, "shape": 2.5, "scale": 0.6, "c": 1.5},
+        lambda u, shape, least, c, **o: jr.ruin_probability(model(jr.Pareto(shape=shape, minimum=least), 1, c), u, **o),
+        {"u": 10, "shape": 2.5, "least": 0.6, "c": 1.5},
     ),
     "ruin, interest": Case(
         lambda u, force, low, high, **o: jr.ruin_probability(
@@ -225,6 +231,18 @@ CASES = {
             model(jr.Exponential(rate=1), volatility=sigma), u, jr.Barrier(level=b), 0.2, **o
         ),
         {"u": 1, "b": 4, "sigma": 0.8},
+    ),
+    "own policy, a rate": Case(
+        lambda u, b, share, q, **o: jr.dividends(
+            model(jr.Exponential(rate=1)), u, ShareAbove(level=b, share=share), q, **o
+        ),
+        {"u": 1, "b": 4, "share": 0.5, "q": 0.1},
+        lambda u, b, share, q: threshold_dividends(u, b, 1.5 * share, q),
+    ),
+    "own policy, a lump sum": Case(
+        lambda u, b, c, **o: jr.dividends(model(observed(), 1, c), u, PaidDown(level=b), 0.1, **o),
+        {"u": 3, "b": 3, "c": 1.5},
+        lambda u, b, c: jr.dividends(model(observed(), 1, c), u, jr.Barrier(level=b), 0.1, tolerance=1e-5).value,
     ),
     "time of ruin": Case(
         lambda u, b, c, **o: jr.ruin_time_moment(

@@ -124,7 +124,8 @@ class Branching:
         progress, atom_flux, atom_move = (1.0, 0.0, 0.0) if self.claims.atoms is None else self._crossing(fork)
         segment = motion.sweep(fork.start, fork.length, fork.draws, jnp.where(fork.at_atom, progress, 1.0))
         surplus, segment = segment.end.surplus, stop_gradient(segment)
-        place = law.locate(jnp.asarray(segment.end.surplus + motion.slack))
+        # A barrier may stand where the claims begin, and there the cells are too thin for their density to be read.
+        place = law.locate(segment.end.surplus + 1e-8 * law.inverse_tail(law.above[1] / 2)[0])
         flux = either(
             fork.at_atom,
             atom_flux * (tangent_of(surplus) - atom_move),
@@ -145,7 +146,7 @@ class Branching:
         def surplus(progress: Array) -> Array:
             return jnp.asarray(motion.sweep(start, fork.length, fork.draws, progress).end.surplus)
 
-        ends = stop_gradient(jax.vmap(surplus)(jnp.outer(jnp.arange(2.0), jnp.ones_like(fork.length))))
+        ends = stop_gradient(jnp.stack([surplus(jnp.full_like(fork.length, at)) for at in (0.0, 1.0)]))
         first, last = atoms.tail(atoms.locate(ends))
         atom, cell = atoms.inverse_tail(first + (last - first) * fork.draws.uniform(channels.ATOM))
 

@@ -13,7 +13,7 @@ from jaxruin.engines.simulation.long_run import returns_if_invested, tail_index_
 from jaxruin.engines.simulation.process import Surplus
 from jaxruin.laws import ClaimLaw
 from jaxruin.models import Model
-from jaxruin.policies import Barrier, Policy
+from jaxruin.policies import Policy
 
 
 class PenaltyScore(NamedTuple):
@@ -48,7 +48,9 @@ class PenaltyScore(NamedTuple):
             defined &= policy is not None or is_finite
         else:
             is_finite = has_mean(penalty, index, (discount == 0) & (model.net_profit >= 0))
-        is_sure = (isinstance(policy, Barrier) or is_finite) & (not is_drawn or index > 2 * degrees.in_claim)
+        is_sure = ((policy is not None and policy.bounds_surplus_for_ever) or is_finite) & (
+            not is_drawn or index > 2 * degrees.in_claim
+        )
         creeping = jnp.asarray(paid(jnp.zeros(()), jnp.zeros(())), float)
         unit = model.units[0] ** degrees.in_money
         return PenaltyScore(
