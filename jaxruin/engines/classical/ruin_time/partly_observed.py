@@ -9,8 +9,9 @@ from jax import Array
 
 from jaxruin.laws import ClaimLaw, Empirical, Mixture
 from jaxruin.laws.derived import simplest
+from jaxruin.solvers.approximation import waves
 from jaxruin.solvers.approximation.quadrature import NODES, gauss_rule
-from jaxruin.solvers.approximation.waves import exp, expm1
+from jaxruin.solvers.tracing.compiling import runs_briefly
 
 _E_FOLDS = 36.0
 _CHECK_NODES = 16
@@ -53,6 +54,9 @@ class PartlyObserved:
         widths = jnp.diff(edges)[:, None]
         x = (edges[:-1, None] + widths * both[:rules, None, 0]).reshape(rules, -1)
         masses = self._share * (widths * both[:rules, None, 1]).reshape(rules, -1) * self._law.tail(x)
+
+        # XLA's own are slower, and far less to compile.
+        exp, expm1 = (jnp.exp, jnp.expm1) if runs_briefly.value else (waves.exp, waves.expm1)
 
         def transform(s: Array) -> Array:
             observed = -jnp.sum(expm1(-s[:, None] * self._values) * self._chances, axis=-1) / s
