@@ -30,7 +30,6 @@ Importance = Callable[[Array, Array], Array]
 _SAFETY = 2.0
 _POLLUTION = 0.02
 _LEAST_SHARE = 0.12
-_OVERHANGS = 6e-7, 2e-7
 
 
 class Effort(NamedTuple):
@@ -71,12 +70,12 @@ def _left_out(slopes: Array) -> Array:
 
 
 def solve(
-    equation: Equation, layout: Layout, effort: Effort, importance: Importance, overhangs: bool = False
+    equation: Equation, layout: Layout, effort: Effort, importance: Importance, overhang: float = 0.0
 ) -> "Solution":
     """The equation's `decay` and `dilations` come in pairs along a first axis, as the layout's `tops` do.
 
-    With `overhangs`, the far condition holds on a sliver past the end. It is then as accurate as the solution itself,
-    even where the kernel jumps.
+    With an `overhang`, the far condition holds on a sliver that adds that share to the domain, or twice as much in the
+    early passes. It is then as accurate as the solution itself, even where the kernel jumps.
     """
     layout, (count, degree, passes) = jax.lax.stop_gradient(layout), effort
     is_last = np.arange(passes) == passes - 1
@@ -107,8 +106,8 @@ def solve(
         return jnp.maximum(shares, jnp.diff(interpolate(edges, layout.points, layout.needed)))
 
     def step(edges: Array, flags: tuple[Array, Array]) -> tuple[Array, Pass]:
-        sliver = edges[-1] * (1 + jnp.where(flags[0], _OVERHANGS[1], _OVERHANGS[0]))
-        found, left_out = run(jnp.append(edges, sliver) if overhangs else edges, flags[0])
+        sliver = edges[-1] * (1 + overhang * jnp.where(flags[0], 1.0, 2.0))
+        found, left_out = run(jnp.append(edges, sliver) if overhang else edges, flags[0])
         shares = wanted(edges, *jax.lax.stop_gradient((found.discrete.unknowns[0, :count], left_out[:count])))
         top = jnp.where(flags[1], layout.tops[1], layout.tops[0])
         return jax.lax.stop_gradient(equidistribute(edges, shares, layout.knee, top, count, layout.corners)), found

@@ -23,6 +23,8 @@ _MANY_ATOMS = 256
 _LONGEST_REACH = 1e15
 _SMALLEST_RESOLVED = 1e-20
 _SMALLEST_INVERTED = 1e-4
+# It raises a barrier by that share. A thinner sliver would be lost in rounding.
+_OVERHANG = 5e-8
 
 
 def equation_of(
@@ -125,7 +127,8 @@ def penalty_solution(
         is_reached = end <= layout.tops[1]
         equation = equation._replace(decay=jnp.where(is_reached, 0.0, far_power(layout.tops))).stretched(level / end)
         layout = layout._replace(tops=jnp.where(is_reached, end, layout.tops))
-    return solve(equation, layout, effort, importance, overhangs=level is not None)
+    overhang = 0.0 if level is None else _OVERHANG / 2 ** min(resolution.refinement, 4)
+    return solve(equation, layout, effort, importance, overhang)
 
 
 def scale_solution(

@@ -18,7 +18,7 @@ from jaxruin.solvers.resolution import Resolution
 _FEW_BREAKS = 8
 _POINTS = 160
 _FARTHEST = 1e26
-_MOST_UNKNOWNS = 3200
+MOST_UNKNOWNS = 3200
 _FOLDS_PER_ELEMENT = 4.0
 
 
@@ -30,7 +30,7 @@ def effort_for(claims: ClaimLaw, resolution: Resolution, doublings: float = 0) -
         degree, elements, passes, doublings = 6, 160 if resolution.digits <= 6 else 224, 6, 0
     elif claims.breaks is not None:
         elements, passes = elements * (3 if claims.breaks.size > 2 else 2), passes + 1
-    count = min(elements * 2 ** (resolution.refinement / 2 + doublings), _MOST_UNKNOWNS / (degree + 1))
+    count = min(elements * 2 ** (resolution.refinement / 2 + doublings), MOST_UNKNOWNS / (degree + 1))
     multiple = 4 if count < 48 else 16
     return Effort(multiple * round(count / multiple), degree, passes + min(resolution.refinement, 4) // 2)
 

@@ -18,7 +18,7 @@ import numpy as np
 from jax import Array
 
 from jaxruin.engines.invested.functions import equation_of
-from jaxruin.engines.invested.layout import Scales
+from jaxruin.engines.invested.layout import MOST_UNKNOWNS, Scales
 from jaxruin.engines.invested.returns import Returns
 from jaxruin.engines.penalty import Source
 from jaxruin.models import Model, Tax
@@ -53,7 +53,8 @@ class _Windows:
         self.model, self.force, self.discounts = model, returns.drift, blend.discounts
         self.slowest = jax.lax.stop_gradient(blend.discounts.real.max())
         self.scales = Scales.of(model, returns, self.slowest, resolution)
-        self.elements, self.degree = shape[0] + round(24 * 2 ** (resolution.refinement / 2)), shape[1] - 1
+        self.elements = min(shape[0] + round(24 * 2 ** (resolution.refinement / 2)), MOST_UNKNOWNS // shape[1])
+        self.degree = shape[1] - 1
         self.folds = 2.8 * (resolution.digits + resolution.refinement / 4) * 2 ** (min(resolution.refinement, 4) / 8)
         self.count = 1 if model.economy is None else 5 + resolution.refinement + (resolution.digits > 6)
         no_source = Source(lambda u: Estimate.of(jnp.zeros_like(u)), 0.0)

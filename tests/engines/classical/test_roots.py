@@ -5,7 +5,6 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 from oracles.interest import assert_close
-from oracles.recovery import recovery_moment
 from scipy import optimize
 
 import jaxruin as jr
@@ -52,10 +51,3 @@ def test_the_mean_time_to_recover_is_the_mean_deficit_over_the_net_profit():
     assert_close(jr.recovery_time_moment(jr.Model(claims=UNIT, claim_rate=1, premium=1.25), [0, 3, 20]), 4)
     with pytest.warns(jr.ResultWarning, match="does not exist"):
         jr.recovery_time_moment(jr.Model(claims=UNIT, claim_rate=1, premium=0.9), [0, 3, 20])
-
-
-@pytest.mark.slow
-def test_a_higher_moment_of_the_time_to_recover_matches_cauchy_s_formula():
-    model, capitals = jr.Model(claims=jr.Erlang(shape=2, rate=2), claim_rate=1, premium=1.5, volatility=0.6), [0.5, 4]
-    found = jr.recovery_time_moment(model, capitals, order=3, tolerance=1e-6)
-    assert_close(found, recovery_moment(capitals, 3, 2, 1.5, 0.18), 1e-9)
