@@ -78,7 +78,10 @@ def _format_ticks(axis: Axis, is_share: bool) -> None:
     low, high = sorted(axis.get_view_interval())
     if axis.get_scale() == "linear":
         axis.set_major_locator(
-            MaxNLocator(4 if axis is axis.axes.xaxis and high >= 1e6 else 5, steps=[1, 2, 2.5, 5, 10])
+            MaxNLocator(
+                4 if axis is axis.axes.xaxis and high >= 1e6 else 5 + (axis is axis.axes.yaxis),
+                steps=[1, 2, 2.5, 5, 10],
+            )
         )
     elif axis.get_scale() == "log" and low > 0 and high < 3 * low:
         axis.set_major_locator(MaxNLocator(4))

@@ -53,7 +53,7 @@ def _derivatives(terms: Terms, rows: Rows, slicer: Slicer, answer: Answer) -> Gr
     fixed = {scale.name: row[scale.name] for scale in slicer.varying(answer)}
     caption = (
         f"From the derivatives: how a value of {terms.found(answer.name, value, error, status)} changes, to first "
-        f"order, if one input rises by 1% of itself.{_at(terms, fixed)}"
+        f"order, if one input rises by 1% of itself.{_at(terms, fixed)} In a derivative, 100% counts as 1."
     )
     return Grid(["Input", "Its value", "Change", "Relative change", "Derivative"], lines, caption)
 
