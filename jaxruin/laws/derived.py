@@ -4,7 +4,7 @@ import abc
 import dataclasses
 import functools
 from collections.abc import Callable
-from typing import ClassVar, Self
+from typing import TYPE_CHECKING, ClassVar, Self
 
 import jax
 import jax.numpy as jnp
@@ -73,27 +73,34 @@ def simplest(law: ClaimLaw) -> ClaimLaw:
     return law.simplified() if isinstance(law, DerivedLaw | Composite) else law
 
 
-class TailKeeping(DerivedLaw):
-    """A claim moved by a fixed amount, which changes neither its atoms nor how its far tail falls."""
+class SameFarTail(ClaimLaw):
+    """A law whose far tail falls as that of its `claims` does."""
 
-    @property
-    def has_atoms(self) -> bool:
-        return self.claims.has_atoms
+    if TYPE_CHECKING:  # otherwise it would be a field, and come before the subclass's own
+        claims: ClaimLaw
 
     @property
     def tail_index(self) -> Array | float:
         return self.claims.tail_index
 
     @property
-    def states_decay_rate(self) -> bool:
-        return self.claims.states_decay_rate
-
-    @property
     def decay_rate(self) -> Array | float | None:
         return self.claims.decay_rate
 
+    @property
+    def states_decay_rate(self) -> bool:
+        return self.claims.states_decay_rate
 
-class Scaled(DerivedLaw):
+
+class TailKeeping(DerivedLaw, SameFarTail):
+    """A claim moved by a fixed amount, which changes neither its atoms nor how its far tail falls."""
+
+    @property
+    def has_atoms(self) -> bool:
+        return self.claims.has_atoms
+
+
+class Scaled(DerivedLaw, SameFarTail):
     """A claim times a factor, for a share, a change of currency or inflation: the law of factor·X.
 
     Args:
@@ -140,14 +147,6 @@ class Scaled(DerivedLaw):
     def breaks(self) -> Array | None:
         breaks = self.claims.breaks
         return None if breaks is None else self.applied(breaks)
-
-    @property
-    def tail_index(self) -> Array | float:
-        return self.claims.tail_index
-
-    @property
-    def states_decay_rate(self) -> bool:
-        return self.claims.states_decay_rate
 
     @property
     def decay_rate(self) -> Array | float | None:

@@ -9,12 +9,13 @@ from jax import Array
 from jax.typing import ArrayLike
 
 from jaxruin.laws.base import ClaimLaw, stop_loss_from_partial_moments
+from jaxruin.laws.derived import SameFarTail
 from jaxruin.laws.truncated import LEAST_SHARE
 from jaxruin.parameters import NON_NEGATIVE, parameter
 from jaxruin.solvers.approximation.quadrature import count_up_to
 
 
-class MixedTruncated(ClaimLaw):
+class MixedTruncated(SameFarTail):
     """The claims above reporting thresholds that differ from policy to policy.
 
     A share wⱼ of the reported claims has the threshold tⱼ, which is not deducted. Their tail is
@@ -89,18 +90,6 @@ class MixedTruncated(ClaimLaw):
     def breaks(self) -> Array:
         own, inner = jnp.where(self.thresholds > 0, self.thresholds, self.thresholds[-1]), self.claims.breaks
         return own if inner is None else jnp.append(own, self._raised(inner))
-
-    @property
-    def tail_index(self) -> Array | float:
-        return self.claims.tail_index
-
-    @property
-    def decay_rate(self) -> Array | float | None:
-        return self.claims.decay_rate
-
-    @property
-    def states_decay_rate(self) -> bool:
-        return self.claims.states_decay_rate
 
     def inverse_tail(self, probability: ArrayLike) -> Array:
         probability = jnp.asarray(probability, float)

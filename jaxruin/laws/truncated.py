@@ -7,12 +7,13 @@ from jax import Array
 from jax.typing import ArrayLike
 
 from jaxruin.laws.base import ClaimLaw, stop_loss_from_start, times
+from jaxruin.laws.derived import SameFarTail
 from jaxruin.parameters import POSITIVE, parameter
 
 LEAST_SHARE = 1e-150
 
 
-class LeftTruncated(ClaimLaw):
+class LeftTruncated(SameFarTail):
     """The claims above a reporting threshold t: P(X > x)/P(X > t) for x ≥ t. The threshold is not deducted.
 
     Args:
@@ -64,18 +65,6 @@ class LeftTruncated(ClaimLaw):
     def breaks(self) -> Array:
         own, inner = jnp.array([self.threshold]), self.claims.breaks
         return own if inner is None else jnp.append(own, self._raised(inner))
-
-    @property
-    def tail_index(self) -> Array | float:
-        return self.claims.tail_index
-
-    @property
-    def decay_rate(self) -> Array | float | None:
-        return self.claims.decay_rate
-
-    @property
-    def states_decay_rate(self) -> bool:
-        return self.claims.states_decay_rate
 
     def inverse_tail(self, probability: ArrayLike) -> Array:
         scaled = probability * self.share

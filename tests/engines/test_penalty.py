@@ -131,3 +131,15 @@ def test_in_a_job_the_parameters_are_axes():
 def test_a_bad_power(power, message):
     with pytest.raises(ValueError, match=message):
         jr.PowerPenalty(deficit=power)
+
+
+@pytest.mark.slow
+@pytest.mark.filterwarnings("ignore::jaxruin.ResultWarning")
+def test_a_deficit_with_no_mean_is_never_ok():
+    """Without a discount, the deficit has a mean only if the claims have a variance."""
+    model = jr.Model(claims=jr.Lomax(shape=1.8, scale=0.8), claim_rate=1, premium=1.5)
+    iterated = jr.gerber_shiu(model, 1.0, 0.0, "deficit", method=jr.SuccessiveApproximation())
+    assert iterated.status == jr.Status.UNDEFINED
+    rising = jr.LinearBarrier(level=2, slope=0.4)
+    simulated = jr.gerber_shiu(model, 1.0, 0.0, "deficit", rising, method=jr.MonteCarlo(paths=200))
+    assert simulated.status != jr.Status.OK
