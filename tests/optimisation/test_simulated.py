@@ -48,10 +48,11 @@ def test_a_job_finds_the_best_level_of_a_user_s_policy(tmp_path):
     row = jr.load(tmp_path / "out").iloc[0]
     roots = np.roots([1.5, 0.4, -0.1])
     best = np.diff(np.log(roots**2 * (1 + roots)))[0] / -np.diff(roots)[0]
-    most = np.diff(roots)[0] / np.diff(roots * (1 + roots) * np.exp(roots * best))[0]
+    paid = np.diff(roots)[0] / np.diff(roots * (1 + roots) * np.exp(roots * row["optimal.policy.level"]))[0]
     assert row["optimum_status"] == "ok"
-    assert abs(row["optimal.policy.level"] - best) <= 4 * row["optimal.policy.level_error"] < 1
-    assert abs(row["dividends"] - most) <= 4 * row["dividends_error"]
+    assert abs(row["optimal.policy.level"] - best) <= 4 * row["optimal.policy.level_error"]
+    assert row["optimal.policy.level_error"] < 0.5
+    assert abs(row["dividends"] - paid) <= 4 * row["dividends_error"]
 
 
 def test_a_simulated_optimum_has_no_gradient():

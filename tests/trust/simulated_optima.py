@@ -19,11 +19,17 @@ CASES = {
     "barrier": ("dividends", PLAIN, {"policy.level": (0, 15)}, RISING | {"policy": jr.Barrier(level=1)}),
     "tax": ("tax_revenue", PLAIN, {"policy.threshold": (0, 15)}, RISING | {"capital": 0, "policy": jr.Tax(rate=0.8)}),
     "interest": ("dividends", INVESTED, {"policy.level": (0, 15)}, RISING),
-    "constrained": (
+    "simulated limit": (
+        "dividends",
+        PLAIN,
+        {"policy.level": (0, 15)},
+        RISING | {"policy": jr.Barrier(level=1), "subject_to": jr.Constraint("ruin_time_transform", at_most=0.35)},
+    ),
+    "solved limit": (
         "dividends",
         PLAIN,
         {"policy.level": (0, 15), "policy.slope": (0.05, 1)},
-        RISING | {"capital": 5, "subject_to": jr.Constraint("ruin_probability", at_most=0.25)},
+        RISING | {"capital": 5, "subject_to": jr.Constraint("ruin_probability", at_most=0.25, method=None)},
     ),
 }
 
