@@ -69,6 +69,7 @@ gpu-check: $(CUDA)/.ready
 trust: $(READY)
 	PYTHONPATH=tests $(BIN)/python -m trust
 	$(BIN)/python tests/coverage_of_intervals.py
+	$(BIN)/pytest -q tests/trust/long_checks.py
 	PYTHONPATH=tests $(BIN)/python -m trust.simulated_gradients
 
 lock: $(READY)

@@ -8,10 +8,10 @@ from pathlib import Path
 
 import numpy as np
 from scipy import special
-from tests.oracle import Claims, Oracle
 
 import jaxruin
 from benchmarks.timing import CAPITALS, TOLERANCE, seconds_per_set
+from tests.oracles.classical import Claims, Oracle
 
 CHECKED_SETS = 8
 

@@ -30,6 +30,7 @@ ModelField = Any
 """The value of any field of a model, which checks it."""
 
 _log_tails = Program(log_tails)
+_TOO_WIDE = "The standard error exceeds the value, so these claims hardly determine it, and both ends are only rough."
 _maximise_over_few = Program(maximise)
 
 
@@ -147,9 +148,11 @@ class Fit:
     ) -> Interval:
         """The interval of `quantity(claims, claim_rate)` from its gradient, symmetric in it or in its logarithm.
 
-        With `differences` the gradient comes from a few plain calls, which spares compiling it.
+        With `differences` the gradient comes from a few eager calls, which spares compiling it.
         """
-        return replace(uncertainty.delta(self._sound(), quantity, level, log, differences), caution=self.verdict)
+        found = uncertainty.delta(self._sound(), quantity, level, log, differences)
+        width = _TOO_WIDE if log and np.any(found.error > found.value) else None
+        return replace(found, caution=" ".join(filter(None, (width, self.verdict))) or None)
 
     def bootstrap(
         self, quantity: Quantity, *, level: float = 0.95, replicates: int = 1000, seed: int = 0, chunk: int = 16

@@ -94,3 +94,8 @@ def test_intervals_cover_the_truth_as_often_as_they_say():
         interval = found.delta(yearly_cost, log=True)
         covered += interval.low < 300 * 2 < interval.high
     assert 181 <= covered <= 198
+
+
+def test_an_interval_too_wide_for_a_straight_line_says_so(found):
+    assert found.delta(yearly_cost, log=True).caution is None
+    assert "hardly determine" in str(found.delta(lambda claims, rate: (claims.mean / MEAN) ** 60, log=True))

@@ -96,3 +96,17 @@ def test_pickled_answers_still_serve(pickled):
     assert "xponential" in str(pickled["fits"])
     assert pickled["fits"].best.delta(lambda claims, rate: rate).error == pytest.approx(10**0.5 / 2)
     assert jr.ruin_probability(pickled["fits"].best.model(loading=0.25), 0.0).value == pytest.approx(0.8)
+
+
+def test_a_simulated_job_still_solves_its_other_quantities_by_equation():
+    def simulated(quantities, **sections):
+        model = {"claims": {"law": "exponential", "rate": 1}, "claim_rate": 1, "loading": 0.2}
+        compute = {"quantities": quantities, "probability": 0.01, "method": {"kind": "monte_carlo"}}
+        compute |= {"capital": 1} if "ruin_probability" in quantities else {}
+        calls = read_job({"model": model, "compute": compute, **sections}).calls
+        return [name for name, call in calls.items() if "method" in call]
+
+    both, line = ["ruin_probability", "required_capital"], {"kind": "linear_barrier", "level": 9, "slope": 0.1}
+    assert simulated(both) == ["ruin_probability"]
+    assert simulated(both, policy=line) == both
+    assert simulated(["required_capital"]) == ["required_capital"]

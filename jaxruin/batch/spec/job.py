@@ -3,6 +3,7 @@
 import copy
 import inspect
 from collections.abc import Iterable, Mapping
+from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -108,6 +109,7 @@ def read_job(source: JobSource, settings: Iterable[str] = ()) -> Job:
             key: f"policy.{field}" for key, field in _lent(given.get("policy")).items() if key not in offered
         }
     _keep_coefficient_undiscounted(calls)
+    _keep_equations(calls, quantities, reader)
     shared = {name: value for name, value in calls.get(CONSTRAINT_COLUMN, {}).items() if name not in own}
     _refuse_unused(given, calls | ({CONSTRAINT_COLUMN: shared} if own else {}))
     examples: dict[str, Call] = {}
@@ -242,7 +244,7 @@ def _argument(reader: ObjectReader, name: str, written: Written, section: str = 
 def _call(quantity: str, given: Call, where: str) -> Call:
     call = {"model": given["model"]}
     for name, parameter in parameters_of(quantity).items():
-        if name == "method" and parameter.annotation == MonteCarlo | None and not is_simulation(given.get(name)):
+        if name == "method" and _only_simulates(quantity) and not is_simulation(given.get(name)):
             continue  # another quantity's way of solving its equation
         if name in given:
             call[name] = given[name]
@@ -271,6 +273,23 @@ def _keep_coefficient_undiscounted(calls: dict[str, Call]) -> None:
     takers = {column for column, call in calls.items() if "discount" in call}
     if "adjustment_coefficient" in takers and len(takers) > 1 and "lundberg_root" not in takers:
         del calls["adjustment_coefficient"]["discount"]
+
+
+def _only_simulates(quantity: str) -> bool:
+    return parameters_of(quantity)["method"].annotation == MonteCarlo | None
+
+
+def _keep_equations(calls: dict[str, Call], quantities: dict[str, str], reader: ObjectReader) -> None:
+    """Beside a simulated ruin probability, say, the required capital comes from its equation if it has one."""
+    takers = [column for column, call in calls.items() if "method" in call]
+    secondary = [column for column in takers if _only_simulates(quantities[column])]
+    for column in secondary if secondary != takers else ():
+        solved = {name: value for name, value in calls[column].items() if name != "method"}
+        # Any other fault is named when the call itself is checked.
+        with suppress(ValueError):
+            for arguments in reader.examples(solved):
+                check_supported(quantities[column], arguments.pop("model"), **arguments)
+            calls[column] = solved
 
 
 def _refuse_unused(given: Call, calls: dict[str, Call]) -> None:
