@@ -6,7 +6,7 @@ from importlib.metadata import version
 
 flags = ["--xla_backend_optimization_level=0"]
 if version("jaxlib").startswith("0.10."):
-    flags += ["--xla_cpu_use_fusion_emitters=false", "--xla_cpu_parallel_codegen_split_count=1"]
+    flags.append("--xla_cpu_use_fusion_emitters=false")
 os.environ.setdefault("XLA_FLAGS", " ".join(flags))
 os.environ.setdefault("JAX_TRACEBACK_IN_LOCATIONS_LIMIT", "0")
 # The tests of the cache turn it on, in folders of their own.
@@ -19,6 +19,7 @@ import jax  # noqa: E402
 import psutil  # noqa: E402
 import pytest  # noqa: E402
 from hypothesis import settings  # noqa: E402
+from hypothesis.internal.conjecture import providers  # noqa: E402
 
 from jaxruin.compilation.eager import Program  # noqa: E402
 from jaxruin.quantities import slopes  # noqa: E402
@@ -28,6 +29,8 @@ slopes.MOST_DIRECTIONS = 0
 
 settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=40, database=None)
 settings.load_profile("seeded")
+# Hypothesis also draws the constants of whatever modules are loaded, so examples would depend on the order of tests.
+providers._get_local_constants = lambda: providers._local_constants
 
 cleared_at = 2.2 * 2**30
 
