@@ -84,12 +84,12 @@ def _observe(problem: Problem, minimize: bool, refinement: int, point: Array) ->
 def _distance_to_ties(scanned: Minimum, noisier: float, found: NoisyMinimum) -> Array:
     """How far off the other optima lie that the scan could not tell from the best."""
     ends, best = scanned.ends, scanned.sample
-    doubt = _SIGNIFICANT * noisier * best.loss.error
+    margin = _SIGNIFICANT * noisier * best.loss.error
     offsets = ends.point - found.point
     # A descent that only stalled on the same hill is about as good as the curvature there predicts.
-    is_elsewhere = jnp.sum(offsets @ found.curvature * offsets, axis=1) / 2 > 4 * doubt
+    is_elsewhere = jnp.sum(offsets @ found.curvature * offsets, axis=1) / 2 > 4 * margin
     is_elsewhere &= jnp.abs(offsets).max(1) > 0.1
-    ties = ends.is_feasible & (ends.loss.value <= best.loss.value + doubt) & is_elsewhere
+    ties = ends.is_feasible & (ends.loss.value <= best.loss.value + margin) & is_elsewhere
     return jnp.where(ties[:, None], jnp.abs(offsets), 0.0).max(0)
 
 

@@ -1,4 +1,4 @@
-"""The penalties by name, against collocation with sources that are written out by hand."""
+"""The penalties by name, against collocation with sources that are written out in full."""
 
 import math
 
