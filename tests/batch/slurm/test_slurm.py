@@ -106,7 +106,7 @@ def test_a_law_of_the_user_s_own(slurm, tmp_path, monkeypatch):
 
 @pytest.mark.parametrize(("options", "expected"), [([], "1 True"), (["--gres=gpu:1"], "1 False")])
 def test_a_task_knows_what_it_was_granted(options, expected, slurm, tmp_path):
-    script = "from jaxruin.batch.granted import *; print(available_cores(), is_denied_gpus())"
+    script = "from jaxruin.batch.hardware.granted import *; print(available_cores(), is_denied_gpus())"
     slurm.run("sbatch", *options, f"--output={tmp_path}/said", f"--wrap='{sys.executable}' -c '{script}'")
     slurm.wait_until(lambda: not slurm.queue(), "the queue to empty")
     assert (tmp_path / "said").read_text().splitlines()[-1] == expected
