@@ -5,9 +5,21 @@ from jaxruin.models.economy import Economy, Interest, Jumps, Market
 from jaxruin.models.losses import Compound, Portfolio
 from jaxruin.models.reinsurance import ExcessOfLoss, QuotaShare, Reinsurance
 from jaxruin.models.surplus import Model
-from jaxruin.policies import Barrier, DividendBarrier, LinearBarrier, ParabolicBarrier, Policy, Tax
+from jaxruin.policies import (
+    BailOut,
+    Bands,
+    Barrier,
+    DividendBarrier,
+    LinearBarrier,
+    ParabolicBarrier,
+    Policy,
+    Tax,
+    Threshold,
+)
 
 __all__ = [
+    "BailOut",
+    "Bands",
     "Barrier",
     "Compound",
     "DiscreteModel",
@@ -25,4 +37,5 @@ __all__ = [
     "QuotaShare",
     "Reinsurance",
     "Tax",
+    "Threshold",
 ]

@@ -13,6 +13,7 @@ from jaxruin.optimisation.calls import noise_of
 from jaxruin.optimisation.objective import judge, optimum_of, sign_of, values_at
 from jaxruin.optimisation.optimum import Optimum
 from jaxruin.optimisation.problem import Problem
+from jaxruin.policies import DividendBarrier
 from jaxruin.result import Result, Status
 from jaxruin.solvers.estimate import Estimate
 from jaxruin.solvers.optimise.multistart import Minimum, minimise_in_box
@@ -100,7 +101,7 @@ def _has_many_jumps(problem: Problem, values: Array) -> Array:
         policy, claims = given.get("policy"), getattr(given["model"], "claims", None)
         moves = any(path.startswith(("policy.", "model.claims.", "model.reinsurance.")) for path in problem.paths)
         if moves and policy is not None and policy.pays_shareholders and getattr(claims, "atoms", None) is not None:
-            found |= policy.slope_at(policy.level) == 0 if policy.caps_surplus else True
+            found |= policy.slope_at(policy.level) == 0 if isinstance(policy, DividendBarrier) else True
     return found
 
 

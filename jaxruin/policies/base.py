@@ -170,6 +170,14 @@ class Policy(Parameters):
         """Where payments are known to end because a surplus with this drift is left behind."""
         return False
 
+    def takes_all_of(self, profit: Array) -> ArrayLike:
+        """Where a large surplus that earns no returns is known to pay out this net profit, or more."""
+        return False
+
+    def pays_nothing(self) -> ArrayLike:
+        """Where it is known never to pay."""
+        return False
+
 
 class DividendPolicy(abc.ABC):  # noqa: B024
     """Stands for every policy that pays its shareholders."""

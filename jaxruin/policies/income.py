@@ -78,3 +78,13 @@ class Income:
     def time_to(self, level: Number, surplus: Number) -> Array:
         straight = (level - surplus) / self.rate(surplus)
         return straight if self.force is None else straight * log1p_ratio(self.force * straight)
+
+
+def flow_up_to(level: Array, income: Income, start: Position, length: Number, discount: Number) -> Payment:
+    """The course of a surplus that rises to a constant barrier, and pays its income there."""
+    rising = within(income.time_to(level, start.surplus), length)
+    held, meets = length - rising, rising < length
+    amount = income.rate(level) * held * expm1_ratio(-discount * held) * jnp.exp(-discount * rising)
+    free = start.surplus + income.gained(start.surplus, length)
+    end = jnp.where(meets | (free > level), level, free)
+    return Payment(end, start.mark, amount, jnp.where(meets, rising, jnp.inf))

@@ -18,6 +18,7 @@ from jaxruin.quantities.best_barrier import optimal_barrier
 from jaxruin.quantities.capital import extra_capital, required_capital
 from jaxruin.quantities.claim_number import ruin_at_claim, ruin_by_claim
 from jaxruin.quantities.gerber_shiu import gerber_shiu
+from jaxruin.quantities.injections import capital_injections
 from jaxruin.quantities.losses import (
     aggregate_cdf,
     aggregate_mass,
@@ -109,6 +110,7 @@ __all__ = [
     "aggregate_variance",
     "beekman_bowers_approximation",
     "break_even_capital",
+    "capital_injections",
     "check_supported",
     "conditional_dividends",
     "cramer_lundberg_approximation",

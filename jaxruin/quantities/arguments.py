@@ -111,6 +111,7 @@ ARGUMENTS: dict[str, Any] = {
     "reinstatement_rate": Argument(NON_NEGATIVE),
     "free_reinstatements": Argument(NON_NEGATIVE),
     "cost_of_capital": Argument(NON_NEGATIVE),
+    "injection_cost": Argument(NON_NEGATIVE),
     "discount": Argument(NON_NEGATIVE),
     "level": Argument(NON_NEGATIVE),
     "tax_rate": Argument(BELOW_ONE),

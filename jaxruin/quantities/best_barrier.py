@@ -13,6 +13,7 @@ def optimal_barrier(
     model: Model,
     discount: ArrayLike,
     capital: ArrayLike | None = None,
+    injection_cost: ArrayLike | None = None,
     *,
     tolerance: float | None = None,
     refinement: int = 0,
@@ -26,10 +27,14 @@ def optimal_barrier(
     This barrier is the best from every capital up to b*. The search is global, since W_q′ can have several local
     minima. In discrete time the dividends from a capital of zero are maximised, unless a capital is given.
 
+    With an `injection_cost` k it is the level of the `BailOut` at which the `dividends` less k times the
+    `capital_injections` are largest. That level is the best from every capital, and it is 0 for k ≤ 1.
+
     Args:
         model: The insurer, such as a `Model` or a `DiscreteModel`.
         discount: The force of discount q, a continuous rate.
         capital: If given, find the best barrier from this capital, which may lie below it. It may be an array.
+        injection_cost: If given, shareholders make up each deficit, and each unit that they inject costs them this.
         tolerance: The error allowed, relative to the value or its natural unit. None takes the solver's default.
         refinement: Extra doublings of the resolution, from 0 to 10. Outside `jit` and `vmap` they come as needed.
 
@@ -48,4 +53,5 @@ def optimal_barrier(
         >>> print(f"{result.value:.4f}")
         7.8438
     """
-    return evaluate("optimal_barrier", model, tolerance, refinement, discount=discount, capital=capital)
+    arguments = {"discount": discount, "capital": capital, "injection_cost": injection_cost}
+    return evaluate("optimal_barrier", model, tolerance, refinement, **arguments)

@@ -74,7 +74,7 @@ def _payments_end(model: Surplus, policy: Policy, discount: Array, until_ruin: b
         is_outweighed = discount > jnp.maximum(policy.growth_kept_of(returns.growth), 0.0)
     else:
         is_outweighed = (discount > 0) | policy.outruns_drift_of(model.net_profit)
-    return is_outweighed | (until_ruin and ruin_is_certain(model, policy))
+    return is_outweighed | policy.pays_nothing() | (until_ruin and ruin_is_certain(model, policy))
 
 
 @simulates("ruin_probability", None, Policy, takes=("horizon", "cause"), differentiable=True)

@@ -29,7 +29,13 @@ def ruin_is_certain(model: Surplus, policy: Policy | None) -> Array:
         certain = (profit < 0) | ((profit == 0) & (is_poisson or model.claims.variance > 0))
     if policy is None:
         return certain
-    is_forced = policy.makes_ruin_certain(tail_index_of(model), lambda: is_poisson or _can_lose(model))
+
+    def can_lose() -> Array | bool:
+        return is_poisson or _can_lose(model)
+
+    is_forced = policy.makes_ruin_certain(tail_index_of(model), can_lose)
+    if (takes_all := policy.takes_all_of(profit)) is not False:
+        is_forced |= takes_all & can_lose() & (returns is None or returns.is_idle)
     return (certain | is_forced) & (not policy.makes_up_deficits)
 
 
