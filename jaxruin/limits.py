@@ -31,6 +31,9 @@ TABULATED_COUNTS = Limit(10_000, "different counts", "fit a count law, such as N
 NUMBERS = Limit(2**24, "numbers", "use a sample of them")
 CLAIMS = Limit(10_000_000, "claims", "use a sample of them")
 
+# Models
+REGIMES = Limit(32, "states", "merge those that are alike")
+
 # Calls
 POINTS = Limit(10_000_000, "points in one call", "split them over several calls, or run a job")
 ORDER = Limit(100, "", "ask for a lower moment")

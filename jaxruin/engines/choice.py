@@ -6,7 +6,7 @@ from typing import Any, TypeVar
 from jaxruin.advice import shown
 from jaxruin.engines.interface import OPTIONS, Answer, Arguments, Case, Condition, Engine, Kernel
 from jaxruin.methods import MonteCarlo
-from jaxruin.models import LinearBarrier, Model, ParabolicBarrier
+from jaxruin.models import LinearBarrier, Model, ParabolicBarrier, RegimeModel
 from jaxruin.models.base import Business
 from jaxruin.models.understood import UnsupportedError, require_understood
 from jaxruin.solvers.resolution import Resolution
@@ -18,10 +18,11 @@ INVESTED = Engine("invested", "the integro-differential equation of a surplus th
 MOVING_BARRIER = Engine("moving_barrier", "the equation in capital and time under a rising barrier")
 DISCRETE = Engine("discrete", "a random walk on a grid")
 RENEWAL = Engine("renewal", "the ladder heights of a surplus whose waits are not exponential")
+REGIMES = Engine("regimes", "the matrix of first passage of a surplus that a Markov chain drives")
 PRESENT_VALUE = Engine("present_value", "the law of the present value of all future business")
 AGGREGATE = Engine("aggregate", "one period's losses, from their Laplace transform")
 SIMULATION = Engine("simulation", "weighted random paths, or draws of one period's losses")
-ENGINES = (CLASSICAL, INVESTED, MOVING_BARRIER, DISCRETE, RENEWAL, PRESENT_VALUE, AGGREGATE, SIMULATION)
+ENGINES = (CLASSICAL, INVESTED, MOVING_BARRIER, DISCRETE, RENEWAL, REGIMES, PRESENT_VALUE, AGGREGATE, SIMULATION)
 
 
 def choose_engine(quantity: str, dynamics: str, policy: type | None, method: type | None) -> Engine:
@@ -34,6 +35,8 @@ def choose_engine(quantity: str, dynamics: str, policy: type | None, method: typ
         return DISCRETE
     if dynamics == "renewal":
         return RENEWAL
+    if dynamics == "regimes":
+        return REGIMES
     if quantity.startswith(("present_value_", "paulsen_")):
         return PRESENT_VALUE
     if policy is not None and issubclass(policy, LinearBarrier | ParabolicBarrier):
@@ -87,7 +90,7 @@ def find_case(quantity: str, model: object, arguments: Arguments) -> tuple[Engin
     if not isinstance(model, Business):
         raise UnsupportedError(f"{quantity} takes a model, such as jaxruin.Model(...), first; got {shown(model)}")
     require_understood(model, *arguments.values())
-    if isinstance(model, Model) and model.reinsurance is not None:
+    if isinstance(model, RegimeModel) or (isinstance(model, Model) and model.reinsurance is not None):
         model = model.outline()
         require_understood(model)
     policy, method = (type(arguments[name]) if name in arguments else None for name in ("policy", "method"))

@@ -14,15 +14,8 @@ from jaxruin import limits
 from jaxruin.laws.base import ClaimLaw, sums_to_one
 from jaxruin.parameters import NON_NEGATIVE, POSITIVE, REAL, parameter
 from jaxruin.solvers.estimate import Estimate, select
+from jaxruin.solvers.linalg.chains import reaches
 from jaxruin.solvers.linalg.matrices import GeneratorExponential, solve_m_matrix
-
-
-def _reaches(generator: Array) -> Array:
-    """Entry [i, j] says whether the chain can get from phase i to phase j."""
-    paths = (generator > 0) | np.eye(len(generator), dtype=bool)
-    for _ in range(len(generator).bit_length()):
-        paths = (1.0 * paths) @ (1.0 * paths) > 0
-    return paths
 
 
 class HyperExponential(ClaimLaw):
@@ -114,14 +107,14 @@ class PhaseType(ClaimLaw):
         yield sums_to_one(self.initial), "initial must sum to 1"
         yield self.generator * (1 - np.eye(len(exits))) >= 0, "the generator must not be negative off its diagonal"
         yield exits >= -slack, "each row of the generator must sum to 0 or less"
-        yield (_reaches(self.generator) & (exits > slack)).any(1), "every phase must lead to absorption"
+        yield (reaches(self.generator) & (exits > slack)).any(1), "every phase must lead to absorption"
 
     def phases(self) -> tuple[Array, Array]:
         return jnp.asarray(self.initial / self.initial.sum()), jnp.asarray(self.generator)
 
     @property
     def _visited(self) -> Array:
-        return jnp.any(_reaches(self.generator) & (self.initial > 0)[:, None], axis=0)
+        return jnp.any(reaches(self.generator) & (self.initial > 0)[:, None], axis=0)
 
     @property
     def decay_rate(self) -> Array:

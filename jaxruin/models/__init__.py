@@ -3,6 +3,7 @@
 from jaxruin.models.discrete import DiscreteModel
 from jaxruin.models.economy import Economy, Interest, Jumps, Market
 from jaxruin.models.losses import Compound, Portfolio
+from jaxruin.models.regimes import RegimeModel
 from jaxruin.models.reinsurance import ExcessOfLoss, QuotaShare, Reinsurance
 from jaxruin.models.surplus import Model
 from jaxruin.policies import (
@@ -35,6 +36,7 @@ __all__ = [
     "Policy",
     "Portfolio",
     "QuotaShare",
+    "RegimeModel",
     "Reinsurance",
     "Tax",
     "Threshold",

@@ -36,7 +36,7 @@ _WHAT_WORKS: dict[type, str] = {
     Reinsurance: "define both `retained` and `ceded_mean`, in a subclass of Reinsurance",
     Economy: "use Interest or Market",
     Method: "leave `method` out, or use MonteCarlo, SuccessiveApproximation, RungeKutta or FiniteDifferences",
-    Business: "use Model, DiscreteModel, Compound or Portfolio, and put what differs into their fields",
+    Business: "use Model, RegimeModel, DiscreteModel, Compound or Portfolio, and put what differs into their fields",
     Parameters: "use the built-in class, and put what differs into its fields",
 }
 _HARMLESS = frozenset({"job_name", "job_key", "rules", "check_structure", "from_file", "_abc_impl"})

@@ -10,8 +10,10 @@ def read_cases(path):
 
 
 def build(table):
+    if not isinstance(table, dict):
+        return [build(item) for item in table] if isinstance(table, list) else table
     key = "law" if "law" in table else "kind"
-    fields = {name: build(value) if isinstance(value, dict) else value for name, value in table.items() if name != key}
+    fields = {name: build(value) for name, value in table.items() if name != key}
     return VOCABULARY[key][table.get(key, "model")](**fields)
 
 
