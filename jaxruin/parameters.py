@@ -74,7 +74,7 @@ def as_floats(name: str, value: Given, limit: Limit | None = None) -> Array:
 
 @dataclasses.dataclass(frozen=True)
 class Domain:
-    """An interval of allowed numbers. NaN is never allowed, nor is infinity unless included. A size also has a `limit`."""
+    """An interval of allowed numbers. NaN is never allowed, nor infinity unless included. A size has a `limit`."""
 
     low: float = -math.inf
     high: float = math.inf
