@@ -80,6 +80,9 @@ def not_an_object(name: str, holds: type, value: object, *, is_list: bool = Fals
         cure = f"; call it, as in {value.__name__}(...)"
     elif type(value).__name__ in ("Fit", "SplicedFit", "CountFit", "Fits"):
         cure = f"; give its {'.best' * (type(value).__name__ == 'Fits')}.claims"
+    elif name.endswith(" claim_rate"):
+        wanted = "a number or the law of the rate, such as Gamma(shape=20, scale=0.5)"
+        cure = "; give its .rate_law" * hasattr(type(value), "rate_law")
     wanted = f"a list of {wanted.partition(' ')[2]}" if is_list else wanted
     return ValueError(f"{name} must be {wanted}, got {shown(value)}{cure}")
 

@@ -144,6 +144,17 @@ class FieldInfo:
     required: bool = True
     limit: Limit | None = None
     """On the length of a list, or on the side of a matrix."""
+    or_holds: type | None = None
+    """The class of an object that may stand in place of the number."""
+
+    @property
+    def as_object(self) -> "FieldInfo":
+        """What a field with `or_holds` takes when it is given an object."""
+        return FieldInfo(holds=self.or_holds, required=self.required)
+
+    def taking(self, value: Given) -> "FieldInfo":
+        """What the field takes, once it is known whether it was given a number or an object."""
+        return self.as_object if self.or_holds is not None and isinstance(value, Parameters) else self
 
 
 def parameter(
@@ -153,6 +164,7 @@ def parameter(
     holds: type | None = None,
     default: Given = dataclasses.MISSING,
     limit: Limit | None = None,
+    or_holds: type | None = None,
 ) -> Given:
     """Declare a keyword-only field of a law, model or policy, which is checked when the object is built.
 
@@ -162,6 +174,7 @@ def parameter(
         holds: The class of the field's objects, if it holds objects and not numbers.
         default: The value if none is given. Without it the field is required.
         limit: The most that a list's length or a matrix's side may be.
+        or_holds: The class of an object that may stand in place of the field's number.
 
     Returns:
         The dataclass field.
@@ -176,7 +189,7 @@ def parameter(
         ValueError: Fee amount must be a finite number > 0, got -2
     """
     static = domain is not None and domain.whole
-    info = FieldInfo(domain, ndim, holds, static, required=default is dataclasses.MISSING, limit=limit)
+    info = FieldInfo(domain, ndim, holds, static, default is dataclasses.MISSING, limit, or_holds)
     metadata: dict[str, Given] = {"static": static, "jaxruin": info}
     if static:
         # Equinox warns of a NumPy number in a static field before `__check_init__` can convert it.
@@ -186,6 +199,7 @@ def parameter(
 
 def convert(name: str, info: FieldInfo, value: Given) -> Given:
     """Bring a field or an argument to its stored form, or raise ValueError."""
+    info = info.taking(value)
     if info.limit is not None and isinstance(value, Sized) and getattr(value, "ndim", 1) != 0:
         info.limit.check(size_of(value) if isinstance(value, range) else len(value), name)
     if info.holds is not None:
@@ -276,7 +290,7 @@ class Parameters(eqx.Module):
         conditions = [holds for holds, _ in self.rules()]
         for name, info in self.describe().items():
             value = getattr(self, name)
-            if value is not None and info.holds is not None:
+            if value is not None and info.taking(value).holds is not None:
                 conditions += [item.is_valid() for item in (value if info.ndim else [value])]
             elif value is not None:
                 conditions.append((info.domain or REAL).contains(value))

@@ -28,7 +28,7 @@ LAYERS = [
     "engines.classical engines.aggregate",
     "engines.invested engines.moving_barrier engines.discrete",
     "engines.present_value engines.formulas",
-    "engines.regimes",
+    "engines.regimes engines.mixed",
     "engines.renewal engines.simulation",
     "engines",
     "quantities",

@@ -19,10 +19,11 @@ MOVING_BARRIER = Engine("moving_barrier", "the equation in capital and time unde
 DISCRETE = Engine("discrete", "a random walk on a grid")
 RENEWAL = Engine("renewal", "the ladder heights of a surplus whose waits are not exponential")
 REGIMES = Engine("regimes", "the matrix of first passage of a surplus that a Markov chain drives")
+MIXED = Engine("mixed", "the mean of the classical model's answer over the claim rate")
 PRESENT_VALUE = Engine("present_value", "the law of the present value of all future business")
 AGGREGATE = Engine("aggregate", "one period's losses, from their Laplace transform")
 SIMULATION = Engine("simulation", "weighted random paths, or draws of one period's losses")
-ENGINES = (CLASSICAL, INVESTED, MOVING_BARRIER, DISCRETE, RENEWAL, REGIMES, PRESENT_VALUE, AGGREGATE, SIMULATION)
+ENGINES = (CLASSICAL, INVESTED, MOVING_BARRIER, DISCRETE, RENEWAL, REGIMES, MIXED, PRESENT_VALUE, AGGREGATE, SIMULATION)
 
 
 def choose_engine(quantity: str, dynamics: str, policy: type | None, method: type | None) -> Engine:
@@ -37,6 +38,8 @@ def choose_engine(quantity: str, dynamics: str, policy: type | None, method: typ
         return RENEWAL
     if dynamics == "regimes":
         return REGIMES
+    if dynamics == "mixed":
+        return MIXED
     if quantity.startswith(("present_value_", "paulsen_")):
         return PRESENT_VALUE
     if policy is not None and issubclass(policy, LinearBarrier | ParabolicBarrier):

@@ -12,6 +12,7 @@ from jax.scipy.special import gammaln, xlog1py, xlogy
 from jax.typing import ArrayLike
 
 from jaxruin import limits
+from jaxruin.laws.light import Gamma
 from jaxruin.parameters import NON_NEGATIVE, POSITIVE, Domain, Parameters, count_within, parameter
 from jaxruin.solvers.special import log1p_ratio
 
@@ -151,6 +152,11 @@ class _Failures(CountLaw):
     @property
     def dispersion(self) -> Array:
         return (1 - self.prob) / self.prob
+
+    @property
+    def rate_law(self) -> Gamma:
+        """The law of the Poisson rate that gives these counts in one unit of time, for a `Model`'s `claim_rate`."""
+        return Gamma(shape=self._successes, scale=self.dispersion)  # type: ignore[arg-type]
 
     def log_mass(self, count: ArrayLike) -> Array:
         count, size = jnp.asarray(count, float), self._successes

@@ -9,8 +9,10 @@ import jax.numpy as jnp
 from jax import Array
 from jax.typing import ArrayLike
 
-from jaxruin.laws import ClaimLaw, Poisson
+from jaxruin.laws import ClaimLaw, CountLaw, NegativeBinomial, Poisson
 from jaxruin.laws.base import times
+from jaxruin.laws.derived import simplest
+from jaxruin.laws.light import GammaFamily
 from jaxruin.models.base import Business
 from jaxruin.models.economy import Economy
 from jaxruin.models.losses import Compound
@@ -26,7 +28,8 @@ class Model(Business):
 
     Args:
         claims: The law of a claim X.
-        claim_rate: The Poisson rate λ at which claims arrive. Give this or `waits`.
+        claim_rate: The Poisson rate λ at which claims arrive. Give this or `waits`. With a law in its place, such as a
+            `Gamma`, the rate is drawn once, at the start, and the premium and a treaty's price are set on its mean.
         waits: The law of the independent times between claims, whose mean is 1/λ.
         premium: The premium c per unit of time. Give this or `loading`.
         loading: The safety loading θ, for c = (1 + θ)·λ·E X.
@@ -46,7 +49,7 @@ class Model(Business):
 
     job_name: ClassVar[str] = "model"
     claims: ClaimLaw = parameter(holds=ClaimLaw)
-    claim_rate: Array = parameter(NON_NEGATIVE, default=None)  # None with `waits`
+    claim_rate: Array = parameter(NON_NEGATIVE, default=None, or_holds=ClaimLaw)  # None with `waits`, or `rate_law`
     waits: ClaimLaw | None = parameter(holds=ClaimLaw, default=None)
     premium: Array | None = parameter(POSITIVE, default=None)
     loading: Array | None = parameter(Domain(-1), default=None)
@@ -61,10 +64,13 @@ class Model(Business):
     def rules(self) -> Iterator[tuple[Array | bool, str]]:
         if self.waits is not None:
             yield self.waits.tail_index > 1, "the waits must have a finite mean"
+        elif self.rate_law is not None:
+            yield self.rate_law.tail_index > 1, "the law of the claim_rate must have a finite mean"
         else:
             yield (self.claim_rate > 0) | (self.half_variance > 0), "claim_rate must be > 0 unless there is volatility"
         if self.loading is not None:
-            yield self.waits is not None or self.claim_rate > 0, "a loading needs claim_rate > 0, so give the premium"
+            has_claims = self.waits is not None or self.rate_law is not None or self.claim_rate > 0
+            yield has_claims, "a loading needs claim_rate > 0, so give the premium"
             yield self.claims.tail_index > 1, "a loading needs claims with a finite mean, so give the premium"
 
     def is_valid(self) -> Array:
@@ -99,6 +105,7 @@ class Model(Business):
 
         Returns:
             A `Compound` of Poisson counts with the mean claim_rate·period, and of the claims net of reinsurance.
+            A gamma law as `claim_rate` makes the counts negative binomial, and other laws are refused.
 
         Examples:
             >>> import jaxruin
@@ -109,17 +116,28 @@ class Model(Business):
         if self.waits is not None:
             raise ValueError("losses() needs a claim_rate: with `waits`, give a Compound the counts of one period")
         length = convert("period", FieldInfo(NON_NEGATIVE), period)
-        return Compound(counts=Poisson(mean=self.claim_rate * length), claims=self.outline().claims)
+        counts = Poisson(mean=self.claim_rate * length) if self.rate_law is None else _counts(self.rate_law, length)
+        return Compound(counts=counts, claims=self.outline().claims)
+
+    @property
+    def rate_law(self) -> ClaimLaw | None:
+        """The law from which the claim rate is drawn, if `claim_rate` is one."""
+        given: object = self.claim_rate
+        return given if isinstance(given, ClaimLaw) else None
 
     @property
     def dynamics(self) -> str:
         if self.waits is not None:
             return "renewal"
+        if self.rate_law is not None:
+            return "mixed"
         return "classical" if self.economy is None else self.economy.dynamics
 
     @property
     def arrival_rate(self) -> Array:
         """λ, the mean number of claims per unit of time."""
+        if self.rate_law is not None:
+            return self.rate_law.mean
         return self.claim_rate if self.waits is None else 1 / self.waits.mean
 
     @property
@@ -154,6 +172,16 @@ class Model(Business):
         money = jnp.where(has_claims, self.claims.typical, layer)
         time = jnp.where(has_claims, 1 / jnp.asarray(self.arrival_rate), layer / self.premium_rate)
         return jax.lax.stop_gradient((money, time))
+
+
+def _counts(rate_law: ClaimLaw, period: Array) -> CountLaw:
+    """The law of a period's count, for a Poisson rate that is drawn from a law."""
+    if not isinstance(law := simplest(rate_law), GammaFamily):
+        raise ValueError(
+            f"losses() needs a number or a gamma law as claim_rate: no count law here is Poisson with a "
+            f"{type(rate_law).__name__} rate. Give a Compound the counts of one period, as an Empirical with weights"
+        )
+    return NegativeBinomial(size=law.stages, prob=law.decay_rate / (law.decay_rate + period))  # type: ignore[arg-type]
 
 
 @jax.jit

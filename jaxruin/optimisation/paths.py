@@ -27,7 +27,7 @@ def free_numbers(node: object, path: str) -> dict[str, Domain]:
     elif isinstance(node, Parameters):
         parts = [
             free_numbers(getattr(node, name), f"{path}.{name}")
-            if info.holds
+            if info.taking(getattr(node, name)).holds
             else {f"{path}.{name}": info.domain or REAL}
             for name, info in node.describe().items()
             if getattr(node, name) is not None and (info.holds or not (info.static or info.ndim))

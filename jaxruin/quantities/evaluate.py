@@ -201,6 +201,8 @@ class _Points(NamedTuple):
 
 def _likely_cause(name: str, model: Business) -> str:
     """Of a quantity that does not exist. Each function's docstring has its own conditions."""
+    if isinstance(model, Model) and model.rate_law is not None and name == "required_capital":
+        return "no capital brings ultimate ruin below the chance of a claim rate at which it is certain"
     if isinstance(model, Model) and model.economy is None and model.retained().net_profit <= 0:
         return "the premium does not exceed the expected claims"
     return f"help(jaxruin.{name}) has its definition"

@@ -13,7 +13,7 @@ Question = tuple[str, str | None]
 """A quantity, and the one option that it is asked with, if any."""
 
 _ONE_PERIOD = ("compound", "portfolio", "limited compound")
-_FIRST = ("classical", "interest", "market", "renewal", "regimes", "discrete")
+_FIRST = ("classical", "interest", "market", "renewal", "regimes", "mixed", "discrete")
 _RAISED = str.maketrans("0123456789", "⁰¹²³⁴⁵⁶⁷⁸⁹")
 _NEITHER = "–"
 
