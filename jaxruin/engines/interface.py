@@ -14,7 +14,14 @@ from jaxruin.solvers.resolution import Resolution
 Arguments = Mapping[str, Any]
 """A call's arguments by name, without those that are None."""
 
-OPTIONS: dict[str, object] = {"horizon": None, "cause": None, "order": 1, "until_ruin": True, "injection_cost": None}
+OPTIONS: dict[str, object] = {
+    "horizon": None,
+    "grace": None,
+    "cause": None,
+    "order": 1,
+    "until_ruin": True,
+    "injection_cost": None,
+}
 """The arguments that change what is asked, each with the value at which it asks for nothing."""
 
 

@@ -99,6 +99,7 @@ ARGUMENTS: dict[str, Any] = {
     "surplus": Argument(NON_NEGATIVE, array=True),
     "deficit": Argument(NON_NEGATIVE, array=True),
     "horizon": Argument(NON_NEGATIVE),
+    "grace": Argument(NON_NEGATIVE),
     "order": Argument(count_within(limits.ORDER)),
     "penalty": Choice(NAMED_PENALTIES, takes_function=True),
     "cause": Choice(("claim", "diffusion")),

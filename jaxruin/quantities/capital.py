@@ -19,6 +19,7 @@ def required_capital(
     probability: ArrayLike,
     policy: Policy | None = None,
     horizon: ArrayLike | None = None,
+    grace: ArrayLike | None = None,
     *,
     tolerance: float | None = None,
     refinement: int = 0,
@@ -35,6 +36,7 @@ def required_capital(
         probability: The probability of ruin p that is allowed: 0.005 for the 99.5% capital. It may be an array.
         policy: What is paid out of the surplus, such as `Tax`. By default nothing is.
         horizon: Count ruin up to this time only. By default there is no end.
+        grace: Count ruin only once the surplus has stayed below zero for this long. By default ruin comes at once.
         tolerance: The error allowed, relative to the value or its natural unit. None takes the solver's default.
         refinement: Extra doublings of the resolution, from 0 to 10. Outside `jit` and `vmap` they come as needed.
         method: `MonteCarlo(...)` to simulate. By default an equation is solved.
@@ -54,7 +56,7 @@ def required_capital(
         >>> print(f"{result.value:.4f}")
         14.6786
     """
-    arguments = {"probability": probability, "policy": policy, "horizon": horizon}
+    arguments = {"probability": probability, "policy": policy, "horizon": horizon, "grace": grace}
     result = evaluate("required_capital", model, tolerance, refinement, **arguments, method=method)
     if (capital := concrete(result.value)) is not None and capital.size and not capital.any():
         asked = concrete(as_floats("probability", probability))

@@ -16,6 +16,7 @@ def ruin_probability(
     policy: Policy | None = None,
     horizon: ArrayLike | None = None,
     cause: str | None = None,
+    grace: ArrayLike | None = None,
     *,
     tolerance: float | None = None,
     refinement: int = 0,
@@ -33,12 +34,18 @@ def ruin_probability(
 
         1 − (1 − ψ(u))·(1 − ψ(m))^(γ/(1−γ))
 
+    With a period of `grace` r, and Y the profit over a time r, the probability of this Parisian ruin is
+
+        E[max(Y, 0)·ψ(u + Y)]/E[max(Y, 0)]
+
     Args:
         model: The insurer, such as a `Model` or a `DiscreteModel`.
         capital: The initial surplus u. It may be an array.
         policy: What is paid out of the surplus, such as a `Barrier` or `Tax`. By default nothing is.
         horizon: Count ruin up to this time only; in discrete time, a number of periods. By default there is no end.
         cause: "claim" or "diffusion", to count only ruin by a claim, or only ruin by the Brownian part.
+        grace: Count ruin only once the surplus has stayed below zero for this long without a break. By default, and at
+            0, ruin comes at once. With a `horizon`, the period must run out by then.
         tolerance: The error allowed, relative to the value or its natural unit. None takes the solver's default.
         refinement: Extra doublings of the resolution, from 0 to 10. Outside `jit` and `vmap` they come as needed.
         method: `MonteCarlo` to simulate, in place of the default solver.
@@ -48,6 +55,7 @@ def ruin_probability(
 
     References:
         Ortiz Martínez, "Análisis del modelo clásico de riesgo de Lundberg con impuestos", sections 1.3.2 and 2.2.
+        Loeffen, Czarna and Palmowski, "Parisian ruin probability for spectrally negative Lévy processes".
 
     Examples:
         >>> import jaxruin
@@ -55,5 +63,5 @@ def ruin_probability(
         >>> print(jaxruin.ruin_probability(model, capital=[0, 5, 10]).value.round(4))
         [0.6667 0.1259 0.0238]
     """
-    arguments = {"capital": capital, "policy": policy, "horizon": horizon, "cause": cause, "method": method}
-    return evaluate("ruin_probability", model, tolerance, refinement, **arguments)
+    arguments = {"capital": capital, "policy": policy, "horizon": horizon, "cause": cause, "grace": grace}
+    return evaluate("ruin_probability", model, tolerance, refinement, **arguments, method=method)
