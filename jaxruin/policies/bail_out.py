@@ -1,6 +1,7 @@
 """Shareholders who make up each deficit."""
 
 import math
+from collections.abc import Callable
 from typing import ClassVar
 
 import jax.numpy as jnp
@@ -52,9 +53,6 @@ class BailOut(MarkedPolicy):
     def payout_rate_at(self, surplus: Array, income: Array) -> Array:
         return self.share_of_excess_paid * income
 
-    def unsupported_with(self, *, noise: bool, debt: bool) -> str | None:
-        return "is not simulated with `volatility` or in a Market" if noise else None
-
     def payment_at_start(self, capital: Array) -> Payment:
         kept = self.kept(capital)
         return Payment(kept, math.inf if self.level is None else self.level, capital - kept)
@@ -69,6 +67,13 @@ class BailOut(MarkedPolicy):
 
     def payment_for_period(self, surplus: Array, mark: Number, premium: Array) -> Payment:
         return self.payment_after_rise(jnp.where(surplus < 0, 0.0, surplus), mark)
+
+    def payment_over_noisy_step(
+        self, income: Income, start: Position, length: Array, free: Array, peak_above: Callable[[Number], Array]
+    ) -> Payment:
+        if self.level is None:
+            return Payment(free, start.mark)
+        return super().payment_over_noisy_step(income, start, length, free, peak_above)
 
     def time_to_clear_depth(self, depth: Array, drift: Array) -> Number:
         return 0.0 if self.level is None else math.inf

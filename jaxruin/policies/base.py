@@ -88,9 +88,9 @@ class Policy(Parameters):
 
     def unsupported_with(self, *, noise: bool, debt: bool) -> str | None:
         """Why paths cannot follow it with a Brownian part or a market, or below zero. None if they can."""
-        if noise and (self.has_lump_sums or self.makes_up_deficits):
+        if noise and self.has_lump_sums:
             return (
-                "has lump sums or makes up deficits, which is not simulated with `volatility` or in a Market. "
+                "has lump sums, which are not simulated with `volatility` or in a Market. "
                 "Pay at a rate alone, or subclass DividendBarrier"
             )
         if debt and not self.makes_up_deficits:

@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 import jax
 import jax.numpy as jnp
+import numpy as np
 from jax import Array
 
 from jaxruin.engines.simulation import channels
@@ -13,6 +14,9 @@ from jaxruin.solvers.sampling.histogram import Histogram
 from jaxruin.solvers.sampling.paths import beyond_rounding
 from jaxruin.solvers.sampling.streams import Draws
 from jaxruin.solvers.tracing.tangents import tangent_of
+
+RARE = 0.01
+"""A switch, or a first regime, with a lower probability is rare."""
 
 
 class Wait(NamedTuple):
@@ -26,6 +30,8 @@ class Wait(NamedTuple):
     """The log of the likelihood ratio of the true law to the tilted."""
     control_variate: Array
     """How much sooner than expected claims came. Its mean is zero if there is no tilt."""
+    regime: Array | None = None
+    """The regime from then on, if there are regimes."""
 
 
 @dataclass(frozen=True)
@@ -77,4 +83,62 @@ class RenewalArrivals:
         return Wait(length, full <= longest, full - length, log_ratio, control_variate)
 
 
-Arrivals = PoissonArrivals | RenewalArrivals
+class Chain(NamedTuple):
+    """What can happen next in each regime. Entry [i, j] is a switch from i to j, and entry [i, i] a claim."""
+
+    rates: Array
+    initial: Array
+    total: Array
+    """The tilted rate of all that can happen."""
+    extra: Array
+    """By how much that exceeds the true one."""
+    shares: Array
+    """The tilted probabilities, summed along each row."""
+    log_ratios: Array
+    is_rare: Array
+    """Switches that too few paths take for a likelihood ratio to tell their derivative. `Detouring` has those."""
+
+    @staticmethod
+    def of(rates: Array, initial: Array, log_factors: Number = 0.0) -> "Chain":
+        """The tilt multiplies each rate by the exponential of its `log_factors`."""
+        fixed = jax.lax.stop_gradient(rates)
+        tilted = fixed * jnp.exp(log_factors)
+        sums = jnp.cumsum(tilted, axis=1)
+        is_rare = (tilted < RARE * sums[:, -1:]) & ~np.eye(len(rates), dtype=bool)
+        extra = (fixed * jnp.expm1(log_factors)).sum(1) - tangent_of(rates.sum(1))
+        log_ratios = tangent_of(rates / jnp.where(is_rare, jnp.inf, fixed)) - log_factors
+        return Chain(rates, initial, sums[:, -1], extra, sums / sums[:, -1:], log_ratios, is_rare)
+
+
+@dataclass(frozen=True)
+class MarkovArrivals:
+    """Poisson claims in each path's `regime`. A switch of regime ends a wait too."""
+
+    chain: Chain
+    regime: Array
+    log_factor = 0.0
+
+    @property
+    def rate(self) -> Array:
+        return jnp.diagonal(self.chain.rates)[self.regime]
+
+    @property
+    def extra_rate(self) -> Array:
+        return self.chain.extra[self.regime]
+
+    def wait(self, due: Number, longest: Array, draws: Draws) -> Wait:
+        chain, regime = self.chain, self.regime
+        full = draws.exponential(channels.WAIT) / chain.total[regime]
+        length, happens = jnp.minimum(full, longest), full <= longest
+        target = drawn_from(chain.shares[regime], draws.uniform(channels.REGIME))
+        log_ratio = self.extra_rate * length + jnp.where(happens, chain.log_ratios[regime, target], 0.0)
+        arrives = happens & (target == regime)
+        return Wait(length, arrives, due, log_ratio, arrives - self.rate * length, jnp.where(happens, target, regime))
+
+
+def drawn_from(shares: Array, uniform: Array) -> Array:
+    """An index for each uniform draw, given the sums of the probabilities along a last axis."""
+    return jnp.sum(shares[..., :-1] < uniform[..., None], axis=-1, dtype=jnp.uint32)
+
+
+Arrivals = PoissonArrivals | RenewalArrivals | MarkovArrivals

@@ -15,13 +15,13 @@ from jax import Array
 from jax.lax import stop_gradient
 
 from jaxruin.engines.simulation import channels
-from jaxruin.engines.simulation.claims import ClaimOutcome, TabledClaims
+from jaxruin.engines.simulation.claims import ClaimOutcome, RegimeClaims, TabledClaims
 from jaxruin.engines.simulation.motion import Segment, State
 from jaxruin.engines.simulation.walk import Payments, Ruin, Walk, Walker
 from jaxruin.policies.income import Number
 from jaxruin.solvers.optimise.roots import with_slope
 from jaxruin.solvers.sampling.streams import Draws
-from jaxruin.solvers.tracing.pytrees import either
+from jaxruin.solvers.tracing.pytrees import PyTree, either
 from jaxruin.solvers.tracing.tangents import tangent_of
 
 _BISECTIONS = 20
@@ -52,12 +52,18 @@ class Path(NamedTuple):
     is_branch: Array
     control: Number
     """Zero, with a tangent whose mean is zero: the likelihood ratio of the arrivals."""
+    more: PyTree = None
+    """What a subclass of `Branching` keeps."""
 
 
 @dataclass(frozen=True)
 class Branching:
     walk: Walk
-    claims: TabledClaims
+    claims: TabledClaims | RegimeClaims
+
+    @property
+    def has_branches(self) -> bool:
+        return self.walk.can_be_ruined
 
     def start(self, capital: Array) -> Path:
         walker, no = self.walk.start(capital), jnp.zeros((), bool)
@@ -76,7 +82,7 @@ class Branching:
             walker = self._at_horizon(walk.question, walker, segment, outcome)
         moved, goes_on = walk.account(walker, segment, outcome, draws)
         moved = moved._replace(controls=stop_gradient(moved.controls), lost=stop_gradient(moved.lost))
-        if walk.can_be_ruined:
+        if self.has_branches:
             path = self._offered(path, stop_gradient(segment), outcome, draws)
         return path._replace(walker=moved, control=control), goes_on
 
@@ -86,7 +92,8 @@ class Branching:
     def _at_horizon(self, question: Ruin, walker: Walker, segment: Segment, outcome: ClaimOutcome) -> Walker:
         """A longer horizon takes in the claims that come at its very end. Only that end's time has a tangent."""
         end = segment.end
-        weight = self._present(walker, end.time, segment.log_ratio) * segment.escape * self.walk.motion.arrivals.rate
+        rate = self.walk.motion.during(segment.regime).arrivals.rate
+        weight = self._present(walker, end.time, segment.log_ratio) * segment.escape * rate
         can_ruin = ~segment.brings_claim & (outcome.ruin > 0) & (weight > 0)
         score = question.by_claim(jnp.asarray(end.surplus), outcome) * question.at_time(end.time)
         score, tally = (
@@ -97,14 +104,14 @@ class Branching:
 
     def _offered(self, path: Path, segment: Segment, outcome: ClaimOutcome, draws: Draws) -> Path:
         """Weighted reservoir sampling, of one from a stream."""
-        walker, motion = stop_gradient(path.walker), self.walk.motion
+        walker, motion = stop_gradient(path.walker), self.walk.motion.during(segment.regime)
         length, present = (
             segment.end.time - walker.state.time,
             self._present(walker, segment.end.time, segment.log_ratio),
         )
         smooth = jnp.where(segment.brings_claim, present * outcome.density, 0.0)
         by_atoms: Number = 0.0
-        if (atoms := self.claims.atoms) is not None:
+        if (atoms := self.claims.during(segment.regime).atoms) is not None:
             low, high = motion.sweep_ends(walker.state, segment, draws)
             mass = jnp.abs(atoms.tail(atoms.locate(low)) - atoms.tail(atoms.locate(high)))
             hazard = motion.sweep_hazard(length, draws, 1.0, segment.brings_claim)
@@ -115,21 +122,24 @@ class Branching:
         at_atom = (atoms is not None) & (pick >= smooth)
         kept = walker.share, walker.log_ratio, walker.tally
         weight = jnp.where(at_atom, by_atoms, smooth)
-        fork = Fork(path.walker.state, *kept, length, segment.log_ratio, draws, weight, at_atom)
+        start = path.walker.state._replace(regime=segment.regime)
+        fork = Fork(start, *kept, length, segment.log_ratio, draws, weight, at_atom)
         return path._replace(fork=either(pick < smooth + by_atoms, fork, path.fork), total=total)
 
     def branch(self, path: Path) -> tuple[Path, Array]:
         """What follows a path that has ended, and whether anything does."""
-        fork, motion, law = path.fork, self.walk.motion, self.claims.law
-        progress, atom_flux, atom_move = (1.0, 0.0, 0.0) if self.claims.atoms is None else self._crossing(fork)
+        fork, regime = path.fork, path.fork.start.regime
+        motion, claims = self.walk.motion.during(regime), self.claims.during(regime)
+        law = claims.law
+        progress, atom_flux, atom_move = (1.0, 0.0, 0.0) if claims.atoms is None else self._crossing(fork)
         segment = motion.sweep(fork.start, fork.length, fork.draws, jnp.where(fork.at_atom, progress, 1.0))
         surplus, segment = segment.end.surplus, stop_gradient(segment)
         # A barrier may stand where the claims begin, and there the cells are too thin for their density to be read.
-        place = law.locate(segment.end.surplus + 1e-8 * law.inverse_tail(law.above[1] / 2)[0])
+        place = law.locate(segment.end.surplus + 1e-8 * law.inverse_tail(law.above[law.first + 1] / 2)[0])
         flux = either(
             fork.at_atom,
             atom_flux * (tangent_of(surplus) - atom_move),
-            self.claims.density(place) * (tangent_of(surplus) - self.claims.move_at(place)),
+            claims.density(place) * (tangent_of(surplus) - claims.move_at(place)),
         )
         log_ratio = fork.log_ratio + jnp.where(fork.at_atom, segment.log_ratio, fork.own_log_ratio)
         walker = stop_gradient(self._from_zero(fork, segment, log_ratio))
@@ -140,7 +150,8 @@ class Branching:
 
     def _crossing(self, fork: Fork) -> tuple[Array, Array, Array]:
         """One of the atoms that a segment passes: how far along, the flux for each unit of dx, and the atom's move."""
-        motion, atoms, start = self.walk.motion, self.claims.atoms, stop_gradient(fork.start)
+        motion, claims = self.walk.motion.during(fork.start.regime), self.claims.during(fork.start.regime)
+        atoms, start = claims.atoms, stop_gradient(fork.start)
         assert atoms is not None
 
         def surplus(progress: Array) -> Array:
@@ -158,7 +169,7 @@ class Branching:
         progress = jax.lax.fori_loop(0, _BISECTIONS, halve, jnp.full_like(atom, 0.5 ** (_BISECTIONS + 1)))
         speed = jnp.abs(with_slope(surplus, progress)[1])
         flux = jnp.abs(last - first) * motion.sweep_hazard(fork.length, fork.draws, progress, True) / speed
-        return progress, stop_gradient(jnp.where(speed > 0, flux, 0.0)), self.claims.move_of(cell)
+        return progress, stop_gradient(jnp.where(speed > 0, flux, 0.0)), claims.move_of(cell)
 
     def _from_zero(self, fork: Fork, segment: Segment, log_ratio: Array) -> Walker:
         walk, question, end = self.walk, self.walk.question, segment.end

@@ -5,11 +5,11 @@ from jax import Array
 
 from jaxruin.engines.choice import delegate
 from jaxruin.engines.interface import Answer
-from jaxruin.engines.simulation.kernels import simulates
+from jaxruin.engines.simulation.kernels import ONE_REGIME, simulates
 from jaxruin.engines.simulation.long_run import ruin_is_certain
 from jaxruin.engines.simulation.process import Surplus
 from jaxruin.methods import MonteCarlo
-from jaxruin.models import Model
+from jaxruin.models import DiscreteModel, Model
 from jaxruin.policies import Policy
 from jaxruin.solvers.estimate import Estimate, select
 from jaxruin.solvers.optimise.noisy_inverse import Inverse, noisy_inverse
@@ -42,9 +42,10 @@ def _required(
     return Answer(select(probability == 1, 0.0, found.place), (can_survive & found.exists) | (probability == 1))
 
 
-@simulates("premium_with_capital_cost", None, Policy)
+# Regimes have no one premium to load.
+@simulates("premium_with_capital_cost", None, Policy, dynamics=ONE_REGIME)
 def _loaded(
-    model: Surplus,
+    model: Model | DiscreteModel,
     resolution: Resolution,
     probability: Array,
     cost_of_capital: Array,

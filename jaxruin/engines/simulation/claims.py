@@ -1,6 +1,6 @@
 """What a claim does to a path. Conditional Monte Carlo: score the chance of ruin, and go on with a smaller claim."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from typing import NamedTuple
 
@@ -11,10 +11,10 @@ from jax import Array
 from jaxruin.engines.simulation import channels
 from jaxruin.engines.simulation.tables import LawTangents, histogram_of
 from jaxruin.laws import ClaimLaw
-from jaxruin.laws.base import may_jump
+from jaxruin.laws.base import alike, may_jump, stacked
 from jaxruin.models.losses import Losses
 from jaxruin.policies.income import Number
-from jaxruin.solvers.sampling.histogram import Histogram, Place
+from jaxruin.solvers.sampling.histogram import Histogram, Place, Window, side_by_side
 from jaxruin.solvers.sampling.paths import beyond_rounding
 from jaxruin.solvers.sampling.streams import Draws
 
@@ -36,6 +36,11 @@ class ClaimOutcome(NamedTuple):
     """How much larger than expected that draw is. Its mean is zero if there is no tilt."""
     density: Number = 0.0
     """The true density at the surplus, without atoms. Only a derivative needs it."""
+    regime: Array | None = None
+
+    def of_regime(self, values: Sequence[Array]) -> Array:
+        """Of a value for each regime, the one for this claim's."""
+        return values[0] if self.regime is None else jax.lax.select_n(self.regime.astype(jnp.int32), *values)
 
 
 def _harmless(size: Array) -> ClaimOutcome:
@@ -54,8 +59,14 @@ class TabledClaims:
 
     @staticmethod
     def of(claims: ClaimLaw) -> "TabledClaims":
-        law = histogram_of(claims)
+        return TabledClaims.of_table(histogram_of(claims))
+
+    @staticmethod
+    def of_table(law: Histogram) -> "TabledClaims":
         return TabledClaims(law, law, None, law.partial_mean())
+
+    def during(self, regime: Array | None) -> "TabledClaims":
+        return self
 
     def differentiated(self, claims: ClaimLaw, paths: int) -> "TabledClaims":
         tangents, law = LawTangents.of(claims, self.law, paths), self.law
@@ -120,6 +131,9 @@ class SampledClaims:
     def square(self) -> Array:
         return jnp.minimum(self.law.moment(2), 100 * self.law.mean**2)
 
+    def during(self, regime: Array | None) -> "SampledClaims":
+        return self
+
     def draw(self, draws: Draws) -> ClaimOutcome:
         return _harmless(jax.vmap(self.law.sample)(draws.keys(channels.CLAIM)))
 
@@ -129,4 +143,59 @@ class SampledClaims:
         return ClaimOutcome(ruin, size, 1 - ruin, size, 0.0, 0.0)
 
 
-Claims = TabledClaims | SampledClaims
+@dataclass(frozen=True)
+class RegimeClaims:
+    """A law for each regime. Their tables stand in a row, so that a step costs the same however many there are."""
+
+    each: Sequence[TabledClaims]
+    row: TabledClaims
+    width: int
+
+    @staticmethod
+    def of(laws: Sequence[ClaimLaw]) -> "RegimeClaims":
+        tables = {}
+        # Laws of one kind share their part of the graph.
+        for places in alike(laws):
+            edges, above, lean, _ = jax.vmap(histogram_of)(stacked(laws, places))
+            tables |= {place: Histogram(edges[row], above[row], lean[row]) for row, place in enumerate(places)}
+        return RegimeClaims.joined([TabledClaims.of_table(tables[place]) for place in range(len(laws))])
+
+    @staticmethod
+    def joined(each: Sequence[TabledClaims]) -> "RegimeClaims":
+        width = max(claims.law.edges.size for claims in each)
+        law = Histogram.in_a_row([claims.law for claims in each], width)
+        partial_means = side_by_side([claims.law.partial_means for claims in each], width, "edge")
+        row = TabledClaims(law, law, None, law.partial_mean(partial_means))
+        if log_ratios := [claims.log_ratios for claims in each if claims.log_ratios is not None]:
+            tilted_law = Histogram.in_a_row([claims.tilted_law for claims in each], width)
+            row = replace(row, tilted_law=tilted_law, log_ratios=side_by_side(log_ratios, width))
+        if tangents := [claims.tangents for claims in each if claims.tangents is not None]:
+            edges, centres, scores = (side_by_side([part[field] for part in tangents], width) for field in range(3))
+            row = replace(
+                row,
+                tangents=LawTangents(edges, centres, scores, jnp.sum(jnp.stack([part.unseen for part in tangents]))),
+            )
+        if any(claims.atoms is not None for claims in each):
+            atoms = [claims.atoms or claims.law._replace(above=jnp.zeros_like(claims.law.above)) for claims in each]
+            row = replace(row, atoms=Histogram.in_a_row(atoms, width))
+        return RegimeClaims(each, row, width)
+
+    def differentiated(self, laws: Sequence[ClaimLaw], paths: int) -> "RegimeClaims":
+        return self.joined([claims.differentiated(law, paths) for claims, law in zip(self.each, laws, strict=True)])
+
+    def tilted(self, rate: Array) -> "RegimeClaims":
+        return self.joined([claims.tilted(rate) for claims in self.each])
+
+    @property
+    def square(self) -> Array:
+        return jnp.stack([claims.square for claims in self.each])
+
+    def during(self, regime: Array | None) -> TabledClaims:
+        """The claims of paths that are in these regimes."""
+        assert regime is not None
+        row, window = self.row, Window(regime.astype(jnp.int32) * self.width, self.width - 1)
+        law, tilted_law = (table._replace(window=window) for table in (row.law, row.tilted_law))
+        return replace(row, law=law, tilted_law=tilted_law, atoms=row.atoms and row.atoms._replace(window=window))
+
+
+Claims = TabledClaims | SampledClaims | RegimeClaims

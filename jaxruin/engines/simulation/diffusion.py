@@ -5,7 +5,7 @@ policy nor an economy that is exact from claim to claim. Otherwise steps are sho
 and 1 with one.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import jax
 import jax.numpy as jnp
@@ -56,6 +56,9 @@ class Diffusion(Motion):
     def is_stepped(self) -> bool:
         return self.pays or self.income.force is not None
 
+    def with_stride(self, stride: Array) -> Motion:
+        return replace(self, stride=stride)
+
     @property
     def _shock_rate(self) -> Number:
         return sum((shock.rate for shock in self.shocks), 0.0)
@@ -80,7 +83,8 @@ class Diffusion(Motion):
         log_ratio, creep = wait.log_ratio + log_ratio, segment.creep
         if creep is not None and isinstance(self.arrivals, RenewalArrivals):
             creep = creep._replace(log_ratio=creep.log_ratio + tangent_of(wait.log_ratio))
-        return Segment(end, wait.brings_claim, paid, log_ratio, wait.control_variate, delay, segment.noise, creep)
+        parts = wait.brings_claim, paid, log_ratio, wait.control_variate, delay, segment.noise, creep, segment.injected
+        return Segment(end, *parts)
 
     def _segment(
         self, state: State, length: Array, draws: Draws, scales: tuple[Number, Number] = (1.0, 1.0)
@@ -90,9 +94,19 @@ class Diffusion(Motion):
         payment = self._pay(state, free, length, draws) if self.pays else Payment(free, state.mark)
         creep = self.crossing(state.surplus, payment.surplus, length, draws) if self.can_creep else None
         paid = payment.amount * jnp.exp(-self.discount * length / 2)
+        injected: Number = 0.0
+        if self.policy.makes_up_deficits:
+            lift = self._depth_below_zero(state.surplus, payment.surplus, length, draws)
+            payment = payment._replace(surplus=jnp.minimum(payment.surplus + lift, payment.mark))
+            injected = lift * jnp.exp(-self.discount * length / 2)
         end, delay = State(state.time + length, payment.surplus, payment.mark, state.due), length / 2
         log_ratio, delay = self._log_ratio(free - state.surplus, length), jnp.where(paid > 0, delay, jnp.inf)
-        return Segment(end, jnp.array(True), paid, log_ratio, jnp.zeros(()), delay, noise, creep)
+        return Segment(end, jnp.array(True), paid, log_ratio, jnp.zeros(()), delay, noise, creep, injected)
+
+    def _depth_below_zero(self, start: Number, end: Number, length: Array, draws: Draws) -> Array:
+        """How far below zero a Brownian bridge between these heights gets."""
+        reach = square_root((end - start) ** 2 + 2 * self.variance * length * draws.exponential(channels.CROSSING))
+        return jnp.where(reach > start + end, (reach - start - end) / 2, 0.0)
 
     @property
     def _swept(self) -> tuple[Array, Array]:
@@ -124,7 +138,7 @@ class Diffusion(Motion):
         if self.pays:
             room = jnp.maximum(state.mark, 1e-3 * money)
             step = _PAYING_STEP / (pace + self.discount)
-            if self.can_creep:
+            if self.can_creep or self.policy.makes_up_deficits:
                 step = jnp.minimum(step, (room / _DEVIATIONS) ** 2 / self.variance)
             step = jnp.minimum(step, self.policy.longest_noisy_step(room, time))
         elif self.income.force is None:

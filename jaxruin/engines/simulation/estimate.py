@@ -10,9 +10,10 @@ from jax import Array
 
 from jaxruin.engines.simulation.blind_spots import blind_spots, refuse_bias
 from jaxruin.engines.simulation.branches import Branching, Path
-from jaxruin.engines.simulation.claims import TabledClaims
+from jaxruin.engines.simulation.claims import RegimeClaims, SampledClaims
+from jaxruin.engines.simulation.detours import Detouring
 from jaxruin.engines.simulation.gradients import Differentiating, with_terms
-from jaxruin.engines.simulation.long_run import long_run_of
+from jaxruin.engines.simulation.long_run import LongRun, long_run_of
 from jaxruin.engines.simulation.process import Process, Surplus
 from jaxruin.engines.simulation.tables import TABLE_ERROR, TANGENT_ERROR
 from jaxruin.engines.simulation.tilt import Tilt, is_light, tilt_toward_ruin
@@ -64,6 +65,8 @@ def estimate(
     if has_gradient := isinstance(method, Differentiating):
         refuse_bias(question, model, policy)
         process = process.differentiated(model, method.paths)
+    fine = 0.5**resolution.refinement
+    process = process.within(question.horizon, fine)
     fixed_model, fixed_policy, fixed_discount = jax.lax.stop_gradient((model, policy, discount))
     wanted &= model.is_valid() & method.is_valid() & (policy is None or policy.is_valid()) & (discount >= 0)
 
@@ -72,12 +75,9 @@ def estimate(
         tilt = Tilt(stepping, 0.0, 0.0)
         if isinstance(question, Ruin):
             tilt = tilt_toward_ruin(stepping, fixed_model, policy, capital, question.horizon)
-        long_run = jax.lax.stop_gradient(long_run_of(fixed_model, fixed_policy, process, capital))
-        settling = jnp.minimum(
-            long_run.settling * (1 + 2 * question.order) if isinstance(question, Ruin) else jnp.inf,
-            4 / jnp.asarray(fixed_discount),
-        )
-        wait = model.units[1]
+        long_run = jax.lax.stop_gradient(long_run_of(fixed_model, fixed_policy, stepping, capital))
+        settling = jnp.minimum(_settling(question, long_run), 4 / jnp.asarray(fixed_discount))
+        wait = long_run.wait
         truncation_time = jnp.clip(settling, 8 * wait, resolution.scaled(_LONGEST_TRUNCATION) * wait)
         has_settled = settling <= truncation_time
         cut = resolution.scaled(1) * truncation_time * jnp.where(has_settled & is_light(model), _LIGHT_CUT, _CUT)
@@ -95,7 +95,7 @@ def estimate(
             paths=method.paths,
             seed=method.seed,
             most_steps=resolution.scaled(_MOST_STEPS),
-            wanted=wanted & is_new,
+            wanted=wanted & is_new & (steps_matter is True or steps_matter | (point[1] == fine)),
         )
         if has_gradient:
             moments = _run_with_branches(run, walk, process, capital, observe)
@@ -111,35 +111,44 @@ def estimate(
             at_stake = 2 * (moments.mean[_SCORE] - walk.start(capital).score)
             at_stake /= 1 + (method.paths * moments.mean[_TALLY] / _MANY_RUINS) ** 2
             unseen = jnp.maximum(jnp.maximum(unit, at_stake), jnp.where(is_rare, windfall**question.order, 0.0))
+            unseen = jnp.maximum(unseen, long_run.swing**question.order)
         found = _summary(question, moments, rest, unseen, jnp.exp(tilt.log_bound))
         found = jax.lax.stop_gradient(Estimate(jnp.where(moments.all_ended, found.value, jnp.nan), found.error))
         if not has_gradient:
             return found, None
         change = _derivative(question, moments, has_settled, rest) * jnp.exp(tilt.log_bound)
-        splits = process.motion.policy.splits_nearby_paths(process.motion.income)
-        change *= jnp.where(jnp.isfinite(found.value + found.error) & ~jnp.asarray(splits), 1.0, jnp.nan)
+        change *= jnp.where(jnp.isfinite(found.value + found.error) & ~process.motion.splits_nearby_paths, 1.0, jnp.nan)
         return found, tangent_of(change) + blind_spots(model, process, walk.start(capital).state.surplus)
 
-    fine = 0.5**resolution.refinement
     strides = [fine, _COARSE_STRIDE * fine] if process.motion.is_stepped else [fine]
+    steps_matter = not process.motion.is_stepped or process.motion.steps_matter
     points = (jnp.tile(capital, len(strides)), jnp.repeat(jnp.array(strides), capital.size))
     found, change = jax.tree.map(
         lambda leaf: leaf.reshape(len(strides), capital.size, *leaf.shape[1:]), map_distinct(from_capital, points)
     )
     # If the bias is of first order, it is this share of the difference; if of second, less.
-    value, bias = found.value[0], (found.value[-1] - found.value[0]) / (_COARSE_STRIDE - 1)
+    value, bias = found.value[0], jnp.where(steps_matter, found.value[-1] - found.value[0], 0.0) / (_COARSE_STRIDE - 1)
     if change is not None:
-        of_steps = (change[-1, :, 0] - change[0, :, 0]) / (_COARSE_STRIDE - 1)
+        of_steps = jnp.where(steps_matter, change[-1, :, 0] - change[0, :, 0], 0.0) / (_COARSE_STRIDE - 1)
         value = with_terms(value, change[0, :, 0], [change[0, :, 1:].T, of_steps[None]])
     return Estimate(value, jnp.hypot(found.error[0], bias))
+
+
+def _settling(question: Question, long_run: LongRun) -> Number:
+    """The time by which most of the score has come, without a discount."""
+    if isinstance(question, Ruin):
+        return long_run.settling * (1 + 2 * question.order)
+    return jnp.inf if question.fades is None else jnp.where(question.fades, long_run.settling, jnp.inf)
 
 
 def _run_with_branches(
     run: Callable[..., Moments], walk: Walk, process: Process, capital: Array, observe: Callable[[Walker], list[Number]]
 ) -> Moments:
     """The same paths and moments. A branch adds to the batches' tangents alone, and a last control has only those."""
-    assert isinstance(process.claims, TabledClaims)
-    branching = Branching(walk, process.claims)
+    claims = process.claims
+    assert not isinstance(claims, SampledClaims)
+    has_regimes = isinstance(claims, RegimeClaims)
+    branching = Detouring(walk, claims, capital) if has_regimes else Branching(walk, claims)
 
     def observe_path(path: Path) -> list[Array]:
         own = [*observe(path.walker), path.control]
@@ -147,7 +156,8 @@ def _run_with_branches(
         pairs = itertools.zip_longest(branched, own, fillvalue=0.0)
         return [jnp.where(path.is_branch, *pair) for pair in pairs]
 
-    sequel, burst = branching.branch if walk.can_be_ruined else None, 32 if process.motion.is_stepped else 8
+    sequel = branching.branch if branching.has_branches else None
+    burst = 32 if process.motion.is_stepped and not has_regimes else 8
     return run(branching.start(capital), branching.step, observe_path, in_batches=True, sequel=sequel, burst=burst)
 
 

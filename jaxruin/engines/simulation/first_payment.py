@@ -14,7 +14,7 @@ from jaxruin.engines.simulation.motion import Segment, State
 from jaxruin.engines.simulation.process import Surplus
 from jaxruin.engines.simulation.walk import Ruin, Walk, Walker
 from jaxruin.methods import MonteCarlo
-from jaxruin.models import Model
+from jaxruin.models import DiscreteModel
 from jaxruin.policies import Barrier, DividendPolicy, Policy
 from jaxruin.policies.income import Income, Number, expm1_ratio, log1p_ratio
 from jaxruin.solvers.estimate import Estimate, select
@@ -72,7 +72,9 @@ def _reach(
     model: Surplus, resolution: Resolution, capital: Array, level: Array, discount: Array, method: MonteCarlo
 ) -> Answer:
     # In discrete time a surplus can land on the level, where a barrier would pay nothing yet.
-    barrier = Barrier(level=level if isinstance(model, Model) else jnp.maximum(level - 3e-9 * model.premium, 0.0))
+    barrier = Barrier(
+        level=jnp.maximum(level - 3e-9 * model.premium, 0.0) if isinstance(model, DiscreteModel) else level
+    )
     return Answer(select(capital >= level, 1.0, _chance(model, resolution, capital, barrier, discount, method)))
 
 

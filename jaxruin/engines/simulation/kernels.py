@@ -10,12 +10,18 @@ import jax.numpy as jnp
 from jax import Array
 
 from jaxruin.engines.choice import solves
-from jaxruin.engines.interface import Answer, Kernel
+from jaxruin.engines.interface import Answer, Condition, Kernel
 from jaxruin.engines.penalty import Penalty, degrees_of
 from jaxruin.engines.simulation.estimate import estimate
 from jaxruin.engines.simulation.gradients import Differentiating, differentiated, no_gradient, without_gradient
 from jaxruin.engines.simulation.ladder import ladder_ruin
-from jaxruin.engines.simulation.long_run import drift_under, returns_if_invested, ruin_is_certain, tail_index_of
+from jaxruin.engines.simulation.long_run import (
+    drift_under,
+    is_squeezed,
+    returns_if_invested,
+    ruin_is_certain,
+    tail_index_of,
+)
 from jaxruin.engines.simulation.penalties import PenaltyScore
 from jaxruin.engines.simulation.process import Surplus
 from jaxruin.engines.simulation.tilt import is_light
@@ -28,13 +34,20 @@ from jaxruin.solvers.estimate import Estimate, select
 from jaxruin.solvers.resolution import Resolution
 from jaxruin.solvers.tracing.tangents import may_be_discontinuous, tangent_of, undefined_along
 
-_DYNAMICS = ("classical", "interest", "market", "renewal", "discrete")
+ONE_REGIME = ("classical", "interest", "market", "renewal", "discrete")
+_DYNAMICS = (*ONE_REGIME, "regimes")
 
 
 def simulates(
-    quantity: str, *policies: type | None, takes: tuple[str, ...] = (), differentiable: bool = False
+    quantity: str,
+    *policies: type | None,
+    takes: tuple[str, ...] = (),
+    differentiable: bool = False,
+    dynamics: tuple[str, ...] = _DYNAMICS,
+    needs: tuple[str, ...] = (),
+    only: Condition | None = None,
 ) -> Callable[[Kernel], Kernel]:
-    """Make a kernel the answer of `method=MonteCarlo`, for every model of a surplus.
+    """Make a kernel the answer of `method=MonteCarlo`, by default for every model of a surplus.
 
     A `differentiable` one works point by point on what `estimate` gives, and its scores have no jumps of their own.
     """
@@ -51,7 +64,16 @@ def simulates(
         # A treaty would spread one number that is differentiated in over all the observed claims.
         simulated.takes_gross_model = True  # type: ignore[attr-defined]
         for policy in policies:
-            solves(quantity, *_DYNAMICS, policy=policy, takes=takes, method=MonteCarlo, tolerance=math.inf)(simulated)
+            solves(
+                quantity,
+                *dynamics,
+                policy=policy,
+                method=MonteCarlo,
+                needs=needs,
+                takes=takes,
+                only=only,
+                tolerance=math.inf,
+            )(simulated)
         return kernel
 
     return register
@@ -61,7 +83,7 @@ def _is_free(policy: Policy | None) -> bool:
     return policy is None or not policy.caps_surplus
 
 
-def _drifts_off(model: Surplus, policy: Policy | None) -> Array:
+def drifts_off(model: Surplus, policy: Policy | None) -> Array:
     """Whether ruin is known to come from any height, at a rate that only the claims' tail holds down."""
     returns = returns_if_invested(model)
     return (returns is None or returns.is_idle) & (drift_under(model, policy) > 0) & _is_free(policy)
@@ -117,7 +139,7 @@ def _penalty(
     method: MonteCarlo,
     policy: Policy | None = None,
 ) -> Answer:
-    score = PenaltyScore.of(model, policy, penalty, discount, _drifts_off(model, policy))
+    score = PenaltyScore.of(model, policy, penalty, discount, drifts_off(model, policy))
     is_known = (penalty == "one") & (discount == 0) & ruin_is_certain(model, policy)
     if isinstance(method, Differentiating) and callable(penalty) and may_be_discontinuous(penalty, 2):
         raise no_gradient("for a penalty that may jump", "write a continuous one with jnp.maximum and jnp.minimum")
@@ -128,7 +150,7 @@ def _penalty(
     )
     found = select(is_known, 1.0, found.widened(score.error))
     # At no discount, the derivative in it is a mean time of ruin, which no path has run for, or which may be infinite.
-    is_slow = _drifts_off(model, policy) & (tail_index_of(model) <= 2 + degrees_of(penalty).in_money)
+    is_slow = drifts_off(model, policy) & (tail_index_of(model) <= 2 + degrees_of(penalty).in_money)
     unseen = undefined_along(discount, (discount == 0) & (is_known | is_slow))
     return Answer(Estimate(found.value + unseen, found.error), score.defined)
 
@@ -139,7 +161,7 @@ def _time_moment(
 ) -> Answer:
     is_level = returns_if_invested(model) is None and _is_free(policy) and model.net_profit == 0
     is_level &= drift_under(model, policy) == 0
-    defined = ~(is_level | (_drifts_off(model, policy) & (tail_index_of(model) <= order + 1)))
+    defined = ~(is_level | (drifts_off(model, policy) & (tail_index_of(model) <= order + 1)))
     defined &= policy is None or not policy.makes_up_deficits
     unit = model.units[1] ** order
     return Answer(
@@ -162,7 +184,7 @@ def _dividends(
         raise UnsupportedError(
             "until_ruin=False needs a model with no economy, which says nothing of a debt's interest"
         )
-    defined = _payments_end(model, policy, discount, until_ruin)
+    defined = _payments_end(model, policy, discount, until_ruin) & jnp.logical_not(is_squeezed(model, policy))
     question, unit = Payments(order, until_ruin), model.units[0] ** order
     found = estimate(question, model, policy, capital, discount, method, resolution, unit=unit, wanted=defined)
     if policy.long_run_is_known:

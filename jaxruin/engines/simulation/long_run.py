@@ -2,17 +2,23 @@
 
 from typing import NamedTuple
 
+import jax
 import jax.numpy as jnp
 from jax import Array
 
 from jaxruin.engines.discrete.walk import Walk
 from jaxruin.engines.invested import Returns
 from jaxruin.engines.simulation.process import Process, Surplus
-from jaxruin.models import Model
+from jaxruin.engines.simulation.switching import Switching
+from jaxruin.laws.base import times
+from jaxruin.models import Model, RegimeModel
 from jaxruin.policies import Policy
 from jaxruin.policies.income import Number
 from jaxruin.policies.marked import NoPayout
+from jaxruin.solvers.linalg.chains import reaches, with_implied_diagonal
 from jaxruin.solvers.resolution import Resolution
+
+_MOST_STEPS_IN_A_WAIT = 64
 
 
 def returns_if_invested(model: Surplus) -> Returns | None:
@@ -22,36 +28,60 @@ def returns_if_invested(model: Surplus) -> Returns | None:
 def ruin_is_certain(model: Surplus, policy: Policy | None) -> Array:
     """True where it is known to be. Payments never put ruin off."""
     returns, profit = returns_if_invested(model), model.net_profit
-    is_poisson = isinstance(model, Model) and model.waits is None
     if returns is not None and isinstance(model, Model):
         certain = returns.ruin_is_certain(model)
     else:
-        certain = (profit < 0) | ((profit == 0) & (is_poisson or model.claims.variance > 0))
+        is_random = isinstance(model, RegimeModel) or _is_poisson(model) or model.claims.variance > 0
+        certain = (profit < 0) | ((profit == 0) & is_random)
     if policy is None:
         return certain
-
-    def can_lose() -> Array | bool:
-        return is_poisson or _can_lose(model)
-
-    is_forced = policy.makes_ruin_certain(tail_index_of(model), can_lose)
+    is_forced = policy.makes_ruin_certain(tail_index_of(model), lambda: can_lose(model))
     if (takes_all := policy.takes_all_of(profit)) is not False:
-        is_forced |= takes_all & can_lose() & (returns is None or returns.is_idle)
+        is_forced |= takes_all & can_lose(model) & (returns is None or returns.is_idle)
     return (certain | is_forced) & (not policy.makes_up_deficits)
 
 
 def tail_index_of(model: Surplus) -> Array:
-    """That of the claims, if any come."""
+    """That of the claims that go on coming, if any do."""
+    if isinstance(model, RegimeModel):
+        return _lowest_index(model, reaches(model.switching).all(0))
     return jnp.where(not isinstance(model, Model) or model.arrival_rate > 0, model.claims.tail_index, jnp.inf)
+
+
+def lowest_tail_index_of(model: Surplus) -> Array:
+    """That of any claim that can come, even in a regime that is then left for good."""
+    if isinstance(model, RegimeModel):
+        return _lowest_index(model, jnp.any(reaches(model.switching) & (model.initial_law > 0)[:, None], axis=0))
+    return tail_index_of(model)
+
+
+def _lowest_index(model: RegimeModel, counts: Array) -> Array:
+    return jnp.min(jnp.where(counts, jnp.array([state.claims.tail_index for state in model.states]), jnp.inf))
 
 
 def drift_under(model: Surplus, policy: Policy | None) -> Array:
     """A lower bound on the drift below any barrier, without returns."""
+    if isinstance(model, RegimeModel):
+        return times(jnp.stack([drift_under(state, policy) for state in model.states]), model.stationary_law).sum()
     premium = model.premium_rate if isinstance(model, Model) else model.premium
     return (policy or NoPayout()).drift_kept_of(model.net_profit, premium)
 
 
-def _can_lose(model: Surplus) -> Array:
+def is_squeezed(model: Surplus, policy: Policy) -> Array | bool:
+    """Whether a Brownian surplus is held at zero from both sides, which takes infinite payments each way."""
+    if not (isinstance(model, Model) and policy.makes_up_deficits and policy.caps_surplus):
+        return False
+    return jnp.equal(policy.payment_at_start(model.units[0]).mark, 0) & (model.half_variance > 0)
+
+
+def _is_poisson(model: Surplus) -> bool:
+    return isinstance(model, Model) and model.waits is None
+
+
+def can_lose(model: Surplus) -> Array | bool:
     """Whether a claim is known to be able to exceed all that came in since the one before."""
+    if isinstance(model, RegimeModel) or _is_poisson(model):
+        return True
     decay = model.claims.decay_rate
     is_unbounded = jnp.isfinite(model.claims.tail_index) | (decay is not None and decay < jnp.inf)
     if not isinstance(model, Model):
@@ -72,9 +102,15 @@ class LongRun(NamedTuple):
     height: Array
     power: Number
     """Above `height`, the root of an invested surplus's ruin probability falls no slower than by this power."""
+    wait: Array
+    """The unit of time in which the work on a path is limited."""
+    swing: Number = 0.0
+    """The most that one stay in a regime gains or loses on average, discounted."""
 
 
 def long_run_of(model: Surplus, policy: Policy | None, process: Process, capital: Array) -> LongRun:
+    if isinstance(model, RegimeModel):
+        return _long_run_of_regimes(model, policy, process, capital)
     money = model.units[0]
     rate = model.arrival_rate if isinstance(model, Model) else 1.0
     variance = rate * process.claims.square + process.variance
@@ -96,4 +132,32 @@ def long_run_of(model: Surplus, policy: Policy | None, process: Process, capital
     payout = process.motion.policy
     settling = jnp.maximum(settling, payout.time_to_clear_depth(depth, drift))
     fades_slowly = jnp.less(model.claims.tail_index, payout.heavy_below_index)
-    return LongRun(settling, fades_slowly, 2 * (capital + money + depth), power)
+    return LongRun(settling, fades_slowly, 2 * (capital + money + depth), power, model.units[1])
+
+
+def _long_run_of_regimes(model: RegimeModel, policy: Policy | None, process: Process, capital: Array) -> LongRun:
+    """The switches add to the variance, and nothing has settled before the chain has forgotten its start."""
+    motion, (money, wait), law = process.motion, model.units, model.stationary_law
+    assert isinstance(motion, Switching)
+    rates, discount = jax.lax.stop_gradient((motion.chain.rates, motion.discount))
+    generator, variances = with_implied_diagonal(rates), jnp.diagonal(rates) * process.claims.square
+    leaving = -jnp.diagonal(generator)
+    scale = jnp.where(leaving.max() > 0, leaving.max(), 1.0)
+    # Entry [i, j] is the time that a start in i adds to the time spent in j.
+    deviation = jnp.linalg.inv(scale * law - generator) - law / scale
+    drifts, drift = jnp.stack([drift_under(state, policy) for state in model.states]), drift_under(model, policy)
+    surpluses = jnp.where(jnp.isfinite(drifts - drift), drifts - drift, 0.0)
+    gains = deviation @ surpluses
+    depth = jnp.where(drift > 0, law @ (variances + 2 * surpluses * gains) / drift + jnp.ptp(gains), jnp.inf)
+    settling = jnp.where(drift > 0, (depth + capital) / drift + 2 * jnp.abs(deviation).sum(1).max(), jnp.inf)
+    # If every regime gains, the worst of them settles no sooner, unless a heavy tail may still turn up late.
+    index, worst = lowest_tail_index_of(model), drifts.min()
+    is_safe, deepest = (worst > 0) & (index > 2), jnp.max(variances / drifts)
+    depth = jnp.where(is_safe, jnp.fmin(depth, deepest), depth)
+    settling = jnp.where(is_safe, jnp.fmin(settling, (deepest + capital) / worst), settling)
+    settling = jnp.maximum(jnp.where(settling >= 0, settling, jnp.inf), motion.policy.time_to_clear_depth(depth, drift))
+
+    profits, ending = jnp.stack([state.net_profit for state in model.states]), leaving + discount
+    swing = jnp.max(jnp.where(jnp.isfinite(profits) & (leaving > 0), jnp.abs(profits) / ending, 0.0))
+    wait = jnp.minimum(wait, _MOST_STEPS_IN_A_WAIT / (law @ rates.sum(1)))
+    return LongRun(settling, index < motion.policy.heavy_below_index, 2 * (capital + money + depth), 0.0, wait, swing)

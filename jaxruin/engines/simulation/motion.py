@@ -23,6 +23,7 @@ class State(NamedTuple):
     mark: Number
     due: Number
     """What is left of a wait that is not exponential."""
+    regime: Array | None = None
 
     @property
     def position(self) -> Position:
@@ -50,6 +51,10 @@ class Segment(NamedTuple):
     """How long after the start `paid` begins to flow; infinite if nothing does."""
     noise: Number = 0.0
     creep: Creep | None = None
+    injected: Number = 0.0
+    """What has kept a Brownian part from taking the surplus below zero, discounted to the segment's start."""
+    regime: Array | None = None
+    """The one in force. That of `end` is the next."""
 
     @property
     def escape(self) -> Number:
@@ -76,18 +81,39 @@ class Motion:
         """Whether the time steps leave a bias."""
         return False
 
+    @property
+    def steps_matter(self) -> Array | bool:
+        """Whether they do so with these numbers."""
+        return self.is_stepped
+
+    @property
+    def splits_nearby_paths(self) -> Array:
+        return jnp.asarray(self.policy.splits_nearby_paths(self.income))
+
+    def with_stride(self, stride: Array) -> "Motion":
+        """The same, with steps that are so many times as long."""
+        return self
+
+    def during(self, regime: Array | None) -> "Motion":
+        """The motion of paths that are in these regimes."""
+        return self
+
+    def first_state(self, first: Payment) -> State:
+        return State(0.0, first.surplus, first.mark, 0.0)
+
     def advance(self, state: State, longest: Number, draws: Draws) -> Segment:
         # The quadrature along a moving barrier wants no more than one e-fold.
         pace = self.discount + self.income.growth
         wait = self.arrivals.wait(state.due, at_most(longest, 1 / jnp.asarray(pace)), draws)
         flow = self._flow(state, wait.length)
-        end = State(state.time + wait.length, jnp.minimum(flow.surplus, LARGEST_SURPLUS), flow.mark, wait.due)
+        surplus = jnp.minimum(flow.surplus, LARGEST_SURPLUS)
+        end = State(state.time + wait.length, surplus, flow.mark, wait.due, wait.regime)
         return Segment(end, wait.brings_claim, flow.amount, wait.log_ratio, wait.control_variate, flow.delay)
 
     def sweep(self, state: State, length: Number, draws: Draws, progress: Array) -> Segment:
         """A segment again, had its claim come at this share of its length. The surplus is monotone in `progress`."""
         flow, length = self._flow(state, length * progress), length * progress
-        end = State(state.time + length, flow.surplus, flow.mark, state.due)
+        end = State(state.time + length, flow.surplus, flow.mark, state.due, state.regime)
         return Segment(end, jnp.array(True), flow.amount, self.arrivals.extra_rate * length, jnp.zeros(()), flow.delay)
 
     def sweep_ends(self, state: State, segment: Segment, draws: Draws) -> tuple[Array, Array]:

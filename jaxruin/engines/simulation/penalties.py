@@ -9,8 +9,8 @@ from jax import Array
 from jaxruin.engines.invested.kernels import penalty_has_mean
 from jaxruin.engines.penalty import Penalty, degrees_of, family_of, has_mean
 from jaxruin.engines.simulation.claims import ClaimOutcome
-from jaxruin.engines.simulation.long_run import returns_if_invested, tail_index_of
-from jaxruin.engines.simulation.process import Surplus
+from jaxruin.engines.simulation.long_run import lowest_tail_index_of, returns_if_invested, tail_index_of
+from jaxruin.engines.simulation.process import Surplus, states_of
 from jaxruin.laws import ClaimLaw
 from jaxruin.models import Model
 from jaxruin.policies import Policy
@@ -31,17 +31,17 @@ class PenaltyScore(NamedTuple):
         family, degrees, index = family_of(penalty), degrees_of(penalty), tail_index_of(model)
         paid = penalty if family is None else family.at
         assert callable(paid)
-        source = None
-        if family is not None and family.reads_deficit and isinstance(model.claims, ClaimLaw):
-            source = family.source(model.claims.prepared())
-        is_drawn = source is None or source.is_costly
+        states, lowest_index, sources = states_of(model), lowest_tail_index_of(model), []
+        if family is not None and family.reads_deficit:
+            sources = [family.source(state.claims.prepared()) for state in states if isinstance(state.claims, ClaimLaw)]
+        is_drawn = not sources or any(source.is_costly for source in sources)
 
         def by_claim(surplus: Array, outcome: ClaimOutcome) -> Array:
-            if source is None or is_drawn:
+            if is_drawn:
                 return outcome.ruin * paid(surplus, outcome.fatal - surplus)
-            return source(surplus).value
+            return outcome.of_regime([source(surplus).value for source in sources])
 
-        defined = has_mean(penalty, index, (discount == 0) & drifts_off)
+        defined = has_mean(penalty, index, (discount == 0) & drifts_off) & has_mean(penalty, lowest_index)
         # A policy can only hold the surplus down, so what is finite without one stays so.
         if isinstance(model, Model) and (returns := returns_if_invested(model)) is not None:
             is_finite = penalty_has_mean(model, returns, penalty, discount)
@@ -49,10 +49,10 @@ class PenaltyScore(NamedTuple):
         else:
             is_finite = has_mean(penalty, index, (discount == 0) & (model.net_profit >= 0))
         is_sure = ((policy is not None and policy.bounds_surplus_for_ever) or is_finite) & (
-            not is_drawn or index > 2 * degrees.in_claim
+            not is_drawn or lowest_index > 2 * degrees.in_claim
         )
         creeping = jnp.asarray(paid(jnp.zeros(()), jnp.zeros(())), float)
-        unit = model.units[0] ** degrees.in_money
+        unit = jnp.stack([state.units[0] for state in states]).max() ** degrees.in_money
         return PenaltyScore(
             by_claim, creeping, unit, defined, jnp.where(is_sure, 0.0, jnp.inf), None if is_drawn else paid
         )

@@ -1,17 +1,19 @@
 """A model and a policy, assembled into the parts that move a path."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import jax.numpy as jnp
 from jax import Array
 
 from jaxruin.engines.simulation.arrivals import PoissonArrivals, RenewalArrivals
-from jaxruin.engines.simulation.claims import Claims, SampledClaims, TabledClaims
+from jaxruin.engines.simulation.claims import Claims, RegimeClaims, SampledClaims, TabledClaims
 from jaxruin.engines.simulation.diffusion import Diffusion, Shock
 from jaxruin.engines.simulation.motion import Motion, Periods
+from jaxruin.engines.simulation.switching import Switching
 from jaxruin.engines.simulation.tables import LawTangents, histogram_of
 from jaxruin.laws import ClaimLaw
-from jaxruin.models import Interest, Market, Model
+from jaxruin.models import Interest, Market, Model, RegimeModel
 from jaxruin.models.discrete import DiscreteModel
 from jaxruin.models.understood import UnsupportedError, refusal
 from jaxruin.policies import Policy
@@ -19,7 +21,12 @@ from jaxruin.policies.income import Income, Number
 from jaxruin.policies.marked import NoPayout
 from jaxruin.solvers.sampling.histogram import Histogram
 
-Surplus = Model | DiscreteModel
+Surplus = Model | DiscreteModel | RegimeModel
+
+
+def states_of(model: Surplus) -> Sequence[Model | DiscreteModel]:
+    """The models of its regimes, or itself."""
+    return model.states if isinstance(model, RegimeModel) else (model,)
 
 
 @dataclass(frozen=True)
@@ -31,11 +38,14 @@ class Process:
 
     @staticmethod
     def of(model: Surplus, policy: Policy | None, discount: Number, can_be_ruined: bool = True) -> "Process":
-        claims = TabledClaims.of(model.claims) if isinstance(model.claims, ClaimLaw) else SampledClaims(model.claims)
         payout = policy or NoPayout()
         is_noisy = isinstance(model, Model) and (model.volatility is not None or isinstance(model.economy, Market))
         if reason := payout.unsupported_with(noise=is_noisy, debt=not can_be_ruined):
             raise UnsupportedError(f"{type(policy).__name__} {reason}")
+        if isinstance(model, RegimeModel):
+            laws = [state.claims for state in model.states]
+            return Process(Switching.of(model, payout, discount), RegimeClaims.of(laws))
+        claims = TabledClaims.of(model.claims) if isinstance(model.claims, ClaimLaw) else SampledClaims(model.claims)
         if isinstance(model, DiscreteModel):
             periods = RenewalArrivals.of(Histogram.of_atoms(jnp.ones(1), jnp.ones(1)))
             return Process(Periods(Income(model.premium), periods, payout, discount, 1e-9 * model.premium), claims)
@@ -59,13 +69,18 @@ class Process:
             return_variance=market.discount_variance if market else 0.0,
             shocks=tuple(Shock(jump.rate, histogram_of(jump.factor), power) for jump, power in jumps),
             units=model.units,
-            can_creep=can_be_ruined and model.volatility is not None,
+            can_creep=can_be_ruined and model.volatility is not None and not payout.makes_up_deficits,
             pays=policy is not None,
         )
         return Process(motion, claims)
 
     def differentiated(self, model: Surplus, paths: int) -> "Process":
         """The same, with draws and weights that change with the parameters of the model's laws."""
+        if isinstance(model, RegimeModel):
+            assert isinstance(self.claims, RegimeClaims)
+            joined = self.claims.differentiated([state.claims for state in model.states], paths)
+            assert joined.row.tangents is not None
+            return Process(self.motion, joined, joined.row.tangents.unseen)
         assert isinstance(self.claims, TabledClaims)
         motion, claims = self.motion, self.claims.differentiated(model.claims, paths)
         tangents = [claims.tangents]
@@ -86,4 +101,9 @@ class Process:
         return self.motion.variance if isinstance(self.motion, Diffusion) else 0.0
 
     def with_stride(self, stride: Array) -> "Process":
-        return replace(self, motion=replace(self.motion, stride=stride)) if isinstance(self.motion, Diffusion) else self
+        return replace(self, motion=self.motion.with_stride(stride))
+
+    def within(self, horizon: Array | None, stride: float) -> "Process":
+        """The same, for paths that end at the horizon and whose finest steps have this stride."""
+        motion = self.motion
+        return replace(self, motion=motion.within(horizon, stride)) if isinstance(motion, Switching) else self

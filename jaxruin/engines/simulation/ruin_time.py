@@ -36,8 +36,11 @@ def _transform(
     return delegate("gerber_shiu", model, resolution, penalty="one", **given)
 
 
-@solves("ruin_time_density", "classical", "interest", "market", method=MonteCarlo, tolerance=math.inf)
-@solves("ruin_time_density", "classical", "interest", "market", policy=Policy, method=MonteCarlo, tolerance=math.inf)
+_POISSON = ("classical", "interest", "market", "regimes")
+
+
+@solves("ruin_time_density", *_POISSON, method=MonteCarlo, tolerance=math.inf)
+@solves("ruin_time_density", *_POISSON, policy=Policy, method=MonteCarlo, tolerance=math.inf)
 def _density(
     model: Surplus,
     resolution: Resolution,

@@ -23,7 +23,7 @@ Exceeding = Callable[[Process, Array, Array, ClaimOutcome], Array]
 
 
 def _deficit_above(process: Process, amount: Array, surplus: Array, outcome: ClaimOutcome) -> Array:
-    claims, size = process.claims, surplus + amount + process.motion.slack
+    claims, size = process.claims.during(outcome.regime), surplus + amount + process.motion.slack
     if isinstance(claims, TabledClaims):
         return claims.law.tail(claims.law.locate(size))
     return outcome.ruin * (outcome.fatal > size)

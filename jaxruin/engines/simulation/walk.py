@@ -16,7 +16,7 @@ from jaxruin.engines.simulation import channels
 from jaxruin.engines.simulation.claims import ClaimOutcome
 from jaxruin.engines.simulation.long_run import LongRun
 from jaxruin.engines.simulation.motion import Motion, Segment, State
-from jaxruin.engines.simulation.tilt import Tilt
+from jaxruin.engines.simulation.tilt import MOST_UNEVEN, Tilt
 from jaxruin.policies.income import Number
 from jaxruin.solvers.sampling.paths import beyond_rounding
 from jaxruin.solvers.sampling.streams import Draws
@@ -61,6 +61,8 @@ class Payments:
 
     order: int = 1
     until_ruin: bool = True
+    fades: Array | None = None
+    """Where the score comes to an end as the surplus drifts off, even without a discount."""
     horizon = None
 
 
@@ -81,11 +83,6 @@ class Walker(NamedTuple):
     """Control variates, whose means are zero: in the money, the waits and the roulette, then two by height."""
     lost: tuple[Number, ...] = ()
     """For payments, the discounted weight that ruin has taken."""
-
-
-def _height(state: State) -> Array:
-    """The surplus as a share of the mark. It is bounded, so that a control that holds it has a variance."""
-    return jnp.clip(state.surplus / jnp.maximum(state.mark, 1e-150), 0.0, 1.0)
 
 
 @dataclass(frozen=True)
@@ -113,7 +110,7 @@ class Walk:
 
     def start(self, capital: Array) -> Walker:
         first = self.motion.policy.payment_at_start(capital)
-        state, log_ratio = State(0.0, first.surplus, first.mark, 0.0), -self.tilt.log_bound
+        state, log_ratio = self.motion.first_state(first), -self.tilt.log_bound
         if isinstance(self.question, Ruin):
             return Walker(state, 1.0, log_ratio, 0.0, 0.0, (0.0, 0.0), ())
         score = first.amount**self.question.order
@@ -125,8 +122,10 @@ class Walk:
     def move(self, walker: Walker, draws: Draws) -> tuple[Segment, ClaimOutcome]:
         """The next segment, and what a claim at its end would do."""
         segment = self.motion.advance(walker.state, self.horizon - walker.state.time, draws)
-        claims, surplus = self.tilt.process.claims, jnp.asarray(segment.end.surplus + self.motion.slack)
-        return segment, claims.outcome(surplus, draws) if self.can_be_ruined else claims.draw(draws)
+        claims = self.tilt.process.claims.during(segment.regime)
+        surplus = jnp.asarray(segment.end.surplus + self.motion.slack)
+        outcome = claims.outcome(surplus, draws) if self.can_be_ruined else claims.draw(draws)
+        return segment, outcome._replace(regime=segment.regime)
 
     def account(self, walker: Walker, segment: Segment, outcome: ClaimOutcome, draws: Draws) -> tuple[Walker, Array]:
         question, motion, horizon = self.question, self.motion, self.horizon
@@ -136,7 +135,12 @@ class Walk:
         before, after = (jnp.exp(-motion.discount * state.time) for state in (walker.state, segment.end))
 
         state = segment.end._replace(surplus=settled.surplus, mark=settled.mark)
-        size = jax.lax.stop_gradient(surviving * self._importance(state, after))
+        size = surviving * self._importance(state, after)
+        if self.tilt.log_bound_from is not None:
+            # A tilt short of Lundberg's root lets a path escape, with a likelihood ratio that dwindles.
+            left = jnp.exp(walker.log_ratio + self.tilt.log_bound_from(walker.state._replace(regime=segment.regime)))
+            size *= jnp.where(self.tilt.rate > 0, jnp.minimum(MOST_UNEVEN * left * before, 1.0), 1.0)
+        size = jax.lax.stop_gradient(size)
         chance = jnp.where(size < _ROULETTE_BELOW, size / _ROULETTE_PRIZE, 1.0)
         share = jnp.where(draws.uniform(channels.ROULETTE) < chance, surviving / chance, 0.0)
 
@@ -157,14 +161,22 @@ class Walk:
                 walker.share * before * segment.control_variate,
                 beyond_rounding(share - surviving, walker.share) * after,
             )
-            increments = (money, early, luck, luck * _height(state), early * (1 - _height(walker.state)) ** 3)
+            increments = (money, early, luck, luck * self.height(state), early * (1 - self.height(walker.state)) ** 3)
             controls = tuple(
                 total + control_variate for total, control_variate in zip(controls, increments, strict=True)
             )
         score += walker.score
-        quarter, half = (jnp.where(state.time < self.cut / n, score, old) for n, old in zip((4, 2), walker.earlier))  # noqa: B905
+        earlier = self.earlier_scores(walker, state.time, score)
         goes_on = (share > 0) & (state.time < jnp.minimum(horizon * (1 - 1e-14), self.cut))
-        return Walker(state, share, log_ratio, score, tally, (quarter, half), controls, lost), goes_on
+        return Walker(state, share, log_ratio, score, tally, earlier, controls, lost), goes_on
+
+    def earlier_scores(self, walker: Walker, time: Number, score: Number) -> tuple[Array, Array]:
+        quarter, half = walker.earlier
+        return jnp.where(time < self.cut / 4, score, quarter), jnp.where(time < self.cut / 2, score, half)
+
+    def height(self, state: State) -> Array:
+        """The surplus as a share of the mark. It is bounded, so that a control that holds it has a variance."""
+        return jnp.clip(state.surplus / jnp.maximum(state.mark, 1e-150), 0.0, 1.0)
 
     def _ruin(
         self, question: Ruin, walker: Walker, segment: Segment, outcome: ClaimOutcome, reaching: Number
@@ -208,4 +220,5 @@ class Walk:
         time, horizon = walker.state.time, self.question.horizon
         was_cut = (time >= self.cut) & (horizon is None or time < horizon * (1 - 1e-14))
         weight = walker.share * jnp.exp(walker.log_ratio - self.motion.discount * time)
-        return jnp.where(was_cut & (walker.share > 0), weight * jnp.exp(-self.tilt.rate * walker.state.surplus), 0.0)
+        bound_from = self.tilt.log_bound_from or (lambda state: -self.tilt.rate * state.surplus)
+        return jnp.where(was_cut & (walker.share > 0), weight * jnp.exp(bound_from(walker.state)), 0.0)
