@@ -1,7 +1,7 @@
 """The integral of a costly function against masses on a fine grid, from its values at a few nodes in each panel.
 
-The order is 8 in the panels' width where the function is smooth, and 2 across a kink. The error is summed panel by
-panel in absolute value, so it does not vanish by chance.
+The order is 8 in the panels' width where the function is smooth, and 2 across a kink. The panels' errors are added
+in squares, so they do not cancel by chance.
 """
 
 from functools import cache
@@ -56,7 +56,8 @@ class PanelRule(NamedTuple):
         last = samples.value[..., -1, -1]
         # Taken from the last value, a constant takes no rounding from the weights' derivatives, however steep.
         rises = samples.value - last[..., None, None]
-        unresolved = jnp.abs(rises @ _to_coefficients()[-2:].T).sum(-1) @ self.between
+        last_two = jnp.abs(jax.lax.stop_gradient(rises) @ _to_coefficients()[-2:].T).sum(-1)
+        unresolved = jnp.linalg.norm(last_two * self.between, axis=-1)
         carried = jnp.sum(samples.error * jnp.abs(self.weights), axis=(-2, -1))
         value = last * total + jnp.sum(rises * self.weights, axis=(-2, -1))
         return Estimate.rounded(value, 16).widened(_COEFFICIENTS_TO_ERROR * unresolved + carried)

@@ -1,7 +1,5 @@
 """Parisian ruin from series for the law of one period's claims, and from plain paths with a clock. NumPy and SciPy."""
 
-import itertools
-
 import numpy as np
 from scipy import special, stats
 
@@ -73,7 +71,7 @@ def ruin_by_clock(draw_claims, draw_waits, premium, capital, grace, horizon, pat
     """The share of plain paths on which a period of grace has run out by the horizon, and its standard error."""
     time, surplus, deadline = np.zeros(paths), np.full(paths, float(capital)), np.full(paths, np.inf)
     ruined = np.zeros(paths, bool)
-    for _ in itertools.takewhile(lambda _: np.any((time < horizon) & ~ruined), itertools.count()):
+    while np.any((time < horizon) & ~ruined):
         wait = draw_waits(paths)
         ruined |= (deadline <= np.minimum(time + wait, horizon)) & (time - surplus / premium > deadline)
         time, surplus = time + wait, np.minimum(surplus + premium * wait, barrier)

@@ -103,7 +103,7 @@ def _unseen_span(model: Model, period: Array, step: Array) -> Array:
 
 
 class WeightedProfit:
-    """The law y₊·P(Y ∈ dy)/E Y₊ on [0, `top`], for a model with net profit, and for means of curves with that `decay`."""
+    """The law y₊·P(Y ∈ dy)/E Y₊ on [0, `top`], under net profit, for the means of curves with that `decay`."""
 
     def __init__(self, model: Model, resolution: Resolution, period: Array, decay: Array) -> None:
         period = period + _INSTANT * model.units[1]
