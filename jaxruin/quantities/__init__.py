@@ -15,6 +15,7 @@ from jaxruin.quantities.approximations import (
 from jaxruin.quantities.arguments import ARGUMENTS
 from jaxruin.quantities.barrier import dividends, reach_probability, scale_function
 from jaxruin.quantities.best_barrier import optimal_barrier
+from jaxruin.quantities.best_threshold import optimal_dividend_threshold
 from jaxruin.quantities.capital import extra_capital, required_capital
 from jaxruin.quantities.claim_number import ruin_at_claim, ruin_by_claim
 from jaxruin.quantities.gerber_shiu import gerber_shiu
@@ -132,6 +133,7 @@ __all__ = [
     "optimal_barrier",
     "optimal_capital",
     "optimal_conditional_barrier",
+    "optimal_dividend_threshold",
     "optimal_tax_threshold",
     "paulsen_approximation",
     "paulsen_bound",

@@ -116,6 +116,7 @@ ARGUMENTS: dict[str, Any] = {
     "discount": Argument(NON_NEGATIVE),
     "level": Argument(NON_NEGATIVE),
     "tax_rate": Argument(BELOW_ONE),
+    "dividend_rate": Argument(NON_NEGATIVE),
 }
 
 TOLERANCE = Domain(0, 1)

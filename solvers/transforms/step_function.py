@@ -122,6 +122,15 @@ class StepFunction:
             return steps, jax.lax.map(lambda step: self._masses(self._cell_sums(step, cells), step), steps)
         return self._nested(steps, cells)
 
+    def spread_from(self, origin: Array, steps: Array, cells: int) -> Array:
+        """The masses of x ↦ T(origin + x), on grids with exactly these `steps`."""
+        beyond = jnp.where(self.positions > origin, self.positions - origin, 0.0)
+
+        def masses(step: Array) -> Array:
+            return self._masses(self._cell_sums(step, cells, beyond), step)
+
+        return jax.vmap(masses)(steps) if self.positions.size <= FEW_STEPS else jax.lax.map(masses, steps)
+
     def transform(self, s: Array) -> Estimate:
         """∫ e^(−sx)·T(x) dx for real s, from the nested grids."""
         cells = _CELLS_FOR_ROOTS
@@ -140,9 +149,9 @@ class StepFunction:
         sums = jnp.zeros((count + 1, MOMENTS + 1)).at[index].add(rows, indices_are_sorted=True)
         return (sums[:-1, 1:] + _suffix_sums(sums[1:, 0])[:, None]) / (_DEGREES + 1)
 
-    def _cell_sums(self, step: Array, cells: int) -> Array:
+    def _cell_sums(self, step: Array, cells: int, positions: Array | None = None) -> Array:
         """Moments of T in each cell, in units of the step."""
-        place = jnp.minimum(self.positions / step, cells)
+        place = jnp.minimum((self.positions if positions is None else positions) / step, cells)
         cell = jnp.floor(jax.lax.stop_gradient(place))
         return self._moments(cell.astype(int), place - cell, cells)
 

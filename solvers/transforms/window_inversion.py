@@ -12,11 +12,12 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from jaxruin.solvers.approximation.cell_moments import tilt_factor
+from jaxruin.solvers.approximation.cell_moments import MOMENTS, tilt_factor
 from jaxruin.solvers.approximation.series import horner
 from jaxruin.solvers.approximation.waves import reciprocal
 from jaxruin.solvers.estimate import EPSILON, Estimate
 from jaxruin.solvers.transforms.filters import taper
+from jaxruin.solvers.transforms.grid_inversion import spline_pieces
 
 DAMPING = 33.0
 """What lies a period further on comes back times e^(−DAMPING)."""
@@ -78,6 +79,22 @@ class Windows:
         for _ in range(3):
             ratio = ratio * ratio
         return jnp.fft.fft(damped * np.exp(-0.5j * np.pi * place / self.cells)) * (ratio * np.exp(3j * angles))
+
+    def unit_mass(self, place: int) -> np.ndarray:
+        """The masses that stand for a unit mass on that grid point."""
+        return np.pad(spline_pieces()[0], (place, self.cells - MOMENTS - place))
+
+    def delay(self, place: int) -> Array:
+        """The transform of a unit mass on that grid point."""
+        return tilt_factor(np.asarray(place), self._real[:, None]) * np.exp(-1j * place * _angles(self.cells))
+
+    def transform_of_integral(self, masses: Array) -> Array:
+        """Of x ↦ the integral from x on. The sums come first, since a difference of transforms would cancel."""
+        later = jax.lax.cumsum(masses, axis=1, reverse=True)
+        sums = jnp.pad((later - later[:, :1] * np.cumsum(self.unit_mass(0)[::-1])[::-1])[:, 1:], ((0, 0), (0, 1)))
+        angles, fall = _angles(self.cells), jnp.expm1(-self._real[:, None])
+        difference = jax.lax.complex(2 * np.sin(angles / 2) ** 2 - fall * np.cos(angles), (1 + fall) * np.sin(angles))
+        return self.transform(sums) * difference * reciprocal(self.s)
 
     def missed(self, pole: Array) -> Array:
         """The share of a real pole's term that `invert` leaves out: all, for a pole far right of the line."""

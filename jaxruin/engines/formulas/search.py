@@ -6,6 +6,7 @@ import jax
 import jax.numpy as jnp
 from jax import Array
 
+from jaxruin.engines.classical.scale import Exponent
 from jaxruin.engines.formulas.a_priori import Scale
 from jaxruin.models import Model
 from jaxruin.solvers.approximation.quadrature import geometric_edges, graded_edges
@@ -20,7 +21,9 @@ def scan_size(model: Model, resolution: Resolution) -> int:
     return 256 << min(resolution.refinement, 4) if model.claims.is_smooth else 2048 << resolution.refinement // 2
 
 
-def scan_points(solver: Scale, last: Array, count: int, *more: Array, most_atoms: int = 0) -> tuple[Array, Array]:
+def scan_points(
+    solver: Scale | Exponent, last: Array, count: int, *more: Array, most_atoms: int = 0
+) -> tuple[Array, Array]:
     """Sorted capitals from 0 to `last` that include the law's breaks, and which of them are 0 or a break.
 
     With `most_atoms`, only so many of the observed claims are among them: those that weigh most.

@@ -1,5 +1,6 @@
 """The Laplace exponent κ of the surplus, and the roots of Lundberg's equation κ(s) = q."""
 
+import copy
 from functools import cached_property
 
 import jax
@@ -13,7 +14,7 @@ from jaxruin.solvers.optimise.roots import bracketed_root, convex_root, implicit
 from jaxruin.solvers.transforms.step_function import FEW_STEPS, StepFunction
 
 
-def _steps_of(claims: ClaimLaw) -> StepFunction | None:
+def steps_of(claims: ClaimLaw) -> StepFunction | None:
     if (atoms := claims.atoms) is None:
         return None
     return StepFunction(atoms[0], None if isinstance(claims, Empirical) and claims.weights is None else atoms[1])
@@ -28,6 +29,7 @@ class Exponent:
     def __init__(self, model: Model, discount: Array | None) -> None:
         self.model, self.discount = model, discount
         self.claims, self.premium = model.claims.prepared(), model.premium_rate
+        self._payout: Array | None = None
         self.rate: Array | float = 0.0 if discount is None else discount
         self.diffuses = model.volatility is not None and model.half_variance > 0
         leaving = model.claim_rate + self.rate
@@ -35,11 +37,23 @@ class Exponent:
         layer = self.premium / variance + jnp.sqrt(leaving / variance)
         self.first_rate = jax.lax.stop_gradient(jnp.where(self.diffuses, layer, leaving / self.premium))
         """The rate per unit of capital at which the scale function bends near zero: its finest natural scale."""
-        self.steps = None if model.volatility is not None else _steps_of(model.claims)
+        self.steps = None if model.volatility is not None else steps_of(model.claims)
         """The tail of a discrete law, in a model without a Brownian part."""
         self._is_tabulated = self.steps is not None and self.steps.positions.size > FEW_STEPS
         if self.steps is not None and self._is_tabulated:
             self.steps.prepare()
+
+    def lowered(self, payout: Array) -> "Exponent":
+        """With the premium less `payout`, for its roots alone. With a Brownian part that may be negative."""
+        other = copy.copy(self)
+        for name in ("phi", "drift", "decay"):
+            vars(other).pop(name, None)
+        other.premium, other._payout = self.premium - payout, payout
+        return other
+
+    @property
+    def _profit(self) -> Array:
+        return self.model.net_profit if self._payout is None else self.model.net_profit - self._payout
 
     def tail_transform(self, s: Array) -> Estimate:
         """∫ e^(−sx) P(X > x) dx."""
@@ -66,8 +80,12 @@ class Exponent:
         """Φ, the largest root."""
         if self.discount is None:
             return Estimate.of(0.0)
-        profit = self.model.net_profit
-        bound = (self.model.claim_rate + self.discount) / self.premium
+        profit, leaving = self._profit, self.model.claim_rate + self.discount
+        bound = leaving / self.premium
+        if self._payout is not None and self.model.volatility is not None:
+            variance = self.model.half_variance
+            by_noise = (jnp.sqrt(variance * leaving) + jnp.abs(self.premium)) / variance
+            bound = jnp.fmin(by_noise, jnp.where(self.premium > 0, bound, jnp.inf))
         start = jnp.where(profit > 0, jnp.minimum(bound, self.discount / profit), bound)
         double_root = (self.discount == 0) & (profit == 0)
         root = convex_root(lambda s: self.excess(jnp.where(s < 0, 0.0, s)), jnp.where(double_root, 0.0, start))
@@ -101,7 +119,7 @@ class Exponent:
         has_claims = model.claim_rate > 0
         limit = jnp.where(has_claims, limit, jnp.inf)
         # κ(−r) lies above its parabola at zero.
-        profit = model.net_profit
+        profit = self._profit
         curvature = jnp.where(has_claims, model.claim_rate * model.claims.moment(2), 0.0) + 2 * model.half_variance
         spread = jnp.sqrt(profit**2 + 2 * curvature * self.rate)
         parabola = jnp.where(profit >= 0, (profit + spread) / curvature, 2 * self.rate / (spread - profit))

@@ -1,0 +1,1 @@
+"""Dividends at a bounded rate above a level: the refracted surplus."""
