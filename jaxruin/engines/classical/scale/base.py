@@ -55,6 +55,11 @@ class ScaleSolver(ScaleFunction, abc.ABC):
 
     @property
     @abc.abstractmethod
+    def ruin_area(self) -> Curve:
+        """The integral of `ruin` from the capital on. Where that is infinite, it is anything."""
+
+    @property
+    @abc.abstractmethod
     def scale(self) -> Curve:
         """e^(−Φu)·W(u)."""
 

@@ -66,6 +66,13 @@ class ErlangSolver(ClosedFormSolver):
         return self._sum(self._real_ruin, -self._drift * self._residues / self._roots)
 
     @cached_property
+    def ruin_area(self) -> Curve:
+        decay = self._decay
+        curve = self._sum(self._real_ruin / decay.value, self._drift * self._residues / self._roots**2)
+        moved = (self._real_ruin / decay).error
+        return lambda u: curve(u).widened(moved * jnp.exp(-decay.value * u))
+
+    @cached_property
     def renewal(self) -> Curve:
         return self._sum(self._real_residue, self._residues)
 

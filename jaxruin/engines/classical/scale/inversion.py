@@ -18,9 +18,11 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
+from jaxruin.engines.classical.scale.area import per_drift, whole_area
 from jaxruin.engines.classical.scale.base import Derivatives, ScaleSolver
 from jaxruin.engines.classical.scale.exponent import Exponent
 from jaxruin.engines.classical.scale.origin import Origin
+from jaxruin.solvers.approximation.quadrature import discounted_integral, gauss_rule
 from jaxruin.solvers.approximation.waves import reciprocal
 from jaxruin.solvers.estimate import Curve, Estimate, select, sharper
 from jaxruin.solvers.optimise.roots import with_slope
@@ -146,6 +148,34 @@ class InversionSolver(ScaleSolver):
     def ruin(self) -> Curve:
         return sharper_curve(
             self.unkinked(self.decaying, self.ruin_transform, 1 - self.origin.ruin_at_zero.value), self.origin.ruin
+        )
+
+    @cached_property
+    def ruin_area(self) -> Curve:
+        whole, at_origin, (nodes, weights) = whole_area(self.exponent), self.origin.ruin, gauss_rule(6)
+        unseen = self._area_past_cut()
+
+        def transform(line: Line) -> Array:
+            start = whole.value + line.is_check * jax.lax.stop_gradient(whole.error)
+            return (start - unseen(line) - self.ruin_transform(line)) * reciprocal(line.s)
+
+        def near_zero(u: Array) -> Estimate:
+            found = at_origin(u[..., None] * nodes)
+            return whole - (found.widened(found.error[..., -1:]) * weights).sum() * u
+
+        return sharper_curve(self.decaying(transform), near_zero)
+
+    def _area_past_cut(self) -> Callable[[Line], Array | float]:
+        """The area that a tail loses by being cut, as a step on the cut.
+
+        Without it `ruin_area` would level off at that amount, which a line left of zero cannot see.
+        """
+        if not (self.needs_excess and self.exponent.may_decay):
+            return lambda line: 0.0
+        claims, phi, weight = self.claims, self.phi.value, self.model.claim_rate * per_drift(self.exponent).value
+        lost = discounted_integral(claims.finite_stop_loss(), claims.quadrature_breakpoints(), phi, jnp.zeros_like)
+        return lambda line: (
+            line.factorise(phi, lambda x: weight * lost(x)).tail - line.factorise(phi, jnp.zeros_like).tail
         )
 
     @cached_property

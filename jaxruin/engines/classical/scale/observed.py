@@ -17,6 +17,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
+from jaxruin.engines.classical.scale.area import per_drift, whole_area
 from jaxruin.engines.classical.scale.base import Derivatives, ScaleSolver
 from jaxruin.engines.classical.scale.exponent import Exponent
 from jaxruin.engines.classical.scale.few_claims import (
@@ -32,6 +33,7 @@ from jaxruin.solvers.approximation.series import horner
 from jaxruin.solvers.approximation.waves import reciprocal, squared_modulus
 from jaxruin.solvers.estimate import EPSILON, Curve, Estimate, select, sharper
 from jaxruin.solvers.optimise.roots import with_slope
+from jaxruin.solvers.special import decayed_length
 from jaxruin.solvers.transforms.grid_inversion import spline_pieces
 from jaxruin.solvers.transforms.step_function import StepFunction, transform_of_masses
 from jaxruin.solvers.transforms.window_inversion import DAMPING, Place, Windows, step_for
@@ -264,5 +266,29 @@ class ObservedSolver(ScaleSolver):
             # Near zero it is ψ(0) − q/Φ·(W − W(0) − Φ·∫W).
             start = self._start(point, 0, 1.0, 0.0)
             return sharper(inverse(point), at_zero - share * (start - 1) * (1 - self.phi / self._alpha))
+
+        return curve
+
+    @cached_property
+    def ruin_area(self) -> Curve:
+        windows, whole, phi = self._windows, whole_area(self.exponent), self.phi.value
+        inverse_drift, per_s = per_drift(self.exponent), reciprocal(windows.s)
+        share = 1.0 / (inverse_drift * self.premium)
+        non_smooth = Terms(None, None, share.value * self._beta)
+        inverse = self._inverse(share.value * (1 - phi * per_s) * per_s, non_smooth, (whole.value - per_s) * per_s)
+        at_zero = self.exponent.tail_transform(phi) * self._beta
+
+        # The cut tail's own area falls short. That leaves a pole at zero, which a line left of it misses.
+        cut, missed = windows.steps * (windows.cells - MOMENTS), windows.missed(jnp.zeros(()))
+        short = jnp.abs(self._unreached) * decayed_length(cut, phi) + self.tail(cut)[2] * jnp.exp(-phi * cut)
+        unseen = missed * short * self.model.claim_rate * inverse_drift.value
+        seen = jax.nn.sigmoid(windows.line * windows.periods)
+
+        def curve(u: Array) -> Estimate:
+            point = self._point(u)
+            window, rise = point.place.window, (self._start(point, 0, 1.0, 0.0) - 1) / self._alpha - u
+            carried = seen[window] * (whole.error + u * (share.error / share.value + 4 * EPSILON))
+            near_zero = whole - at_zero * u + share * rise * (1 - self.phi / self._alpha)
+            return sharper(inverse(point).widened(unseen[window] + carried), near_zero)
 
         return curve

@@ -9,6 +9,7 @@ from typing import NamedTuple
 import jax.numpy as jnp
 from jax import Array
 
+from jaxruin.engines.classical.scale.area import whole_area
 from jaxruin.engines.classical.scale.base import ClosedFormSolver
 from jaxruin.engines.classical.scale.exponent import Exponent
 from jaxruin.solvers.estimate import EPSILON, Curve, Estimate, select
@@ -32,7 +33,7 @@ class PhaseTypeSolver(ClosedFormSolver):
         exits = -generator.sum(1)
         occupancy = solve_m_matrix(phi * jnp.eye(exits.size) - generator.T, initial)[0]
         entry = self.model.claim_rate * occupancy
-        self._doublings = doublings
+        self._doublings, self._generator, self._entry = doublings, generator, entry
         self._chains = [
             _Chain(entry / premium, generator + jnp.outer(exits, entry / premium), exits / premium, 1 / premium)
         ]
@@ -77,6 +78,15 @@ class PhaseTypeSolver(ClosedFormSolver):
     @cached_property
     def ruin(self) -> Curve:
         return self.penalty(jnp.ones_like(self._chains[0].end))
+
+    @cached_property
+    def ruin_area(self) -> Curve:
+        """The area is the deficit at ruin, and then the whole area once more."""
+        deficits = solve_m_matrix(-self._generator, jnp.ones_like(self._entry))[0]
+        of_claims = self._entry @ deficits
+        whole = whole_area(self.exponent, Estimate(of_claims, of_claims * self._cycle_error))
+        curve = self.penalty(1 + deficits / jnp.where(whole.value > 0, whole.value, 1.0))
+        return lambda u: curve(u) * whole
 
     def _renewal_derivative(self, order: int) -> Curve:
         def derivative(chain: _Chain) -> Curve:
