@@ -125,7 +125,7 @@ def dividends(
     Args:
         model: The insurer, such as a `Model` or a `DiscreteModel`.
         capital: The initial surplus u. It may be an array.
-        policy: How dividends are paid, such as a `Barrier`, `LinearBarrier` or `ParabolicBarrier`.
+        policy: How dividends are paid, such as a `Barrier`, `LinearBarrier`, `Threshold`, `Bands` or `BailOut`.
         discount: The force of discount q, a continuous rate; in discrete time, for a period. It may be 0.
         order: n, for the moment E Dⁿ. The default is the mean.
         until_ruin: If false, business goes on after ruin, and pays whenever the surplus is back at the barrier.

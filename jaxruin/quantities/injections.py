@@ -31,7 +31,7 @@ def capital_injections(
     Args:
         model: The insurer, such as a `Model`.
         capital: The initial surplus u. It may be an array.
-        policy: A `BailOut`, with or without a barrier.
+        policy: A `BailOut`, with or without a barrier. A policy that allows ruin injects nothing.
         discount: The force of discount q, a continuous rate. It may be 0.
         tolerance: The error allowed, relative to the value or its natural unit. None takes the solver's default.
         refinement: Extra doublings of the resolution, from 0 to 10. Outside `jit` and `vmap` they come as needed.

@@ -10,7 +10,7 @@ from jaxruin.models.base import Business
 from jaxruin.solvers.estimate import Estimate
 from jaxruin.solvers.resolution import Resolution
 
-_DYNAMICS = ("classical", "interest", "market", "renewal", "discrete", "regimes", "mixed")
+_DYNAMICS = ("classical", "interest", "market", "renewal", "discrete", "regimes")
 
 
 @solves("ruin_probability", *_DYNAMICS, policy=BailOut, takes=("horizon", "cause"))
