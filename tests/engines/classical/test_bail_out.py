@@ -126,7 +126,7 @@ ONES = jr.Model(claims=jr.Empirical(values=[1.0]), claim_rate=1, premium=1.3)
 @pytest.mark.slow
 def test_the_best_level_can_be_an_observed_claim():
     exact = UnitClaims(1, 1.3, 0.03)
-    for cost, on_claim in ((1.1, True), (2.0, False)):
+    for cost, on_claim in ((1.05, True), (2.0, False)):
         best = jr.optimal_barrier(ONES, 0.03, injection_cost=cost)
         assert (best.status, best.value == 1) == (jr.Status.OK, on_claim)
         assert best.value == pytest.approx(exact.best_level(cost, 6), rel=1e-8)
