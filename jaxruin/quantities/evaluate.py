@@ -17,7 +17,7 @@ from jaxruin.engines.choice import find_case
 from jaxruin.engines.interface import Arguments, Case
 from jaxruin.laws.empirical import Empirical, padded
 from jaxruin.methods import MonteCarlo
-from jaxruin.models import Barrier, Model, Tax
+from jaxruin.models import BailOut, Barrier, Model, Tax
 from jaxruin.models.base import Business
 from jaxruin.models.understood import require_consistent
 from jaxruin.parameters import FieldInfo, Parameters, concrete, convert, require_float64
@@ -35,7 +35,7 @@ _SMALLEST_BATCH = 16
 _SLOPES = "slopes along the directions"
 _PADDED = (
     *("ruin_probability", "required_capital", "extra_capital", "scale_function", "reach_probability"),
-    *("dividends", "optimal_barrier", "tax_revenue", "optimal_tax_threshold"),
+    *("dividends", "optimal_barrier", "tax_revenue", "optimal_tax_threshold", "capital_injections"),
 )
 
 
@@ -159,7 +159,8 @@ def evaluate(name: str, model: Business, tolerance: float | None, refinement: in
 def _takes_padding(case: Case, model: Business) -> bool:
     """Whether idle claims cost this solver next to nothing."""
     is_classical = isinstance(model, Model) and model.dynamics == "classical" and model.volatility is None
-    return is_classical and case.quantity in _PADDED and case.method is None and case.policy in (None, Barrier, Tax)
+    is_solved = case.method is None and case.policy in (None, Barrier, BailOut, Tax)
+    return is_classical and case.quantity in _PADDED and is_solved
 
 
 def _batch_size(count: int) -> int:

@@ -10,10 +10,10 @@ from jaxruin.models.base import Business
 from jaxruin.solvers.estimate import Estimate
 from jaxruin.solvers.resolution import Resolution
 
-_DYNAMICS = ("classical", "interest", "market", "renewal", "discrete", "regimes")
+_DYNAMICS = ("classical", "interest", "market", "renewal", "discrete", "regimes", "mixed")
 
 
-@solves("ruin_probability", *_DYNAMICS, policy=BailOut, takes=("horizon", "cause"))
+@solves("ruin_probability", *_DYNAMICS, policy=BailOut, takes=("horizon", "grace", "cause"))
 @solves("capital_injections", *_DYNAMICS, policy=Barrier)
 @solves("capital_injections", *_DYNAMICS, policy=Threshold)
 @solves("capital_injections", *_DYNAMICS, policy=Bands)
@@ -21,6 +21,6 @@ def _nothing(model: Business, resolution: Resolution, capital: Array, **others: 
     return Answer(Estimate.of(jnp.zeros_like(capital)))
 
 
-@solves("required_capital", *_DYNAMICS, policy=BailOut, takes=("horizon",))
+@solves("required_capital", *_DYNAMICS, policy=BailOut, takes=("horizon", "grace"))
 def _no_capital(model: Business, resolution: Resolution, probability: Array, **others: object) -> Answer:
     return Answer(Estimate.of(jnp.zeros_like(probability)))
