@@ -24,6 +24,12 @@ OPTIONS: dict[str, object] = {
 }
 """The arguments that change what is asked, each with the value at which it asks for nothing."""
 
+USED = "used"
+"""The detail that makes an answer one list of varying length: which of its first places count. The rest are inf."""
+
+CHECKS = (USED, "residual", "slope_shortfall", "gain")
+"""The details that, like an error, have no gradient."""
+
 
 @dataclass(frozen=True)
 class Answer:

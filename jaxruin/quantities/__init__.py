@@ -15,6 +15,7 @@ from jaxruin.quantities.approximations import (
 from jaxruin.quantities.arguments import ARGUMENTS
 from jaxruin.quantities.barrier import dividends, reach_probability, scale_function
 from jaxruin.quantities.best_barrier import optimal_barrier
+from jaxruin.quantities.best_strategy import optimal_bands, optimal_dividends
 from jaxruin.quantities.best_threshold import optimal_dividend_threshold
 from jaxruin.quantities.capital import extra_capital, required_capital
 from jaxruin.quantities.claim_number import ruin_at_claim, ruin_by_claim
@@ -130,10 +131,12 @@ __all__ = [
     "inflection_capital",
     "lundberg_bound",
     "lundberg_root",
+    "optimal_bands",
     "optimal_barrier",
     "optimal_capital",
     "optimal_conditional_barrier",
     "optimal_dividend_threshold",
+    "optimal_dividends",
     "optimal_tax_threshold",
     "paulsen_approximation",
     "paulsen_bound",

@@ -14,10 +14,10 @@ from jax import Array
 from jaxruin.compilation.eager import Program, is_staging
 from jaxruin.compilation.notice import announced
 from jaxruin.engines.choice import find_case
-from jaxruin.engines.interface import Arguments, Case
+from jaxruin.engines.interface import CHECKS, USED, Arguments, Case
 from jaxruin.laws.empirical import Empirical, padded
 from jaxruin.methods import MonteCarlo
-from jaxruin.models import BailOut, Barrier, Model, Tax
+from jaxruin.models import BailOut, Bands, Barrier, Model, Tax
 from jaxruin.models.base import Business
 from jaxruin.models.understood import require_consistent
 from jaxruin.parameters import FieldInfo, Parameters, concrete, convert, require_float64
@@ -36,6 +36,7 @@ _SLOPES = "slopes along the directions"
 _PADDED = (
     *("ruin_probability", "required_capital", "extra_capital", "scale_function", "reach_probability"),
     *("dividends", "optimal_barrier", "tax_revenue", "optimal_tax_threshold", "capital_injections"),
+    *("optimal_bands", "optimal_dividends"),
 )
 
 
@@ -73,6 +74,8 @@ def _solve(plan: _Plan, model: Business, traced: Arguments, tolerance: Array) ->
     unit = UNITS[plan.case.quantity](money, time, inputs)
     error = jnp.where(jnp.isfinite(value) & (error >= 0), error, jnp.inf)
     accurate = jnp.isfinite(error) & (error <= tolerance * jnp.maximum(jnp.abs(value), unit))
+    if (used := answer.details.get(USED)) is not None:
+        accurate, error = jnp.full_like(used, (accurate | ~used).all()), jnp.where(used, error, 0.0)
     status = jnp.where(accurate, int(Status.OK), int(Status.INACCURATE))
     status = jnp.where(valid, jnp.where(answer.defined, status, int(Status.UNDEFINED)), int(Status.INVALID))
     exists = status <= int(Status.INACCURATE)
@@ -147,11 +150,14 @@ def evaluate(name: str, model: Business, tolerance: float | None, refinement: in
         # A simulation's error falls with its paths, which are the caller's to choose.
         if case.method is not MonteCarlo:
             level, result = refine(result, refinement, attempt)
-        if has_slopes and len(result.details) == 1 and np.isfinite(result.details[_SLOPES]).all():
+        details = {key: part for key, part in result.details.items() if key != _SLOPES}
+        if has_slopes and details.keys() <= {*CHECKS} and np.isfinite(result.details[_SLOPES]).all():
             value = moving.attach(result.value, result.details[_SLOPES], lambda *inputs: solve(level, *inputs).value)
-            result = Result(value, result.error, result.status)
+            result = Result(value, result.error, result.status, details)
         elif moving.places:
             result = solve(level, model, traced)
+    if USED in result.details:
+        result = result[: int(np.sum(result.details[USED])) if result.status[0] <= Status.INACCURATE else 1]
     _warn(name, plain[0], result, tolerance)
     return jax.tree.map(lambda leaf: jax.device_put(leaf) if isinstance(leaf, np.ndarray) else leaf, result)
 
@@ -159,7 +165,7 @@ def evaluate(name: str, model: Business, tolerance: float | None, refinement: in
 def _takes_padding(case: Case, model: Business) -> bool:
     """Whether idle claims cost this solver next to nothing."""
     is_classical = isinstance(model, Model) and model.dynamics == "classical" and model.volatility is None
-    is_solved = case.method is None and case.policy in (None, Barrier, BailOut, Tax)
+    is_solved = case.method is None and case.policy in (None, Barrier, BailOut, Bands, Tax)
     return is_classical and case.quantity in _PADDED and is_solved
 
 

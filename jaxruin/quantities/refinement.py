@@ -9,6 +9,7 @@ import numpy as np
 from jax import Array
 from numpy.typing import NDArray
 
+from jaxruin.engines.interface import USED
 from jaxruin.result import Result, Status
 
 REFINEMENTS = (0, 2, 4, 6, 8)
@@ -57,6 +58,9 @@ def refine(best: Result, start: int, solve: Callable[[int], Result]) -> tuple[in
 
 
 def _merge(best: Result, finer: Result) -> Result:
+    if USED in best.details:  # one list, whose places must not be mixed with another's
+        is_worse = finer.status[0] == Status.INACCURATE and np.max(finer.error) > np.max(best.error)
+        return best if is_worse else finer
     better = improves_a_miss(best, finer)
 
     def merged(new: Array, old: Array) -> Array | np.ndarray:
