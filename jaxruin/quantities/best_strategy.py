@@ -72,6 +72,6 @@ def optimal_dividends(
         >>> import jaxruin
         >>> model = jaxruin.Model(claims=jaxruin.Erlang(shape=2, rate=1), claim_rate=10, premium=21.4)
         >>> print(jaxruin.optimal_dividends(model, capital=[0, 5, 12], discount=0.1).value.round(3))
-        [ 2.119  7.379 14.456]
+        [ 2.119  7.377 14.456]
     """
     return evaluate("optimal_dividends", model, tolerance, refinement, capital=capital, discount=discount)

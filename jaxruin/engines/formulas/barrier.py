@@ -6,7 +6,7 @@ from jax import Array
 from jaxruin.engines.choice import solves
 from jaxruin.engines.formulas.a_priori import a_priori_bounds
 from jaxruin.engines.interface import Answer
-from jaxruin.models import Barrier, Model
+from jaxruin.models import Bands, Barrier, Model
 from jaxruin.solvers.estimate import Estimate, select
 from jaxruin.solvers.resolution import Resolution
 from jaxruin.solvers.tracing.compiling import runs_briefly
@@ -48,10 +48,12 @@ def _barrier_dividends(
 
 
 @solves("ruin_probability", "classical", "interest", policy=Barrier)
-def _certain(model: Model, resolution: Resolution, capital: Array, policy: Barrier) -> Answer:
+@solves("ruin_probability", "classical", "interest", policy=Bands)
+def _certain(model: Model, resolution: Resolution, capital: Array, policy: Barrier | Bands) -> Answer:
     return Answer(Estimate.of(jnp.ones_like(capital)))
 
 
 @solves("required_capital", "classical", "interest", policy=Barrier)
-def _never_enough(model: Model, resolution: Resolution, probability: Array, policy: Barrier) -> Answer:
+@solves("required_capital", "classical", "interest", policy=Bands)
+def _never_enough(model: Model, resolution: Resolution, probability: Array, policy: Barrier | Bands) -> Answer:
     return Answer(Estimate.of(jnp.zeros_like(probability)), probability == 1)

@@ -44,18 +44,6 @@ def _given(model: Model, resolution: Resolution, capital: Array, policy: Bands, 
     return Answer(checked(values).widened(jnp.where(growth[0] < 0.9 * LARGEST_GROWTH, 0.0, jnp.inf)).clip(0, jnp.inf))
 
 
-@solves("ruin_probability", "classical", "interest", policy=Bands)
-def _certain(model: Model, resolution: Resolution, capital: Array, policy: Bands) -> Answer:
-    return delegate("ruin_probability", model, resolution, capital=capital, policy=Barrier(level=policy.highest))
-
-
-@solves("required_capital", "classical", "interest", policy=Bands)
-def _never_enough(model: Model, resolution: Resolution, probability: Array, policy: Bands) -> Answer:
-    return delegate(
-        "required_capital", model, resolution, probability=probability, policy=Barrier(level=policy.highest)
-    )
-
-
 class _Optimum(NamedTuple):
     """The best levels of a model, from which derivatives start. No band reaches past `top`."""
 
