@@ -34,8 +34,8 @@ def optimal_bands(model: Model, discount: ArrayLike, *, tolerance: float | None 
     Examples:
         >>> import jaxruin
         >>> model = jaxruin.Model(claims=jaxruin.Erlang(shape=2, rate=1), claim_rate=10, premium=21.4)
-        >>> print(jaxruin.optimal_bands(model, discount=0.1).value.round(3).tolist() == [0, 1.803, 10.216])
-        True
+        >>> print(*(f"{level:.5f}" for level in jaxruin.optimal_bands(model, discount=0.1).value))
+        0.00000 1.80302 10.21611
     """
     return evaluate("optimal_bands", model, tolerance, refinement, discount=discount)
 
