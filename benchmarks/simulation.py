@@ -64,7 +64,7 @@ def print_row(name, levels, paths, timer=seconds_per_set):
     )
 
 
-def gradient_costs(paths=320_000):
+def gradient_costs(paths=80_000):
     """The time of a value with its gradient, in values, and the largest standard error as a share of the gradient."""
     observed = jaxruin.Empirical(values=np.random.default_rng(1).lognormal(-0.5, 1, 2000))
     laws = {
