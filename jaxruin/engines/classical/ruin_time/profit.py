@@ -15,7 +15,7 @@ from numpy.polynomial import Polynomial
 
 from jaxruin.laws.base import parts_of
 from jaxruin.models import Model
-from jaxruin.solvers.approximation.panel_rule import PanelRule
+from jaxruin.solvers.approximation.panel_rule import Panels
 from jaxruin.solvers.approximation.polynomials import powers
 from jaxruin.solvers.approximation.waves import exp
 from jaxruin.solvers.estimate import EPSILON, Curve, Estimate
@@ -109,7 +109,7 @@ class WeightedProfit:
         period = period + _INSTANT * model.units[1]
         level, is_smooth = resolution.refinement + (resolution.digits - 6) // 2, model.claims.is_smooth
         cells = min(_CELLS << (3 * level // 2 + 2 * (not is_smooth)), _MOST_CELLS)
-        panels = min((12 << level // 2) if is_smooth else (64 << level), _MOST_PANELS)
+        self._panels = Panels(cells, min((12 << level // 2) if is_smooth else (64 << level), _MOST_PANELS))
 
         income, square = model.premium_rate * period, model.claim_rate * period * model.claims.moment(2)
         likely = jnp.maximum(model.net_profit, 0.0) * period + _DEVIATIONS * jnp.sqrt(square)
@@ -127,7 +127,7 @@ class WeightedProfit:
         sums = jnp.where(sums > 1e-100, sums, 1.0)
         masses, fading = jnp.stack([fine, coarse]) / sums[:, None], jnp.exp(-decay * step * places)
         self._decay, self._totals = decay, fading[cells] + masses @ (fading - fading[cells])
-        self._rule, self._check = (PanelRule.of(row * fading, cells, panels) for row in masses)
+        self._rule, self._check = (self._panels.rule(row * fading) for row in masses)
 
         model, period, step, law, total = jax.lax.stop_gradient((model, period, step, laws[0], sums[0]))
         near_zero = law[: 2 * _BELOW + 4]
@@ -140,7 +140,7 @@ class WeightedProfit:
 
     def mean_of(self, levelled: Curve) -> Curve:
         """u ↦ the mean of f(u + y), for a falling f that is given as e^(decay·x)·f(x)."""
-        nodes = self.top * self._rule.nodes
+        nodes = self.top * self._panels.nodes
 
         def at(u: Array) -> Estimate:
             samples = levelled(u[..., None, None] + nodes)
