@@ -75,7 +75,8 @@ def test_the_solvers_know_no_insurance():
 @pytest.mark.parametrize("engine", ENGINES, ids=lambda engine: engine.name)
 def test_an_engine_is_one_folder(engine):
     homes = {case.kernel.__module__ for case in engine.cases if case.kernel.__module__.startswith("jaxruin.")}
-    assert {home.split(".")[2] for home in homes} - {"formulas"} == {engine.name}
+    shared = {"formulas", "regimes"} if engine.name == "renewal" else {"formulas"}
+    assert {home.split(".")[2] for home in homes} - shared == {engine.name}
 
 
 def test_a_user_can_ask_which_engine_answers():

@@ -7,6 +7,8 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
+from jaxruin.solvers.approximation.waves import reciprocal
+
 _TAYLOR_TERMS = 14
 _STEP = 0.25
 
@@ -83,3 +85,16 @@ class GeneratorExponential:
             return jnp.where(is_odd[..., None], row * ones + _times(row, rest), row), None
 
         return jax.lax.scan(apply, row, (self.ones, self.rests, jnp.asarray(0.5 ** np.arange(len(self.ones)))))[0]
+
+
+def inverses(matrices: Array) -> Array:
+    """Invert in the first two axes for each place along the last, by elimination without pivoting."""
+    places = jnp.arange(len(matrices))
+
+    def eliminate(table: Array, index: Array) -> tuple[Array, None]:
+        is_pivot = (places == index)[:, None]
+        row = jnp.where(is_pivot, 1.0, table[index]) * reciprocal(table[index, index])
+        others = jnp.where(is_pivot, 0.0, table) - table[:, index, None] * row
+        return jnp.where(is_pivot[..., None], row, others), None
+
+    return jax.lax.scan(eliminate, matrices, places)[0]

@@ -21,8 +21,11 @@ def with_slope(function: Function, x: Array) -> tuple[Array, Array]:
     return jax.jvp(function, (x,), (jnp.ones_like(x),))
 
 
-def implicit(function: Function, root: Array, moves: ArrayLike = True) -> Array:
-    """Give a known root of `function` its derivatives of every order. Where `moves` is false they are zero."""
+def implicit(function: Function, root: Array, moves: ArrayLike = True, coupled: bool = False) -> Array:
+    """Give a known root of `function` its derivatives of every order. Where `moves` is false they are zero.
+
+    A `coupled` function is not elementwise, but a system of equations along the last axis.
+    """
     root = jax.lax.stop_gradient(root)
     # Unlike `lax.custom_root`, this traces no derivative until one is wanted, and none in what is held fixed.
     traced = jax.make_jaxpr(function)(root)
@@ -35,7 +38,7 @@ def implicit(function: Function, root: Array, moves: ArrayLike = True) -> Array:
     def residual(x: Array, *constants: Array) -> Array:
         return jax.core.eval_jaxpr(jaxpr, constants, x)[0]
 
-    known.defjvp(lambda primals, tangents: root_and_tangent(primals, tangents, residual), symbolic_zeros=True)
+    known.defjvp(lambda primals, tangents: root_and_tangent(primals, tangents, residual, coupled), symbolic_zeros=True)
     return known(root, moves, *traced.consts)
 
 

@@ -71,3 +71,17 @@ def zoom(
     unknown = Estimate(jnp.full(reaches.shape, jnp.nan, float), jnp.full(reaches.shape, jnp.inf, float))
     start = (unknown, reaches, jnp.ones(reaches.shape, bool))
     return jax.lax.scan(lambda state, _: (_if_needed(state[2], level, state), None), start, length=levels)[0][0]
+
+
+def while_needed(needed: Callable[[Tree], Array], step: Callable[[Tree], Tree], state: Tree, most: int) -> Tree:
+    """`state = step(state)` while any flag of `needed(state)` is set, for up to about `most` steps.
+
+    Under `vmap` all go on until the last is done, so a step must leave a finished state as it is.
+    """
+    side = math.isqrt(most - 1) + 1
+
+    def repeated(change: Callable[[Tree], Tree]) -> Callable[[Tree], Tree]:
+        turn = jax.checkpoint(lambda state, _: (_if_needed(needed(state), change, state), None))
+        return lambda state: jax.lax.scan(turn, state, length=side)[0]
+
+    return repeated(repeated(step))(state)

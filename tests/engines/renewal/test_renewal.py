@@ -128,7 +128,7 @@ def test_regular_waits_have_a_coefficient_unless_they_cover_every_claim():
 
 @pytest.mark.parametrize(
     "fields",
-    [{"claims": jr.Lomax(shape=3, scale=1)}, {"volatility": 1}, {"economy": jr.Interest(force=0.1)}],
+    [{"waits": jr.Lomax(shape=3, scale=1)}, {"volatility": 1}, {"economy": jr.Interest(force=0.1)}],
     ids=lambda fields: next(iter(fields)),
 )
 def test_other_models_are_sent_to_simulation(fields):
