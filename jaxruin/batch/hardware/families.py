@@ -49,6 +49,7 @@ FAMILIES = {
     "observed-barrier": Family(64, "optimal_barrier", _model(_OBSERVED), _DISCOUNT),
     "threshold": Family(256, "optimal_tax_threshold", _model(), _DISCOUNT | {"tax_rate": 0.6}),
     "horizon": Family(64, "ruin_probability", _model(), _CAPITALS | {"horizon": 10.0}),
+    "grace": Family(256, "ruin_probability", _model(), _CAPITALS | {"grace": 2.0}),
     "interest": Family(256, "gerber_shiu", _model(economy={"kind": "interest", "force": 0.05}), _CAPITALS | _DISCOUNT),
     "paulsen": Family(
         64,

@@ -18,13 +18,14 @@ from jaxruin.solvers.sampling.paths import map_distinct
 
 
 @simulates("required_capital", None, Policy, takes=("horizon",))
-def _required(
+def simulated_capital(
     model: Surplus,
     resolution: Resolution,
     probability: Array,
     method: MonteCarlo,
     policy: Policy | None = None,
     horizon: Array | None = None,
+    grace: Array | None = None,
 ) -> Answer:
     money = model.units[0]
     # Capital above a barrier is paid out at once, and so protects nothing.
@@ -32,7 +33,7 @@ def _required(
     can_survive = ~jnp.asarray(horizon is None and ruin_is_certain(model, policy))
 
     def ruin(capital: Array) -> Estimate:
-        given = {"capital": capital[None], "policy": policy, "horizon": horizon, "method": method}
+        given = {"capital": capital[None], "policy": policy, "horizon": horizon, "grace": grace, "method": method}
         return delegate("ruin_probability", model, resolution, **given).estimate[0]
 
     def capital_for(target: Array, is_new: Array) -> Inverse:
@@ -52,6 +53,6 @@ def _loaded(
     method: MonteCarlo,
     policy: Policy | None = None,
 ) -> Answer:
-    capital = _required(model, resolution, probability, method, policy)
+    capital = simulated_capital(model, resolution, probability, method, policy)
     premium = capital.estimate * cost_of_capital + (model.premium_rate if isinstance(model, Model) else model.premium)
     return Answer(premium, capital.defined, {"capital": jnp.where(capital.defined, capital.estimate.value, jnp.nan)})

@@ -162,7 +162,7 @@ def _period_of_grace(model: Surplus, grace: ArrayLike) -> Array:
     return cast(Array, convert("grace", FieldInfo(NON_NEGATIVE), grace))
 
 
-def _in_debt(motion: Motion, state: State, longest: Array, draws: Draws) -> Segment:
+def in_debt(motion: Motion, state: State, longest: Array, draws: Draws) -> Segment:
     """A segment below zero, which ends at zero at the latest."""
     recovery = -state.surplus / motion.during(state.regime).income.premium
     segment = replace(motion, policy=NoPayout()).advance(state, jnp.clip(recovery, 0.0, longest), draws)
@@ -192,7 +192,7 @@ def _paths(
         goes_on = is_alive & (state.time < horizon * (1 - 1e-14))
         segment = motion.advance(state, longest, draws)
         if grace is not None:
-            owing = _in_debt(motion, state, jnp.minimum(longest, deadline - state.time), draws)
+            owing = in_debt(motion, state, jnp.minimum(longest, deadline - state.time), draws)
             segment = either(jnp.less(state.surplus, 0), owing, segment)._replace(regime=segment.regime)
         crept: Array | bool = False
         if segment.creep is not None:
