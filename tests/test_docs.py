@@ -29,6 +29,8 @@ NOT_RUN = {
     "make ": "it installs packages or starts these tests",
     "pip ": "it installs packages",
     "python -m benchmarks": "it times the machine for minutes",
+    "jaxruin run dividend_strategies.toml --out": "the test of the shipped jobs runs it",
+    "jaxruin report results/strategies": "the same test writes that report",
     "fire.csv: row": "it is a message",
     "Scenario,": "it is the content of stress.csv, which the job before it reads",
 }
@@ -79,7 +81,7 @@ def as_job(block):
         return written
     job = tomllib.loads(JOB)
     for name, table in (written if re.search(r"^\[", block.code, re.MULTILINE) else {"model": written}).items():
-        job[name] = job.get(name, {}) | table
+        job[name] = table if "kind" in table else job.get(name, {}) | table
     return job
 
 

@@ -18,7 +18,12 @@ def show_bytes(size: float) -> str:
     return f"{max(size / 1000**power, 1):.3g} {'kMGTP'[power - 1]}B"
 
 
-def describe_answer(value: float, error: float, status: str) -> str:
+def describe_answer(value: float | list[float], error: float, status: str) -> str:
+    if isinstance(value, list):
+        if not value:
+            return "-" if status == "ok" else status
+        *others, last = value
+        return " ".join([*(describe_answer(each, 0.0, "ok") for each in others), describe_answer(last, error, status)])
     if math.isnan(value):
         return status
     text = f"{value:,.0f}" if 10**_MOST_DIGITS <= abs(value) < 1e15 else f"{value:.{_MOST_DIGITS}g}"

@@ -55,6 +55,7 @@ def run(
     device: str,
 ) -> None:
     """Solve a job and store its results as Parquet. The same command resumes an unfinished folder."""
+    from jaxruin.batch.execution.plan import left_out
     from jaxruin.batch.execution.runner import run_into
     from jaxruin.batch.execution.summary import print_summary
     from jaxruin.batch.hardware.devices import leave_gpus_alone, set_up_process
@@ -84,6 +85,8 @@ def run(
         if points:
             print_summary(folder, points)
         lacking = sum(map(len, folder.missing(range(job.grid.size))))
+    for note in left_out(job).values():
+        click.echo(note)
     rows = len(points)
     earlier = f", {rows - solved:,} of them from an earlier run" if solved < rows else ""
     click.echo(f"{counted(rows, 'row')} in {out} after {time.monotonic() - started:.1f} s{earlier}")

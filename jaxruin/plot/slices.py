@@ -32,11 +32,11 @@ Values = NDArray[Any]  # numbers, switches or labels
 
 MISSING = "missing"  # the status of a point that is not solved yet
 MOST_VALUES = 400
-# For a quantity and one of its axes, the quantity that gives the best value on that axis.
+# For a quantity and one of its axes, the quantities that give the best value on that axis, the likelier first.
 _OPTIMA = {
-    ("dividends", "policy.level"): "optimal_barrier",
-    ("conditional_dividends", "policy.level"): "optimal_conditional_barrier",
-    ("tax_revenue", "policy.threshold"): "optimal_tax_threshold",
+    ("dividends", "policy.level"): ("optimal_dividend_threshold", "optimal_barrier"),
+    ("conditional_dividends", "policy.level"): ("optimal_conditional_barrier",),
+    ("tax_revenue", "policy.threshold"): ("optimal_tax_threshold",),
 }
 
 
@@ -113,8 +113,11 @@ class Slicer:
         return cls(rows, where)
 
     def answer(self, name: str | None) -> Answer:
-        names = list(self._rows.answers)
-        return self._rows.answers[names[0] if name is None else find_name(name, names, "quantity", "plot")]
+        names = sorted(self._rows.answers, key=lambda name: name in self._rows.lists)
+        name = names[0] if name is None else find_name(name, names, "quantity", "plot")
+        if name in self._rows.lists:
+            raise JobError(f"plot: {name} holds lists, and only single numbers can be drawn")
+        return self._rows.answers[name]
 
     def varying(self, answer: Answer) -> list[Scale]:
         """The axes that the answer can be drawn along, the most telling first."""
@@ -136,7 +139,8 @@ class Slicer:
         across, down = (scale.positions * scale.axis.stride if scale else np.zeros(1, np.int64) for scale in (x, y))
         offsets = across + down[:, None]
 
-        optima = {axis: name for axis in free if (name := _OPTIMA.get((answer.name, axis))) in self._rows.answers}
+        named = ((axis, name) for axis in free for name in reversed(_OPTIMA.get((answer.name, axis), ())))
+        optima = {axis: name for axis, name in named if name in self._rows.answers}
         columns = [*answer.columns, *optima.values()]
         points = self._middle(held) + offsets
         table = self._rows.take(np.sort(points, axis=None), columns)
@@ -163,12 +167,18 @@ class Slicer:
             {axis: (name, arranged(table[name])) for axis, name in optima.items()},
         )
 
-    def middle_row(self) -> dict[str, object]:
+    def middle_row(self) -> dict[str, Any]:
         """Where every axis stands at its middle value or, if that is not solved yet, the first row that is."""
         middle = self._middle([scale[scale.is_known] for scale in self.scales.values()])
         columns = [name for name in self._rows.schema.names if name != "point"]
         table = self._rows.take(np.array([middle]), columns)
         return (table if len(table) else self._rows.take(self._first_point(), columns)).to_pylist()[0]
+
+    def rows_along(self, scale: Scale, row: dict[str, Any]) -> list[dict[str, Any]]:
+        """Those that are solved among the rows which differ from `row` on this axis alone."""
+        steps = scale.positions - scale.axis.position(row["point"])
+        columns = [name for name in self._rows.schema.names if name != "point"]
+        return self._rows.take(np.sort(row["point"] + steps * scale.axis.stride), columns).to_pylist()
 
     def _middle(self, held: Sequence[Scale]) -> int:
         places = (0 if self._first_scenario and scale.name == SCENARIO else len(scale) // 2 for scale in held)

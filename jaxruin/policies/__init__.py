@@ -3,7 +3,7 @@
 from jaxruin.policies.bail_out import BailOut
 from jaxruin.policies.bands import Bands
 from jaxruin.policies.barriers import Barrier, DividendBarrier, LinearBarrier, ParabolicBarrier
-from jaxruin.policies.base import DividendPolicy, Policy
+from jaxruin.policies.base import BestValue, DividendPolicy, Policy
 from jaxruin.policies.tax import Tax
 from jaxruin.policies.threshold import Threshold
 
@@ -11,6 +11,7 @@ __all__ = [
     "BailOut",
     "Bands",
     "Barrier",
+    "BestValue",
     "DividendBarrier",
     "DividendPolicy",
     "LinearBarrier",

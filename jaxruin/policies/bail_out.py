@@ -8,6 +8,7 @@ import jax.numpy as jnp
 from jax import Array
 
 from jaxruin.parameters import NON_NEGATIVE, parameter
+from jaxruin.policies.base import BestValue
 from jaxruin.policies.income import Income, Number, Payment, Position, flow_up_to
 from jaxruin.policies.marked import MarkedPolicy
 
@@ -31,6 +32,7 @@ class BailOut(MarkedPolicy):
     """
 
     job_name: ClassVar[str] = "bail_out"
+    job_optima: ClassVar[dict[str, BestValue]] = {"level": BestValue("optimal_barrier", needs=("injection_cost",))}
     makes_up_deficits: ClassVar[bool] = True
     level: Array | None = parameter(NON_NEGATIVE, default=None)
 

@@ -9,7 +9,7 @@ from jax import Array
 from jax.typing import ArrayLike
 
 from jaxruin.parameters import Domain, Rule, parameter
-from jaxruin.policies.base import Policy
+from jaxruin.policies.base import BestValue, Policy
 from jaxruin.policies.income import Income, Number, Payment, Position, flow_up_to
 
 
@@ -34,6 +34,7 @@ class Bands(Policy):
     """
 
     job_name: ClassVar[str] = "bands"
+    job_optima: ClassVar[dict[str, BestValue]] = {"levels": BestValue("optimal_bands", maximises="dividends")}
     caps_surplus: ClassVar[bool] = True
     bounds_surplus_for_ever: ClassVar[bool] = True
     long_run_is_known: ClassVar[bool] = True

@@ -12,6 +12,7 @@ from jax import Array
 from jax.typing import ArrayLike
 
 from jaxruin.parameters import NON_NEGATIVE, POSITIVE, parameter
+from jaxruin.policies.base import BestValue
 from jaxruin.policies.income import Income, Number, Payment, Position, expm1_ratio, within
 from jaxruin.policies.marked import MarkedPolicy
 from jaxruin.solvers.approximation.quadrature import gauss_rule
@@ -164,6 +165,9 @@ class Barrier(DividendBarrier):
     """
 
     job_name: ClassVar[str] = "barrier"
+    job_optima: ClassVar[dict[str, BestValue]] = {
+        "level": BestValue("optimal_barrier", takes=("capital",), maximises="dividends")
+    }
     bounds_surplus_for_ever: ClassVar[bool] = True
     long_run_is_known: ClassVar[bool] = True
 

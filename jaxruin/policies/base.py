@@ -3,7 +3,7 @@
 import abc
 import math
 from collections.abc import Callable, Iterator, Sequence
-from typing import ClassVar
+from typing import ClassVar, NamedTuple
 
 import jax.numpy as jnp
 from jax import Array
@@ -13,6 +13,17 @@ from jaxruin.parameters import Parameters
 from jaxruin.policies.income import Income, Number, Payment, Position
 from jaxruin.policies.zones import Zones
 from jaxruin.solvers.tracing.tangents import may_be_discontinuous
+
+
+class BestValue(NamedTuple):
+    """How a job finds the value of a policy's field that is written "optimal"."""
+
+    quantity: str
+    """Whose value is the global optimum. Of its optional arguments it gets those that it `needs` or `takes`."""
+    needs: tuple[str, ...] = ()
+    takes: tuple[str, ...] = ()
+    maximises: str = ""
+    """The quantity that is largest there, if one is."""
 
 
 class Policy(Parameters):
@@ -68,6 +79,8 @@ class Policy(Parameters):
     """Whether payments that are not known to be finite are known to be infinite."""
     job_arguments: ClassVar[dict[str, str]] = {}
     """The arguments of quantities that a job takes from this policy's fields."""
+    job_optima: ClassVar[dict[str, BestValue]] = {}
+    """The fields that a job may give as "optimal"."""
     heavy_below_index: ClassVar[float] = 2.5
     """Under claims with a lower tail index, much of the ruin comes late."""
 

@@ -6,6 +6,7 @@ import jax.numpy as jnp
 from jax import Array
 
 from jaxruin.parameters import BELOW_ONE, NON_NEGATIVE, parameter
+from jaxruin.policies.base import BestValue
 from jaxruin.policies.income import Income, Number, Payment, Position, within
 from jaxruin.policies.marked import MarkedPolicy
 
@@ -29,6 +30,9 @@ class Tax(MarkedPolicy):
     """
 
     job_name: ClassVar[str] = "tax"
+    job_optima: ClassVar[dict[str, BestValue]] = {
+        "threshold": BestValue("optimal_tax_threshold", maximises="tax_revenue")
+    }
     job_arguments: ClassVar[dict[str, str]] = {"tax_rate": "rate"}
     pays_shareholders: ClassVar[bool] = False
     rate: Array = parameter(BELOW_ONE)

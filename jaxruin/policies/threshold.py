@@ -8,7 +8,7 @@ from jax import Array
 from jax.typing import ArrayLike
 
 from jaxruin.parameters import NON_NEGATIVE, parameter
-from jaxruin.policies.base import Policy
+from jaxruin.policies.base import BestValue, Policy
 from jaxruin.policies.income import Number
 
 
@@ -32,6 +32,9 @@ class Threshold(Policy):
     """
 
     job_name: ClassVar[str] = "threshold"
+    job_optima: ClassVar[dict[str, BestValue]] = {
+        "level": BestValue("optimal_dividend_threshold", maximises="dividends")
+    }
     job_arguments: ClassVar[dict[str, str]] = {"dividend_rate": "rate"}
     long_run_is_known: ClassVar[bool] = True
     level: Array = parameter(NON_NEGATIVE)

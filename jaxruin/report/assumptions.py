@@ -2,11 +2,15 @@
 
 import re
 from collections.abc import Iterator
+from itertools import chain
 
 import numpy as np
 
 from jaxruin.batch.reading.rows import FolderRows
 from jaxruin.batch.spec.fingerprint import is_users
+from jaxruin.batch.spec.objects import SHARE, is_share
+from jaxruin.batch.spec.policies import AXIS as POLICY
+from jaxruin.batch.spec.policies import policy_tables
 from jaxruin.batch.spec.scenarios import AXIS as SCENARIO
 from jaxruin.batch.spec.source import Table, Written
 from jaxruin.batch.store.tables import optimised_key
@@ -33,7 +37,12 @@ def assumptions(terms: Terms, columns: list[str]) -> Iterator[tuple[str, str]]:
     """Pairs of a topic and what is assumed of it. `columns` are those of the job's quantities."""
     if model := terms.job.get("model"):
         yield from _model(terms, {"kind": "model"} | model, "model")
-    if "policy" in terms.job:
+    if terms.policies:
+        for name in terms.policies[:_MOST_SCENARIOS]:
+            yield f"Strategy “{one_line(name)}”", _kind(terms, terms.job["policy"][name], f"policy.{name}")
+        if others := _but_for(terms, columns, "policy"):
+            yield "Strategies", others.replace("This does", "They do").strip()
+    elif "policy" in terms.job:
         yield "Payouts", _kind(terms, terms.job["policy"], "policy") + _but_for(terms, columns, "policy")
     elif takers := [
         f"the {terms.name(name)}" for name in columns if name in QUANTITIES and terms.takes(name, "policy")
@@ -41,14 +50,23 @@ def assumptions(terms: Terms, columns: list[str]) -> Iterator[tuple[str, str]]:
         which = f" in working out {listed(takers, 'or')}" if len(takers) < len(columns) else ""
         yield "Payouts", f"No dividends or tax are paid{which}."
     arguments = {*terms.compute, *(key for key in terms.varying | terms.searched if "." not in key)}
-    for name in sorted(arguments - {"quantities", "derivatives", "tolerance", "method", SCENARIO}):
+    for name in sorted(arguments - {"quantities", "derivatives", "tolerance", "method", SCENARIO, POLICY}):
         written = terms.compute.get(name)
         text = _kind(terms, written, name) if is_object(written) else f"{capitalised(_value(terms, name))}."
         if name == "discount":
             text += " It is a continuous rate."
+        if name == "grace":
+            text += f" {glossary.GRACE}"
         yield capitalised(terms.name(name)), text + _but_for(terms, columns, name) * (name in ("horizon", "grace"))
     if is_object(method := terms.compute.get("method")):
         yield "Method", _kind(terms, method, "method") + _but_for(terms, columns, "method")
+    for name, table in terms.named.items():
+        keys = [f"columns.{name}.{each}" for each in table if each not in ("quantity", "tolerance")]
+        if keys:
+            sentences = (
+                _kind(terms, at, key) if is_object(at := terms.written(key)) else _sentence(terms, key) for key in keys
+            )
+            yield capitalised(terms.name(name)), " ".join(sentences)
 
 
 def scenarios(terms: Terms, rows: FolderRows, slicer: Slicer) -> Grid | None:
@@ -71,13 +89,15 @@ def file_name(table: Table) -> str:
 
 
 def _but_for(terms: Terms, columns: list[str], argument: str) -> str:
+    kinds = map(terms.policy_class, policy_tables(terms.job))
+    lent = [name for kind in kinds if kind for name in kind.job_arguments if name not in terms.compute]
     others = [
         f"the {terms.name(name)}"
         for name in columns
         if not (
             optimised_key(name)
             or terms.takes(name, argument)
-            or (argument == "policy" and terms.takes(name, "tax_rate"))
+            or (argument == "policy" and any(terms.takes(name, each) for each in lent))
         )
     ]
     return f" This does not enter {listed(others, 'or')}." if others else ""
@@ -85,7 +105,11 @@ def _but_for(terms: Terms, columns: list[str], argument: str) -> str:
 
 def _model(terms: Terms, table: Table, key: str) -> Iterator[tuple[str, str]]:
     kind, fields = terms.built_in(table), _fields(terms, table, key)
-    yield "Model", _summary(terms, table)
+    if key == "model":
+        yield "Model", _summary(terms, table) + _ruin(terms) * (kind in ("model", "regime_model"))
+    if kind == "regime_model":
+        yield from _regimes(terms, table, key)
+        return
     for name in fields:
         field, written = f"{key}.{name}", table.get(name)
         topic = "Claims of a period" if (kind, name) == ("discrete", "claims") else _TOPICS.get(name, name)
@@ -96,19 +120,48 @@ def _model(terms: Terms, table: Table, key: str) -> Iterator[tuple[str, str]]:
             if name == "claim_rate":
                 topic, text = (
                     "Number of claims",
-                    f"Claims arrive at a rate that is drawn once, from {_law(terms, written, field)}.",
+                    f"Claims arrive at a rate that is not known: it is drawn once, at the start, from "
+                    f"{_law(terms, written, field)}. Probabilities and values are averaged over that draw.",
                 )
         elif (kind, name) == ("model", "claim_rate"):
             topic = "Number of claims"
             text = f"Claims arrive independently, as a Poisson process. The expected number is {_value(terms, field)}."
         elif (kind, name) == ("model", "loading"):
-            topic, text = "Premium", f"It is the expected claims plus a safety loading of {_value(terms, field)}."
+            claims = "expected claims" + ", at the mean claim rate," * is_object(table.get("claim_rate"))
+            topic, text = "Premium", f"It is the {claims} plus a safety loading of {_value(terms, field)}."
         else:
-            topic, text = terms.name(field), f"{capitalised(_value(terms, field))}."
+            topic, text = terms.name(field).partition(" in state ")[0], f"{capitalised(_value(terms, field))}."
         yield capitalised(topic.replace("_", " ")), text
     lacking = {"economy": "earns no interest", "reinsurance": "has no reinsurance"}
-    if kind == "model" and (absent := [words for name, words in lacking.items() if name not in fields]):
+    if kind == key == "model" and (absent := [words for name, words in lacking.items() if name not in fields]):
         yield "Left out", f"The insurer {listed(absent)}. Expenses are not modelled."
+
+
+def _ruin(terms: Terms) -> str:
+    has_grace = "grace" in {*terms.compute, *terms.varying, *terms.searched, *chain(*terms.named.values())}
+    return f" Ruin is the first time that it falls below zero{', except where there is a period of grace' * has_grace}."
+
+
+def _regimes(terms: Terms, table: Table, key: str) -> Iterator[tuple[str, str]]:
+    for place, state in enumerate(table["states"]):
+        for topic, text in _model(terms, state, f"{key}.states.{place}"):
+            yield f"State {place + 1}: {topic.lower()}", text
+    switches = [
+        f"from state {start} to state {end} at {terms.given(f'{key}.generator', rate)}"
+        for start, row in enumerate(table["generator"], 1)
+        for end, rate in enumerate(row, 1)
+        if start != end and rate
+    ]
+    if len(switches) > _MOST_SCENARIOS:
+        switches = [f"in {len(switches):,} ways, at the rates under “Details of the run”"]
+    yield "Switching", f"The state moves {listed(switches)}." if switches else "The state never changes."
+    yield (
+        "First state",
+        f"The probabilities of starting in each state are {_value(terms, f'{key}.initial')}."
+        if "initial" in table
+        else "It is drawn by the share of time that each state has in the long run.",
+    )
+    yield "Left out", "The insurer earns no interest. Expenses are not modelled."
 
 
 def _fields(terms: Terms, table: Table, key: str) -> list[str]:
@@ -171,6 +224,10 @@ def _value(terms: Terms, key: str) -> str:
         low, high = terms.bounds.get(key, (None, None))
         between = "" if low is None else f" between {terms.given(key, low)} and {terms.given(key, high)}"
         return f"the best value{between}, found for each case"
+    if is_share(written):
+        return (
+            f"{_value(terms, f'{key}.{SHARE}')} of the expected profit, which is the premium less the expected claims"
+        )
     if key in terms.varying and not isinstance(written, list | dict):
         return "set by the scenario"
     if is_object(written):

@@ -88,11 +88,18 @@ def describe_claims(terms: Terms, selection: Selection, slicer: Slicer, given: C
     for place, (key, table) in enumerate(laws):
         part = ClaimsPart(f"Claim law no. {place + 1} of {len(laws):,}" if len(laws) > 1 else "")
         _describe(part, terms, selection, row, key, table, given, is_drawn=place < _MOST_DRAWN)
+        if state := _state_of(key):
+            part.heading = f"The claims in state {int(state.rpartition('.')[2]) + 1}"
         # Of the further laws only the first with each kind of heavy tail is mentioned.
         said = {fact.partition("(")[0] for each in parts for fact, _ in each.warnings}
         if place < _MOST_DRAWN or any(fact.partition("(")[0] not in said for fact, _ in part.warnings):
             parts.append(part)
     return parts
+
+
+def _state_of(key: str) -> str:
+    """The key of the regime that a law stands in, if it does."""
+    return ".".join(key.split(".")[:3]) if key.startswith("model.states.") else ""
 
 
 def _describe(
@@ -122,7 +129,7 @@ def _describe(
     if varied := {each: row[column] for each, column in stored.columns.items()}:
         part.notes.append(f"The law differs between the cases. It is shown where {listed(terms.where(varied))}.")
     try:
-        part.warnings += _heavy_tail(terms, [float(each.tail_index) for each in others if each is not None])
+        part.warnings += _heavy_tail(terms, key, [float(each.tail_index) for each in others if each is not None])
         if law is not None and is_drawn:
             _compare(part, terms, row, law, observed)
     except RuntimeError:  # JAX has no device here
@@ -130,12 +137,12 @@ def _describe(
         part.is_lacking = True
 
 
-def _heavy_tail(terms: Terms, indices: list[float]) -> Iterator[tuple[str, str]]:
+def _heavy_tail(terms: Terms, key: str, indices: list[float]) -> Iterator[tuple[str, str]]:
     """Moments are infinite from the tail index on."""
-    kind, treaty = terms.job["model"].get("kind", "model"), terms.written("model.reinsurance")
+    kind, treaty = terms.job["model"].get("kind", "model"), terms.written(f"{_state_of(key) or 'model'}.reinsurance")
     is_total = kind in ("compound", "portfolio")
     is_capped = terms.built_in(treaty) == "excess_of_loss" and "limit" not in treaty
-    is_capped &= "model.reinsurance.limit" not in terms.varying | terms.searched
+    is_capped &= f"{_state_of(key) or 'model'}.reinsurance.limit" not in terms.varying | terms.searched
     for low, high, moment in ((0, 1, "mean"), (1, 2, "variance")):
         if not (found := [index for index in indices if low < index <= high]):
             continue

@@ -16,6 +16,7 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import FuncFormatter, LogLocator, MaxNLocator, NullFormatter
 
 from jaxruin.batch.reading.answers import Answer
+from jaxruin.batch.spec.policies import AXIS as POLICY
 from jaxruin.display import as_given, capitalised, one_line
 from jaxruin.plot.heat_maps import draw_heat_map
 from jaxruin.plot.lines import draw_curves, few_lines
@@ -125,7 +126,7 @@ def pictures(terms: Terms, slicer: Slicer, answer: Answer, scales: Sequence[Scal
         return Picture(_as_data_url(lambda ax: draw(ax, view, _Words(terms))), title, note)
 
     name = capitalised(terms.name(answer.name))
-    shapely = [scale for scale in scales if len(scale) >= _FEWEST_FOR_A_SHAPE]
+    shapely = [scale for scale in scales if len(scale) >= _FEWEST_FOR_A_SHAPE and scale.name != POLICY]
     for x in (shapely or scales[:1])[:_MOST_CURVE_PLOTS]:
         by = next((scale for scale in scales if scale is not x), None)
         title = f"{name} against the {terms.name(x.name)}" + (f", by the {terms.name(by.name)}." if by else ".")
@@ -137,6 +138,38 @@ def pictures(terms: Terms, slicer: Slicer, answer: Answer, scales: Sequence[Scal
             draw_heat_map,
             f"{name} over the {terms.name(x.name)} and the {terms.name(y.name)}.",
         )
+
+
+def bars(
+    names: Sequence[str],
+    series: dict[str, list[tuple[float, float, str]]],
+    x_label: str,
+    title: str,
+    note: str = "",
+    *,
+    is_share: bool = False,
+) -> Picture:
+    """A bar for each name in each series, from its value, its error and the text that stands at its end."""
+
+    def draw(ax: Axes) -> None:
+        height = 0.7 / len(series)
+        for place, (legend, cells) in enumerate(series.items()):
+            value, error = np.nan_to_num([cell[:2] for cell in cells], posinf=0, neginf=0).T
+            rows = np.arange(len(names)) + (place + 0.5) * height - 0.35
+            ax.barh(rows, value, height, xerr=error, label=literal(capitalised(legend)) or None, ecolor="0.2")
+            for row, end, (_, _, text) in zip(rows, np.maximum(value + error, 0), cells, strict=True):
+                ax.annotate(literal(text), (end, row), (4, 0), textcoords="offset points", va="center", size="small")
+        ax.set_yticks(range(len(names)), list(map(label, names)))
+        low, high = ax.get_xlim()
+        ax.set(xlabel=_wrapped(x_label), xlim=(0 if is_share else low, high + 0.2 * (high - low)))
+        ax.invert_yaxis()
+        _format_ticks(ax.xaxis, is_share)
+        if is_share:
+            ax.set_xticks([tick for tick in ax.get_xticks() if 0 <= tick <= min(1, ax.get_xlim()[1])])
+        if any(series):
+            ax.legend()
+
+    return Picture(_as_data_url(draw), title, note)
 
 
 def tail_picture(

@@ -61,11 +61,11 @@ def find(terms: Terms, selection: Selection, slicer: Slicer, answer: Answer, sca
     moving = [scale.name for scale in scales]
     still = [f"the {terms.name(scale.name)}" for scale in slicer.varying(answer) if scale.name not in moving]
     fixed = {name: value for name, value in point.fixed.items() if name in moving or len(slicer.scales[name]) == 1}
-    clauses = [*terms.where(_single_inputs(terms, answer.quantity) | fixed), *_at_best(terms, answer.quantity)]
+    clauses = [*terms.where(single_inputs(terms, answer.quantity) | fixed), *_at_best(terms, answer.quantity)]
     value, status = point.value.item(), point.status.item()
     table = _table(terms, slicer, answer, scales) if scales else None
     is_partial = len(scales) > 2 or any(
-        len(_few(*pair)) < pair[0].axis.size for pair in zip(scales, _MOST, strict=False)
+        len(few(*pair)) < pair[0].axis.size for pair in zip(scales, _MOST, strict=False)
     )
     remarks = [
         terms.meaning(answer.quantity),
@@ -114,11 +114,12 @@ def _question(terms: Terms, answer: Answer) -> str:
     return f"Which value of the {terms.name(searched)} {aim}?"
 
 
-def _single_inputs(terms: Terms, column: str) -> dict[str, object]:
+def single_inputs(terms: Terms, column: str) -> dict[str, object]:
     """The numbers of the question that the job gives once."""
     if optimised_key(column):
         if not terms.search:
-            return {name: terms.compute[name] for name in ("discount",) if is_number(terms.compute.get(name))}
+            names = ("discount", *["injection_cost"] * (terms.built_in(terms.written("policy")) == "bail_out"))
+            return {name: terms.compute[name] for name in names if is_number(terms.compute.get(name))}
         column = _objective(terms)
     given = terms.arguments(column)
     if " within " in terms.name(column):
@@ -130,12 +131,16 @@ def _single_inputs(terms: Terms, column: str) -> dict[str, object]:
 
 
 def _at_best(terms: Terms, column: str) -> Iterator[str]:
+    if terms.policies:
+        if terms.searched and terms.takes(column, "policy"):
+            yield "each strategy that has a best level is at that level"
+        return
     for key in sorted(terms.searched) if not optimised_key(column) else ():
         if key.startswith("model.") or terms.takes(column, key.partition(".")[0]):
             yield f"the {terms.name(key)} is at its best value"
 
 
-def _few(scale: Scale, most: int) -> Scale:
+def few(scale: Scale, most: int) -> Scale:
     """Evenly spread values, at round steps where the axis allows, and the middle one."""
     known = scale[scale.is_known]
     count = next((count for count in range(most, most // 2, -1) if (len(known) - 1) % (count - 1) == 0), most)
@@ -143,7 +148,7 @@ def _few(scale: Scale, most: int) -> Scale:
 
 
 def _table(terms: Terms, slicer: Slicer, answer: Answer, scales: Sequence[Scale]) -> Grid:
-    down, across = _few(scales[0], _MOST_ROWS), _few(scales[1], _MOST_COLUMNS) if scales[1:] else None
+    down, across = few(scales[0], _MOST_ROWS), few(scales[1], _MOST_COLUMNS) if scales[1:] else None
     view = slicer.cut(answer, down, across)
     rows = [
         [terms.given(down.name, given, with_unit=False)]

@@ -22,20 +22,31 @@ INCOME, FREQUENCY, FORCE, PER_MONEY = Unit(1, -1), Unit(time=-1), Unit(time=-1, 
 
 # A name, and what it means. Words in braces come from the job.
 QUANTITIES = {
-    "ruin_probability": ("probability of ruin{cause}{horizon}", ""),
+    "ruin_probability": ("probability of ruin{cause}{horizon}{grace}", "{under_grace}"),
     "required_capital": (
-        "capital required against ruin{horizon}",
-        "It is the least initial capital that holds the probability of ruin to the accepted level.",
+        "capital required against ruin{horizon}{grace}",
+        "It is the least initial capital that holds the probability of ruin to the accepted level. {under_grace}",
     ),
     "dividends": (
         "{moment} present value of the dividends",
         "Dividends are discounted to the start, and are counted {until_ruin}.",
     ),
-    "optimal_barrier": (
-        "best dividend barrier",
-        "It is the constant barrier that gives the dividends until ruin their largest expected present value. "
-        "It takes no account of how soon ruin comes.",
+    "optimal_barrier": ("best dividend barrier{under_bail_outs}", "{best_barrier}"),
+    "capital_injections": (
+        "expected present value of the capital injected",
+        "It is what the shareholders pay in to make up each deficit, discounted to the start, before any cost of "
+        "raising it.",
     ),
+    "optimal_dividend_threshold": (
+        "best dividend threshold",
+        "It is the surplus above which dividends at the given rate have their largest expected present value.",
+    ),
+    "optimal_dividends": (
+        "value of the best of all dividend strategies",
+        "No way of paying dividends out of the surplus until ruin has a larger expected present value. A bail-out, "
+        "which also pays money in, is not among them.",
+    ),
+    "optimal_bands": ("best set of dividend bands", ""),
     "adjustment_coefficient": (
         "adjustment coefficient",
         "It is the rate at which the probability of ruin falls as the capital grows, so larger is safer.",
@@ -65,6 +76,21 @@ QUANTITIES = {
     "lundberg_bound": ("Lundberg bound", "The probability of ruin at any time never exceeds it."),
     "paulsen_bound": ("Paulsen bound", "The probability of ruin at any time never exceeds it."),
 }
+GRACE = "Ruin comes only once the surplus has stayed below zero for the whole period of grace, without a break."
+BEST_BARRIER = {
+    False: "It is the constant barrier that gives the dividends until ruin their largest expected present value. "
+    "It takes no account of how soon ruin comes.",
+    True: "It is the constant barrier at which the dividends, less the cost of the capital injected, have their "
+    "largest expected present value.",
+}
+HOW_BANDS_WORK = (
+    "The first level, the third and so on are barriers. A surplus between a barrier and the next level, or above the "
+    "last barrier, is paid down to that barrier at once."
+)
+BAIL_OUT_IS_APART = (
+    "A bail-out is not among the strategies that the bands are the best of. Those only pay money out, and end at ruin. "
+    "Under a bail-out the shareholders also pay money in, for ever, so it can be worth more than the bands, or less."
+)
 # Which quantities are read in per cent, by their names in words.
 SHARES = re.compile(r"probability|distribution function|tax rate|rate of return| bound$")
 PENALTIES = {"one": "1 paid at ruin", "deficit": "the deficit at ruin", "surplus": "the surplus just before ruin"}
@@ -75,7 +101,7 @@ _RUIN_IS_CERTAIN = (
     "No capital is enough where ruin is certain: if the premium does not exceed the expected claims, or if a constant "
     "barrier pays dividends for ever."
 )
-_NO_DISCOUNT = (
+NO_DISCOUNT = (
     "Later payments must count for less, which needs a force of discount above zero and above any force of interest."
 )
 WHEN_UNDEFINED = {
@@ -85,15 +111,20 @@ WHEN_UNDEFINED = {
     "adjustment_coefficient": _LIGHT_TAILS_ONLY,
     "lundberg_bound": _LIGHT_TAILS_ONLY,
     "cramer_lundberg_approximation": _LIGHT_TAILS_ONLY,
-    "optimal_barrier": f"A higher barrier then always pays more. {_NO_DISCOUNT}",
+    "optimal_barrier": f"A higher barrier then always pays more. {NO_DISCOUNT}",
+    "optimal_dividend_threshold": NO_DISCOUNT,
+    "optimal_dividends": NO_DISCOUNT,
+    "optimal_bands": NO_DISCOUNT,
+    "capital_injections": "They are infinite if the claims have no mean, and as a rule without a force of discount.",
     "aggregate_tvar": "It needs claims with a finite mean, and a probability below 100%.",
     "aggregate_stop_loss": "It needs claims with a finite mean.",
 }
 
 # By a table's `law` or `kind`. A sentence names the fields that follow it.
 KINDS = {
-    "model": "The surplus starts at the initial capital, earns the premium continuously and pays each claim at once. "
-    "Ruin is the first time that it falls below zero.",
+    "model": "The surplus starts at the initial capital, earns the premium continuously and pays each claim at once.",
+    "regime_model": "The surplus starts at the initial capital, earns the premium continuously and pays each claim at "
+    "once. The premium and the claims depend on a state, which switches at random as a Markov chain.",
     "discrete": "In each period the surplus earns the premium and pays that period's claims. Ruin is a surplus below "
     "zero at the end of a period.",
     "compound": "A period's total is the sum of a random number of independent claims.",
@@ -108,6 +139,10 @@ KINDS = {
     "parabolic_barrier": "Any surplus above a barrier is paid out at once as dividends. The barrier rises ever more "
     "slowly.",
     "threshold": "Dividends are paid at a fixed rate while the surplus is above a threshold.",
+    "bands": "Dividends are paid by bands: there are several barriers, and a surplus in the stretch above each is paid "
+    "down to it at once. The surplus then cannot grow, which as a rule makes ruin certain in the long run.",
+    "bail_out": "The shareholders make up each deficit at once, for ever, so there is no ruin. If there is a barrier, "
+    "any surplus above it is paid out at once as dividends.",
     "tax": "A share of the income is paid as tax whenever the surplus is at its highest so far.",
     "monte_carlo": "The figures come from a simulation, and ± gives one standard error.",
 }
@@ -180,11 +215,17 @@ FIELDS = {
     "linear_barrier": _RISING | {"slope": Term("barrier's rise", INCOME)},
     "parabolic_barrier": _RISING | {"alpha": Term("barrier's parameter α")},
     "threshold": {"level": Term("dividend threshold", MONEY), "rate": Term("dividend rate", INCOME)},
+    "bands": {"levels": Term("set of dividend bands", MONEY)},
+    "regime_model": {
+        "generator": Term("rates of switching", FREQUENCY),
+        "initial": Term("probabilities of starting in each state", SHARE),
+    },
     "bail_out": {"level": Term("dividend barrier", MONEY)},
     "tax": {"rate": Term("tax rate", SHARE), "threshold": Term("tax threshold", MONEY)},
     "monte_carlo": {"paths": Term("number of simulated paths")},
 }
 ARGUMENTS = {
+    "policy": Term("strategy"),
     "capital": Term("initial capital", MONEY),
     "probability": Term("probability level", SHARE),
     "amount": Term("amount", MONEY),

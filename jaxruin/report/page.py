@@ -11,15 +11,20 @@ from jaxruin.batch.errors import JobError
 from jaxruin.batch.reading.conditions import describe
 from jaxruin.batch.reading.rows import FolderRows
 from jaxruin.batch.reading.selection import Selection
+from jaxruin.batch.spec.policies import AXIS as POLICY
+from jaxruin.batch.spec.policies import LEVELS_COLUMN
+from jaxruin.batch.store.tables import listed_columns
 from jaxruin.batch.wording import counted
 from jaxruin.display import UNPRINTABLE, capitalised, listed, one_line
 from jaxruin.plot.slices import Slicer
 from jaxruin.report.assumptions import assumptions, scenarios
 from jaxruin.report.cells import cells, usual_columns
 from jaxruin.report.claims import ClaimsFile, describe_claims
+from jaxruin.report.comparison import compare
 from jaxruin.report.facts import job_facts, run_facts
 from jaxruin.report.figures import pictures
 from jaxruin.report.findings import Grid, find, moving_axes
+from jaxruin.report.lists import find_list
 from jaxruin.report.output import written_whole
 from jaxruin.report.sensitivities import sensitivities
 from jaxruin.report.statuses import describe_gaps, problems
@@ -69,9 +74,11 @@ def _frame(rows: FolderRows, terms: Terms) -> dict[str, object]:
     """What the page says even of a folder without rows."""
     manifest = rows.manifest
     quantities = list(dict.fromkeys(each.quantity for each in rows.answers.values() if not terms.is_derivative(each)))
-    quantities = quantities or terms.compute.get("quantities", [])
+    quantities = quantities or listed_columns(terms.job)
     named = [terms.name(name) for name in quantities[:_MOST_NAMED_IN_TITLE]]
     others = len(quantities) - len(named)
+    if terms.policies:
+        named, others = [f"{counted(len(terms.policies), 'way')} of paying out, compared"], 0
     facts = [("folder", rows.folder.path.resolve().name), *run_facts(manifest)]
     return {
         "title": terms.wording.title or capitalised(listed(named + [counted(others, "other figure")] * bool(others))),
@@ -81,7 +88,7 @@ def _frame(rows: FolderRows, terms: Terms) -> dict[str, object]:
         "total": manifest.rows,
         "missing": manifest.rows - rows.stored,
         "gaps": describe_gaps(rows),
-        "is_simulated": terms.is_simulated,
+        "is_simulated": terms.has_simulation,
         "assumptions": list(assumptions(terms, quantities)),
         "job": [(key, one_line(text)) for key, text in job_facts(manifest)],
         "run": [(key, one_line(text)) for key, text in facts],
@@ -100,7 +107,16 @@ def _results(
     selection: Selection, slicer: Slicer, terms: Terms, claims: ClaimsFile | None, lacking: list[str]
 ) -> dict[str, object]:
     rows = selection.rows
-    answers = [(each, moving_axes(slicer, each)) for each in rows.answers.values() if not terms.is_derivative(each)]
+    comparison = compare(terms, rows, slicer) if terms.policies else None
+    asked = [each for each in rows.answers.values() if not terms.is_derivative(each)]
+    lists = [each for each in asked if each.name in rows.lists and not (comparison and each.name == LEVELS_COLUMN)]
+    answers = [(each, moving_axes(slicer, each)) for each in asked if each.name not in rows.lists]
+    # The comparison has all that there is to say of an answer which moves with the policy alone.
+    told = [
+        (answer, scales)
+        for answer, scales in answers
+        if not (comparison and answer in comparison.answers) or any(scale.name != POLICY for scale in scales)
+    ]
     parts = describe_claims(terms, selection, slicer, claims)
     lacking += [
         f"{part.notes[-1]} See --claims and --import in jaxruin report --help" for part in parts if part.is_lacking
@@ -115,11 +131,15 @@ def _results(
     return {
         "filters": listed(filters),
         "raw_filters": describe(selection.conditions),
-        "findings": [find(terms, selection, slicer, answer, scales) for answer, scales in answers],
+        "comparison": comparison,
+        "findings": [
+            *(find_list(terms, slicer, answer) for answer in lists),
+            *(find(terms, selection, slicer, answer, scales) for answer, scales in told),
+        ],
         "warnings": list(dict.fromkeys(fact for part in parts for fact, _ in part.warnings)),
         "scenarios": scenarios(terms, rows, slicer),
         "claims": parts,
-        "pictures": [picture for answer, scales in answers for picture in pictures(terms, slicer, answer, scales)],
+        "pictures": [picture for answer, scales in told for picture in pictures(terms, slicer, answer, scales)],
         "sensitivities": [(capitalised(terms.name(answer.name)), tables) for answer, tables in moves if tables],
         "problems": list(problems(terms, rows)),
         "columns": [(name, terms.label(name)) for name in names],

@@ -35,10 +35,10 @@ def _derivatives(terms: Terms, rows: Rows, slicer: Slicer, answer: Answer) -> Gr
         if slope.name == slope.quantity + part
     }
     row = slicer.middle_row()
-    value, error, status = _read(row, answer)
+    value, error, status = answer.read(row)
     lines = []
     for key, slope in slopes.items():
-        rate, rate_error, rate_status = _read(row, slope)
+        rate, rate_error, rate_status = slope.read(row)
         given = row.get(f"optimal.{key}", row.get(key, terms.written(key)))
         change = relative = "–"
         if isinstance(given, int | float) and given and not np.isnan(rate):
@@ -56,11 +56,6 @@ def _derivatives(terms: Terms, rows: Rows, slicer: Slicer, answer: Answer) -> Gr
         f"order, if one input rises by 1% of itself.{_at(terms, fixed)} In a derivative, 100% counts as 1."
     )
     return Grid(["Input", "Its value", "Change", "Relative change", "Derivative"], lines, caption)
-
-
-def _read(row: dict[str, object], answer: Answer) -> tuple[float, float, str]:
-    status = next((str(row[name]) for name in answer.statuses if row[name] != "ok"), "ok")
-    return np.asarray(row[answer.name]).item(), np.asarray(row[answer.error]).item(), status
 
 
 def _relative(change: float, change_error: float, value: float, error: float) -> str:

@@ -47,7 +47,7 @@ def _write_csv(selection: Selection, file: BinaryIO) -> list[str]:
     if texts:
         file.write(codecs.BOM_UTF8)  # or Excel reads labels in the local code page
     guarded = set()
-    for index, table in enumerate(selection.tables()):
+    for index, table in enumerate(map(_with_lists_as_text, selection.tables())):
         columns = dict(zip(table.column_names, table.columns, strict=True))
         for name, column in columns.items():
             if name in texts:
@@ -89,7 +89,7 @@ def _write_workbook(selection: Selection, file: BinaryIO) -> list[str]:
     ]
     try:
         _append(results, [selection.columns])
-        for table in selection.tables():
+        for table in map(_with_lists_as_text, selection.tables()):
             for batch in table.to_batches(_ROWS_AT_ONCE):
                 _append(results, zip(*(column.to_pylist() for column in batch.columns), strict=True))
         _append(about, (fact for fact in facts if fact[1]))
@@ -117,6 +117,15 @@ def _append(sheet: "Worksheet", rows: Iterable[Iterable[object]]) -> None:
 
     for row in rows:
         sheet.append([cell(value) for value in row])
+
+
+def _with_lists_as_text(table: pa.Table) -> pa.Table:
+    """In brackets, as a job writes them, so that no spreadsheet takes them for one number or a formula."""
+    for place, field in enumerate(table.schema):
+        if pa.types.is_list(field.type):
+            items = pc.binary_join(table[place].cast(pa.list_(pa.string())), ", ")
+            table = table.set_column(place, field.name, pc.binary_join_element_wise("[", items, "]", ""))
+    return table
 
 
 def _is_text(kind: pa.DataType) -> bool:

@@ -57,11 +57,11 @@ def describe_gaps(rows: FolderRows) -> str:
 
 
 def _why_undefined(terms: Terms, column: str) -> str:
-    name = terms.quantity(column)
     if derivative_of(column, terms.job):
         return "A derivative is missing where the figure itself is, and where it has a kink or a jump."
-    if optimised_key(column) == "policy.level":
-        name = "optimal_barrier"
+    if optimised_key(column) and terms.policies:
+        return f"A higher level then always pays more. {glossary.NO_DISCOUNT}"
+    name = terms.source(column)
     if name in glossary.WHEN_UNDEFINED:
         return glossary.WHEN_UNDEFINED[name]
     text = " ".join((inspect.getdoc(QUANTITIES[name]) or "").split()) if name in QUANTITIES else ""

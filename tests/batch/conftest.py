@@ -5,7 +5,7 @@ import pytest
 from jaxruin import Result, Status
 from jaxruin.batch.execution import kernel, plan, sweep
 from jaxruin.batch.execution.sizing import Share
-from jaxruin.batch.spec import job
+from jaxruin.batch.spec import calls as spec_calls
 from jaxruin.optimisation import problem
 from jaxruin.quantities import QUANTITIES, REFINEMENTS
 from jaxruin.quantities.routes import UNITS
@@ -71,7 +71,7 @@ def probes(monkeypatch):
     for function in (digits, rate_only, discount_only, two_arrays, mean_claim, switches, hill, height, noisy, stubborn):
         monkeypatch.setitem(UNITS, function.__name__, lambda money, time, arguments: 1.0)
         monkeypatch.setitem(QUANTITIES, function.__name__, function)
-    for module in (job, problem):
+    for module in (spec_calls, problem):
         monkeypatch.setattr(module, "check_supported", lambda *arguments, **named: None)
     monkeypatch.setattr(plan, "which_engine", lambda *arguments, **named: "none")
 

@@ -82,11 +82,37 @@ def mejia_premium(table):
     assert_prints(table["gerber_shiu"], premiums | {(0, 0, 0): "0.6250000"})
 
 
+def dividend_strategies(table):
+    """There is no closed form, but the strategies bound one another."""
+    assert (table.filter(like="_status") == "ok").all(axis=None)
+    barrier, threshold, bands, bail_out = table.to_dict("records")
+    claims = np.loadtxt(
+        JOBS["dividend_strategies"].with_name("synthetic_claims.csv"), usecols=1, skiprows=2, delimiter=","
+    )
+    profit = 0.2 * 50 * claims.mean()
+    # The money is accounted for: without ruin, what is paid out less what is paid in is the capital and the profit,
+    # less the interest forgone on a surplus that stays between 0 and the barrier.
+    forgone = 50_000 + profit / 0.05 - (bail_out["dividends"] - bail_out["capital_injections"])
+    assert 0.5 < forgone / bail_out["optimal.policy.levels"][0] < 1
+    np.testing.assert_allclose(bands["optimal.policy.levels"], barrier["optimal.policy.levels"], rtol=1e-4)
+    assert bands["dividends"] == pytest.approx(barrier["dividends"], rel=1e-5)
+    assert threshold["dividends"] < min(barrier["dividends"], 0.9 * profit / 0.05)
+    assert table["ruin_probability"].tolist() == [1, threshold["ruin_probability"], 1, 0]
+    assert 0 < threshold["ruin_in_10_years"] < threshold["ruin_probability"] < 1
+    # The manual's table.
+    assert (table["dividends"] - 1.5 * table["capital_injections"]).round(-2).tolist() == [
+        576700,
+        484300,
+        576700,
+        805700,
+    ]
+
+
 CHECKS = {
     check.__name__: check
     for check in (
         *(marmol_barrier, marmol_sensitivities, ortiz_tax, ortiz_optimal_threshold),
-        *(castaner_ruin_time, delgado_market, mejia_premium),
+        *(castaner_ruin_time, delgado_market, mejia_premium, dividend_strategies),
     )
 }
 
@@ -108,3 +134,6 @@ def test_a_job_runs(name, tmp_path, monkeypatch):
         assert f"{column}: {counts['ok']:,} ok" in done.stdout
     if name in CHECKS:
         CHECKS[name](jaxruin.load(tmp_path))
+    if name == "dividend_strategies":
+        assert CliRunner().invoke(main, ["report", str(tmp_path)], catch_exceptions=False).exit_code == 0
+        assert "the barrier is the best of all" in (tmp_path / "_report.html").read_text(encoding="utf-8")

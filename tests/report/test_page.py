@@ -1,17 +1,15 @@
-import base64
 import hashlib
 import html
 import os
 import re
 import shutil
 import subprocess
-from html.parser import HTMLParser
 from pathlib import Path
-from xml.etree import ElementTree
 
 import numpy as np
 import pandas as pd
 import pytest
+from report_pages import RAW_KEY, WORDS, Page
 from scipy import stats
 
 import jaxruin
@@ -20,48 +18,6 @@ from jaxruin.batch.store.manifest import Manifest
 
 ROOT = Path(__file__).parents[2]
 MODEL = {"kind": "model", "claims": {"law": "exponential", "scale": 2}, "claim_rate": 50, "loading": 0.25}
-WORDS = {"title": "Fire book", "notes": "Gross.\n\nFor the board.", "money": "million DKK", "time": "year"}
-RAW_KEY = re.compile(r"\b[a-z]+[._][a-z]+")
-
-
-class Page(HTMLParser):
-    """The text of each section, and the texts within each picture by its description."""
-
-    def __init__(self, path):
-        super().__init__()
-        self.tags, self.parts, self.pictures = [], {"head": ""}, {}
-        self.feed(path.read_text(encoding="utf-8"))
-        self.parts = {name: " ".join(text.split()) for name, text in self.parts.items()}
-        self.text = " ".join(self.parts.values())
-
-    def __getitem__(self, name):
-        return self.parts[name]
-
-    def handle_starttag(self, tag, attributes):
-        self.tags.append(tag)
-        attributes = dict(attributes)
-        assert "href" not in attributes
-        if tag in ("header", "section"):
-            self.parts[attributes.get("id", tag)] = ""
-        if "src" in attributes:
-            kind, content = attributes["src"].split(",")
-            assert kind == "data:image/svg+xml;base64"
-            picture = ElementTree.fromstring(base64.b64decode(content))
-            self.pictures[attributes["alt"]] = " ".join(" ".join(picture.itertext()).split())
-
-    def handle_data(self, data):
-        self.parts[next(reversed(self.parts))] += data
-
-
-@pytest.fixture
-def page_of(cli):
-    def page_of(folder, *options):
-        warnings = cli("report", folder, *options).stderr
-        page = Page(folder / "_report.html")
-        page.warnings = warnings
-        return page
-
-    return page_of
 
 
 def ruin(loading, capital):

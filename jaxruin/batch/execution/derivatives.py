@@ -20,7 +20,7 @@ class Partials(NamedTuple):
         if self.slopes is None:
             return []
         places = map(self.dependence.every_path.index, self.dependence.paths[key])
-        return [Answers(*(field[:, place] for field in self.slopes.fields)) for place in places]
+        return [Answers(*(field[..., place] for field in self.slopes.fields)) for place in places]
 
 
 def total_derivative(key: str, own: Partials, level: Partials | None, level_key: str) -> Answers:

@@ -19,13 +19,16 @@ from jaxruin.batch.execution.sweep import Answers, Sweep
 from jaxruin.batch.hardware.devices import find_devices
 from jaxruin.batch.hardware.granted import available_cores
 from jaxruin.batch.spec.axes import Setting, Settings
-from jaxruin.batch.spec.job import Job
+from jaxruin.batch.spec.job import Job, Variant
+from jaxruin.batch.spec.policies import AXIS as POLICY
+from jaxruin.batch.spec.policies import LEVELS_COLUMN
 from jaxruin.batch.spec.recipes import axes_in
 from jaxruin.batch.store.tables import OPTIMUM, Columns, derivative_column
 
 _MOST_ROWS_PER_STEP = 1 << 16
 _MOST_COMPILERS = 4
 
+_Name = tuple[str, str, tuple[str, ...]]  # of a sweep: its policy, its column and the paths that it differentiates in
 SweepT = TypeVar("SweepT", bound=Sweep)
 
 
@@ -36,7 +39,8 @@ class LocalExecutor:
         self._search: OptimumSweep | None = None
         self._values: dict[str, Sweep] = {}
         self._slopes: dict[str, Sweep] = {}
-        self._traced: dict[tuple[str, tuple[str, ...]], dict[tuple[Setting, ...], Sweep]] = {}
+        self._variant = next(iter(job.variants.values()))
+        self._traced: dict[_Name, dict[tuple[Setting, ...], Sweep]] = {}
         # Scenarios come back to their static values in any order, where an axis passes through them once.
         self._most_traced = max((len(axis.static_settings) for axis in job.grid.axes if axis.companions), default=1)
 
@@ -45,35 +49,39 @@ class LocalExecutor:
         job, static_values = self._job, self._job.grid.static_values(point)
         if job.goal:
             search = partial(OptimumSweep, job.goal, job.grid, machine=self._machine)
-            self._search = self._traced_for((OPTIMUM, ()), axes_in(job.goal.call), static_values, search)
-        for column in job.calls:
+            self._search = self._traced_for(("", OPTIMUM, ()), axes_in(job.goal.call), static_values, search)
+        self._variant, self._values, self._slopes = job.variants[str(static_values.get(POLICY, ""))], {}, {}
+        for column in self._variant.calls:
             self._values[column] = self._sweep(column, (), static_values)
-        for column, dependence in job.derivatives.columns.items():
+        for column, dependence in self._variant.derivatives.columns.items():
             if dependence.every_path:
                 self._slopes[column] = self._sweep(column, dependence.every_path, static_values)
 
     def _sweep(self, column: str, paths: tuple[str, ...], static_values: Settings) -> Sweep:
-        job, optimal = self._job, self._job.optimal
-        call, used = job.calls[column], axes_in(job.calls[column])
+        job, variant, optimal = self._job, self._variant, self._variant.optimal
+        call, used = variant.calls[column], axes_in(variant.calls[column])
         make: Callable[..., Sweep] = partial(Sweep, paths=paths)
         if self._search and used & self._search.parameters.keys():
             make, used = partial(AtOptimum, optimum=self._search), used | self._search.used
         elif optimal and optimal.key in used:
             best = self._values[optimal.column]
-            make, used = partial(AtOptimalPolicy, paths=paths, best=best, key=optimal.key), used | best.used
-        # The optimal level may be listed as a quantity too.
-        first = next(other for other in job.calls if _is_same_call(job, column, other))
-        make = partial(make, job.quantities[column], call, job.grid, machine=self._machine)
-        return self._traced_for((first, paths), used, static_values, make)
+            make, used = partial(AtOptimalPolicy, paths=paths, best=best, optimal=optimal), used | best.used
+        # The optimal level may be listed as a quantity too, and one that takes no policy is the same under each.
+        first = next(
+            (policy, other)
+            for policy, each in job.variants.items()
+            for other in each.calls
+            if _is_same_call(variant, column, each, other)
+        )
+        make = partial(make, variant.quantities[column], call, job.grid, machine=self._machine)
+        return self._traced_for((*first, paths), used, static_values, make)
 
-    def _traced_for(
-        self, name: tuple[str, tuple[str, ...]], used: set[str], static_values: Settings, make: Callable[..., SweepT]
-    ) -> SweepT:
+    def _traced_for(self, name: _Name, used: set[str], static_values: Settings, make: Callable[..., SweepT]) -> SweepT:
         values = {axis: value for axis, value in static_values.items() if axis in used}
         traced, key = self._traced.setdefault(name, {}), tuple(values.values())
         if key not in traced:
-            section = "compute.derivatives" if name[1] else "compute.quantities"
-            with blamed_on("optimize" if name[0] == OPTIMUM else f"{section} ({name[0]})"):
+            section = "compute.derivatives" if name[2] else "compute.quantities"
+            with blamed_on("optimize" if name[1] == OPTIMUM else f"{section} ({name[1]})"):
                 traced[key] = make(values)
             if len(traced) > max(self._most_traced, 1):
                 del traced[next(iter(traced))]
@@ -104,24 +112,34 @@ class LocalExecutor:
             {name: sweep.answers(coordinates, len(points)) for name, sweep in sweeps.items()}
             for sweeps in (self._values, self._slopes)
         )
+        if POLICY in columns and any(variant.optimal for variant in self._job.variants.values()):
+            columns |= _as_lists(values.get(LEVELS_COLUMN), len(points)).columns(LEVELS_COLUMN)
         for name, answers in values.items():
-            columns |= answers.columns(name)
+            columns |= {} if name in columns else answers.columns(name)
         return columns | self._derivatives(values, slopes)
 
     def _derivatives(self, values: dict[str, Answers], slopes: dict[str, Answers]) -> Columns:
-        asked, optimal = self._job.derivatives, self._job.optimal
+        asked, optimal = self._variant.derivatives, self._variant.optimal
         partials = {name: Partials(each, values[name], slopes.get(name)) for name, each in asked.columns.items()}
         level = partials.pop(optimal.column, None) if optimal else None
         columns: Columns = {}
         for key, name in product(asked.keys, partials):
             found = total_derivative(key, partials[name], level, optimal.key if optimal else "")
+            if found.value.ndim > 1:  # a list's derivative is as long as the list
+                found = found._replace(value=np.where(np.isfinite(values[name].value), found.value, np.nan))
             columns |= found.columns(derivative_column(name, key))
         return columns
 
 
-def _is_same_call(job: Job, one: str, other: str) -> bool:
-    first, second = job.calls[one], job.calls[other]
-    is_alike = job.quantities[one] == job.quantities[other] and first.keys() == second.keys()
+def _as_lists(levels: Answers | None, rows: int) -> Answers:
+    """The list is empty for a policy that has no optimal level."""
+    levels = levels or Answers(np.full(rows, np.nan), np.zeros(rows), np.zeros(rows, np.int8))
+    return Answers(*(field.reshape(rows, -1) for field in levels.fields))
+
+
+def _is_same_call(one: Variant, column: str, other: Variant, its_column: str) -> bool:
+    first, second = one.calls[column], other.calls[its_column]
+    is_alike = one.quantities[column] == other.quantities[its_column] and first.keys() == second.keys()
     return is_alike and all(first[name] is second[name] for name in first)
 
 

@@ -128,6 +128,14 @@ class Kernel:
         store.write(self._key, json.dumps(cost).encode())
         return cost
 
+    @cached_property
+    def row_length(self) -> int:
+        """Of the first output of one solve."""
+        key = self._key and key_of(self._devices, self._key, "row length")
+        if (stored := store.read(key)) is None:
+            store.write(key, stored := b"%d" % self._jaxpr.out_avals[0].size)
+        return int(stored)
+
     def start(self, lanes: Lanes) -> Running:
         """Set the devices to work on `width` solves, without waiting for them."""
         if not self._is_checked:

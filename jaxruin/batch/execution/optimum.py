@@ -10,7 +10,7 @@ from jaxruin.batch.execution.sweep import Answers, Sweep
 from jaxruin.batch.spec.axes import Indices, Settings
 from jaxruin.batch.spec.goal import Goal
 from jaxruin.batch.spec.grid import Grid
-from jaxruin.batch.spec.recipes import Call, Template, axes_in, fill
+from jaxruin.batch.spec.recipes import Call, Template, axes_in, fill_call
 from jaxruin.batch.store.tables import OPTIMUM, Columns
 from jaxruin.optimisation import Outcome, optimize
 from jaxruin.optimisation.search import FURTHER_SEARCHES
@@ -42,7 +42,7 @@ class OptimumSweep(Sweep):
 
     def _solve(self, refinement: int, shared: Template, lane: Lane) -> tuple[Array, ...]:
         call, placeholders = shared
-        arguments = fill(call, self.static_values | placeholders | lane)
+        arguments = fill_call(call, self.static_values | placeholders | lane)
         if self._is_simulated:
             # The columns are simulated with the job's own seed, whose paths the search must not have seen.
             arguments["method"] = arguments["method"].with_seed_moved(-1)

@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING
 
 from jaxruin.batch.execution.executor import local_executor
 from jaxruin.batch.execution.interrupts import stop_if_asked
+from jaxruin.batch.execution.plan import left_out
 from jaxruin.batch.execution.progress import Advance, show_progress
 from jaxruin.batch.spec.job import Job, read_job
 from jaxruin.batch.spec.source import JobSource
@@ -54,6 +55,8 @@ def run(
         1      5.0            0.2943                      ok
     """
     checked = read_job(job)
+    if note := left_out(checked).get("grace"):
+        warnings.warn(f"{note}, for which ruin comes as soon as the surplus is below zero", stacklevel=2)
     if out is None:
         with local_executor(checked, device) as executor, show_progress(0, checked.grid.size, progress) as advance:
             table = to_table(list(_counted(executor.solve(range(checked.grid.size)), advance)))

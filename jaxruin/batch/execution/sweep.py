@@ -18,7 +18,7 @@ from jaxruin.batch.execution.sizing import simulations_per_device
 from jaxruin.batch.spec.axes import Indices, Settings, Values
 from jaxruin.batch.spec.fingerprint import users_cases
 from jaxruin.batch.spec.grid import Grid
-from jaxruin.batch.spec.recipes import Call, Template, axes_in, fill, is_simulation
+from jaxruin.batch.spec.recipes import Call, Template, axes_in, fill, fill_call, is_simulation
 from jaxruin.batch.store.tables import Columns
 from jaxruin.optimisation.sensitivity import check_derivatives, derivatives
 from jaxruin.quantities import QUANTITIES
@@ -33,6 +33,8 @@ _NARROWER_WHEN_REFINING = 8
 
 
 class Answers(NamedTuple):
+    """A row for each answer. One that is a list, as of `optimal_bands`, ends at its first value that is not finite."""
+
     value: Values
     error: NDArray[np.float64]
     status: NDArray[np.int8]
@@ -51,9 +53,11 @@ class Answers(NamedTuple):
         return np.maximum(np.maximum(self.status, at_best), ~is_accurate * Status.INACCURATE).astype(np.int8)
 
     def columns(self, name: str) -> Columns:
-        value = self.value
+        value, error, status = self.value, self.error, self.status
+        if value.ndim > 1:
+            error, status = error.max(axis=1), status.max(axis=1)
         parts = {f"{name}_real": value.real, f"{name}_imag": value.imag} if np.iscomplexobj(value) else {name: value}
-        return parts | {f"{name}_error": self.error, f"{name}_status": self.status}
+        return parts | {f"{name}_error": error, f"{name}_status": status}
 
 
 class Sweep:
@@ -79,7 +83,7 @@ class Sweep:
         machine: Machine,
         paths: tuple[str, ...] = (),
         *,
-        given: Mapping[str, np.float64] = MappingProxyType({}),
+        given: Mapping[str, np.float64 | Values] = MappingProxyType({}),
         given_over: Set[str] = frozenset(),
         single: Set[str] = frozenset(),
         widest: float = math.inf,
@@ -120,9 +124,15 @@ class Sweep:
         element += solve * self._numbering.values_per_solve
         by_field = zip(*(each.fields for each in chunks), strict=True)
         fields = (field[0] if len(field) == 1 else np.concatenate(field) for field in by_field)
-        if columns := len(self.parameters) or len(self._paths):
-            return Answers(*(field.reshape(-1, columns).take(element, axis=0) for field in fields))
-        return Answers(*(field.take(element) for field in fields))
+        columns = len(self.parameters) or len(self._paths)
+        length = chunks[0].value.shape[1] // self._numbering.values_per_solve // max(columns, 1)
+        shape = (-1, *[length] * (length > 1), *[columns] * (columns > 0))
+        return Answers(*(field.reshape(shape).take(element, axis=0) for field in fields))
+
+    @property
+    def longest_list(self) -> int:
+        """The places in each of its answers."""
+        return self._first_kernel.row_length // self._numbering.values_per_solve
 
     def keep_answers(self) -> None:
         """For other sweeps to draw on, each at its own pace."""
@@ -212,14 +222,17 @@ class Sweep:
         values, blocks = self.static_values | arrays | lane, self._numbering.blocks
         for later, name in enumerate(reversed(blocks)):
             values[name] = values[name].reshape(-1, *[1] * later)  # so that the arrays broadcast to their product
-        arguments = fill(call, values)
+        arguments = fill_call(call, values)
         model, others = arguments["model"], {name: value for name, value in arguments.items() if name != "model"}
-        shape = tuple(blocks.values())
         if self._paths:
             result = derivatives(self._quantity, model, self._paths, **others, refinement=refinement)
-            shape += (len(self._paths),)
         else:
             result = QUANTITIES[self._quantity](model, **others, refinement=refinement)
+        columns = (len(self._paths),) * bool(self._paths)
+        places = jnp.shape(result.value)[len(blocks) : jnp.ndim(result.value) - len(columns)]
+        if places:
+            result = _slopes_of_a_list(result) if columns else _graded_as_one(result)
+        shape = (*blocks.values(), *places, *columns)
         fields = (result.value, result.error, result.status.astype(jnp.int8), *self._scales(result, arguments))
         return tuple(jnp.broadcast_to(field, shape).ravel() for field in fields)
 
@@ -228,3 +241,19 @@ class Sweep:
         if not self._paths:
             return ()
         return result.details["unit"], jnp.asarray(check_derivatives(self._quantity, keys=self._paths, **arguments))
+
+
+def _graded_as_one(result: Result) -> Result:
+    """A list gets its worst error and status throughout, so that refining never mixes the levels of two solves."""
+    is_used, is_first = jnp.isfinite(result.value), jnp.arange(result.value.shape[-1]) == 0
+    error = jnp.where(is_used | is_first, result.error, 0.0).max(axis=-1, keepdims=True)
+    status = jnp.where(is_first | (result.status == Status.INACCURATE), result.status, 0).max(axis=-1, keepdims=True)
+    return Result(jnp.where(is_used | is_first, result.value, jnp.inf), error, status)
+
+
+def _slopes_of_a_list(result: Result) -> Result:
+    """Its unused places have no size, and must not count as misses."""
+    unit = result.details["unit"]
+    counts = jnp.isfinite(unit) | (jnp.arange(unit.shape[-2]) == 0)[:, None]
+    value, error, status = (jnp.where(counts, field, 0) for field in (result.value, result.error, result.status))
+    return Result(value, error, status, {"unit": jnp.where(counts, unit, 1.0)})

@@ -1,9 +1,9 @@
 """Which columns of a table of results are inputs and which are answers, with their errors and statuses."""
 
 import re
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from itertools import takewhile
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import pyarrow as pa
 import pyarrow.compute as pc
@@ -22,6 +22,10 @@ class Answer(NamedTuple):
     @property
     def columns(self) -> list[str]:
         return [self.name, self.error, *self.statuses]
+
+    def read(self, row: Mapping[str, Any]) -> tuple[Any, float, str]:
+        """The value, the error and the status in one row."""
+        return row[self.name], row[self.error], next((row[name] for name in self.statuses if row[name] != "ok"), "ok")
 
     def status(self, table: pa.Table) -> pa.ChunkedArray:
         """In each row, the first status that is not ok."""

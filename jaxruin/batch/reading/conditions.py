@@ -75,6 +75,8 @@ def _condition(name: str, operator: str, written: str | list[object], schema: pa
     kind = schema.field(column).type
     items = [item.strip() for item in written.split(",")] if isinstance(written, str) else list(map(str, written))
     text = f"{column} {operator} {written if isinstance(written, str) else ','.join(items)}"
+    if pa.types.is_list(kind):
+        raise JobError(f"where {text}: {column} holds lists, which cannot be filtered; its error and status can")
     if not items:
         raise JobError(f"where {text}: give at least one value")
     if operator not in ("=", "!=") and (len(items) > 1 or not _is_numeric(kind)):

@@ -40,6 +40,7 @@ class Rows(abc.ABC):
     def __init__(self, schema: pa.Schema, axes: Sequence[tuple[tuple[str, ...], int]]) -> None:
         self.schema = schema
         self.answers: dict[str, Answer] = answers_in(schema.names)
+        self.lists = {name for name in self.answers if pa.types.is_list(schema.field(name).type)}
         sizes = [size for _, size in axes]
         self.axes = [
             GridAxis(columns[0], size, math.prod(sizes[index + 1 :]), columns)
@@ -173,9 +174,10 @@ class FrameRows(Rows):
         self._table = pa.Table.from_pandas(frame[names], preserve_index=False).take(order)
         self._table = self._table.add_column(0, "point", pa.array(self._points))
         # An axis that lists a value twice repeats rows exactly. Rows that differ would be hidden.
-        if len(order) < len(frame) and len(order) < len(frame[[*inputs, *answers]].drop_duplicates()):
-            raise JobError(f"the table has different rows for the same {', '.join(inputs) or 'point'}; pass one job's")
         super().__init__(self._table.schema, axes)
+        numbers = [name for name in answers if name not in self.lists]
+        if len(order) < len(frame) and len(order) < len(frame[[*inputs, *numbers]].drop_duplicates()):
+            raise JobError(f"the table has different rows for the same {', '.join(inputs) or 'point'}; pass one job's")
 
     def scan(self, columns: Sequence[str]) -> Iterator[pa.Table]:
         yield self._table

@@ -4,16 +4,17 @@ import math
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 
-from jaxruin.batch.errors import JobError, blamed_on, refuse_unknown_keys, unknown
+from jaxruin.batch.errors import JobError, blamed_on, refuse_unknown_keys
 from jaxruin.batch.spec.axes import is_number
+from jaxruin.batch.spec.columns import known_quantity
 from jaxruin.batch.spec.keys import resolve_key, take_over
-from jaxruin.batch.spec.objects import Bounds, ObjectReader
-from jaxruin.batch.spec.recipes import Call, Recipe, Static, is_simulation
+from jaxruin.batch.spec.objects import Bounds, ObjectReader, refuse_moving_profit
+from jaxruin.batch.spec.recipes import PROFIT, Call, Recipe, Static, axes_in, is_simulation
 from jaxruin.batch.spec.source import Table, Written
 from jaxruin.optimisation import Constraint
 from jaxruin.optimisation.problem import pose
 from jaxruin.parameters import COUNT, REAL
-from jaxruin.quantities import ARGUMENTS, QUANTITIES, UnsupportedError
+from jaxruin.quantities import ARGUMENTS, UnsupportedError
 from jaxruin.quantities.routes import parameters_of
 
 CONSTRAINT_COLUMN = "constraint"
@@ -51,12 +52,6 @@ def goal_quantities(table: Table) -> tuple[str, str | None]:
     return objective, constrained
 
 
-def known_quantity(name: Written, key: str) -> str:
-    if not isinstance(name, str) or name not in QUANTITIES:
-        raise unknown("quantity", name, QUANTITIES, key)
-    return name
-
-
 def own_arguments(table: Table) -> Table:
     """Those that hold for the constraint alone, such as a horizon."""
     return {name: value for name, value in table.get("subject_to", {}).items() if name in ARGUMENTS}
@@ -88,6 +83,8 @@ def read_goal(table: Table, shared: Call, own: Call, reader: ObjectReader) -> Go
     objective, constrained = goal_quantities(table)
     over = {name: (bounds.low, bounds.high) for name, bounds in sorted(reader.bounds.items())}
     call = dict(shared)
+    if PROFIT in axes_in(call):
+        refuse_moving_profit(over, "optimize.over")
     if constrained:
         limits = {
             name: reader.number(value, f"optimize.subject_to.{name}", REAL.check, static=False)

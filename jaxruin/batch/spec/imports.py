@@ -64,10 +64,10 @@ def _place(error: Exception, folder: str) -> str:
 def own_code(job: Job) -> Iterator[tuple[str, Callable[..., object]]]:
     """The classes, quantities and kernels that a job uses and that are not jaxruin's, each under a name for people."""
     yield from _own_classes(job.tables)
-    for column, name in job.quantities.items():
+    for variant, column in ((each, column) for each in job.variants.values() for column in each.calls):
+        name, given = variant.quantities[column], variant.examples[column]
         if is_users(QUANTITIES[name]):
             yield f"the quantity {name!r}", QUANTITIES[name]
-        given = job.examples[column]
         for case in users_cases(name):
             if all(isinstance(given.get(key), getattr(case, key) or types.NoneType) for key in ("policy", "method")):
                 yield f"the kernel {case.kernel.__qualname__} of {name!r}", case.kernel

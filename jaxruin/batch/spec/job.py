@@ -1,9 +1,7 @@
 """A job, checked from end to end without solving or tracing anything."""
 
 import copy
-import inspect
 from collections.abc import Iterable, Mapping
-from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -11,21 +9,16 @@ import numpy as np
 
 from jaxruin import limits
 from jaxruin.batch.errors import JobError, blamed_on, refuse_unknown_keys, unknown
-from jaxruin.batch.spec.derivatives import Derivatives, read_derivatives, read_keys
-from jaxruin.batch.spec.goal import (
-    CONSTRAINT_COLUMN,
-    Goal,
-    goal_quantities,
-    known_quantity,
-    own_arguments,
-    place_bounds,
-    read_goal,
-)
+from jaxruin.batch.spec import calls, policies
+from jaxruin.batch.spec.calls import Question
+from jaxruin.batch.spec.columns import arguments_of, known_quantity, named_quantities
+from jaxruin.batch.spec.derivatives import Derivatives, check_keys, read_derivatives, read_keys
+from jaxruin.batch.spec.goal import CONSTRAINT_COLUMN, Goal, goal_quantities, own_arguments, place_bounds, read_goal
 from jaxruin.batch.spec.grid import Grid
 from jaxruin.batch.spec.keys import number_keys, resolve_key, set_key
-from jaxruin.batch.spec.objects import Column, ObjectReader
+from jaxruin.batch.spec.objects import SHARE, Column, ObjectReader, with_kinds
 from jaxruin.batch.spec.optimal_policy import OptimalPolicy, place_optimal
-from jaxruin.batch.spec.recipes import Call, Recipe, Template, axes_in, is_simulation
+from jaxruin.batch.spec.recipes import PROFIT, Call, Template, axes_in, is_simulation
 from jaxruin.batch.spec.scenarios import place_scenarios, scenario_axis
 from jaxruin.batch.spec.source import JobSource, Table, Written, parse_setting, read_source
 from jaxruin.batch.spec.wording import Wording, read_wording
@@ -34,29 +27,39 @@ from jaxruin.methods import Method, MonteCarlo
 from jaxruin.models import Model, Policy
 from jaxruin.models.base import Business
 from jaxruin.parameters import VOCABULARY
-from jaxruin.quantities import ARGUMENTS, QUANTITIES, check_supported
+from jaxruin.quantities import ARGUMENTS, QUANTITIES
 from jaxruin.quantities.arguments import TOLERANCE
-from jaxruin.quantities.calls import check_call
-from jaxruin.quantities.routes import parameters_of
 
 _LISTS = ("quantities", "derivatives")
-_SECTIONS = ("model", "policy", "compute", "scenarios", "optimize", "report")
+_SECTIONS = ("model", "policy", "compute", "columns", "scenarios", "optimize", "report")
+
+
+@dataclass(frozen=True)
+class Variant:
+    """What a job asks under one of its policies."""
+
+    quantities: dict[str, str]  # for each column of answers
+    calls: dict[str, Call]  # for each column, a template of its quantity's arguments, `model` among them
+    examples: dict[str, Call]  # the same, filled in at some point of the grid
+    optimal: OptimalPolicy | None
+    derivatives: Derivatives
 
 
 @dataclass(frozen=True)
 class Job:
-    tables: Table  # as written, with the settings applied and the model's kind filled in, and without [report]
+    tables: Table  # as written, with the settings applied and the model's kinds filled in, and without [report]
     grid: Grid
-    quantities: dict[str, str]  # for each column of answers
-    calls: dict[str, Call]  # for each column, a template of its quantity's arguments, `model` among them
-    examples: dict[str, Call]  # the same, filled in at some point of the grid
+    variants: dict[str, Variant]  # by the names of the policies that it compares, or else one without a name
     goal: Goal | None
-    optimal: OptimalPolicy | None
-    derivatives: Derivatives
     file_hashes: dict[str, str]
     seed: Written  # of a simulation: as written, or "scenarios" if each has its own
     wording: Wording
     folder: Path  # that its data files are relative to
+
+    @property
+    def calls(self) -> dict[str, Call]:
+        """Under its first policy."""
+        return next(iter(self.variants.values())).calls
 
 
 def read_job(source: JobSource, settings: Iterable[str] = ()) -> Job:
@@ -68,7 +71,7 @@ def read_job(source: JobSource, settings: Iterable[str] = ()) -> Job:
     wording = read_wording(written.pop("report", {}))
     written.setdefault("compute", {})  # a search may need no arguments
     tables = copy.deepcopy(written)
-    compute = tables["compute"]
+    compute, search, names = tables["compute"], tables.get("optimize", {}), policies.compared(tables)
     _refuse_misplaced(tables)
     # A user's quantity that was not imported is named before its arguments are.
     quantities = _quantities(tables) if "quantities" in compute else {}
@@ -76,11 +79,10 @@ def read_job(source: JobSource, settings: Iterable[str] = ()) -> Job:
     quantities = quantities or _quantities(tables)
 
     reader, labels = ObjectReader(folder), None
-    if optimal := place_optimal(tables):
-        quantities = {optimal.column: optimal.quantity} | quantities
+    optima = {key: place_optimal(tables, key, table) for key, table in policies.policy_tables(tables).items()}
     wrt: tuple[str, ...] = ()
     if tables.keys() & {"optimize", "scenarios"} or "derivatives" in compute:
-        keys = number_keys(tables, list(quantities.values()))
+        keys = number_keys(tables, [*quantities.values(), *(each.best.quantity for each in optima.values() if each)])
         if "derivatives" in compute:
             wrt = read_keys(tables, keys)
             written["compute"]["derivatives"] = list(wrt)
@@ -88,41 +90,11 @@ def read_job(source: JobSource, settings: Iterable[str] = ()) -> Job:
             place_bounds(tables, keys)
         if "scenarios" in tables:
             labels = place_scenarios(tables, keys, reader)
-    given = {"model": reader.object(tables["model"], "model", Business, default="model")}
-    if "policy" in tables:
-        given["policy"] = reader.object(tables["policy"], "policy", Policy)
-    given |= {name: _argument(reader, name, value) for name, value in compute.items() if name not in _LISTS}
-    search = tables.get("optimize", {})
-    own = {name: _argument(reader, name, value, "optimize.subject_to") for name, value in own_arguments(search).items()}
-
-    calls: dict[str, Call] = {}
-    blames = {column: f"compute.quantities ({name})" for column, name in quantities.items()}
-    borrowed: dict[str, dict[str, str]] = {}
-    for column, name in quantities.items():
-        offered, where = given | own if column == CONSTRAINT_COLUMN else given, "compute.quantities"
-        if optimal and column == optimal.column:
-            # It is the optimum of this very policy, by equation.
-            offered = {key: value for key, value in given.items() if key not in ("method", *_lent(given["policy"]))}
-            where = blames[column] = f'{optimal.key} = "optimal"'
-        calls[column] = _call(name, offered, where)
-        borrowed[column] = {
-            key: f"policy.{field}" for key, field in _lent(given.get("policy")).items() if key not in offered
-        }
-    _keep_coefficient_undiscounted(calls)
-    _keep_equations(calls, quantities, reader)
-    shared = {name: value for name, value in calls.get(CONSTRAINT_COLUMN, {}).items() if name not in own}
-    _refuse_unused(given, calls | ({CONSTRAINT_COLUMN: shared} if own else {}))
-    examples: dict[str, Call] = {}
-    for column, call in calls.items():
-        with blamed_on(blames[column]):
-            for arguments in reader.examples(call):
-                examples.setdefault(column, dict(arguments))
-                model = arguments.pop("model")
-                check_supported(quantities[column], model, **arguments)
-                check_call(quantities[column], model, arguments | _longest_horizon(call, reader))
-    derivatives = read_derivatives(wrt, quantities, examples, borrowed, optimal) if wrt else Derivatives()
-    seed = _seed(compute.get("method", {}))
-    goal = read_goal(search, _searched(search, calls, own), own, reader) if search else None
+    questions = _ask(tables, quantities, optima, reader)
+    variants = dict(zip(names or [""], _variants(questions, optima, wrt, reader), strict=True))
+    methods = (table.get("method", {}) for table in (compute, *tables.get("columns", {}).values()))
+    seed = next((seed for seed in map(_seed, methods) if seed is not None), None)
+    goal = read_goal(search, *_searched(search, *questions.values()), reader) if search else None
 
     if "starts" in search:
         axis = reader.axes.get("optimize.starts")
@@ -130,38 +102,86 @@ def read_job(source: JobSource, settings: Iterable[str] = ()) -> Job:
             limits.STARTS.check(axis.telling_values().max() if axis else search["starts"])
 
     scenarios = [] if labels is None else [scenario_axis(labels, list(reader.columns.values()))]
-    grid = Grid([*reader.axes.values(), *scenarios])
+    grid = Grid([*([policies.policy_axis(names)] if names else []), *reader.axes.values(), *scenarios])
     if grid.size > limits.ROWS.most:
         sizes = " × ".join(f"{axis.size:,} {axis.name}" for axis in grid.axes)
         raise JobError(f"the grid of {sizes} has {grid.size:,} rows, which {limits.ROWS.refusal()}")
-    written["model"] = {"kind": "model"} | written["model"]
+    written["model"] = with_kinds(written["model"], Business, "model")
     written["compute"]["quantities"] = [name for column, name in quantities.items() if column == name]
-    return Job(
-        written,
-        grid,
-        quantities,
-        calls,
-        examples,
-        goal,
-        optimal,
-        derivatives,
-        reader.file_hashes,
-        seed,
-        wording,
-        folder,
-    )
+    return Job(written, grid, variants, goal, reader.file_hashes, seed, wording, folder)
 
 
-def _longest_horizon(call: Call, reader: ObjectReader) -> dict[str, float]:
-    axes = reader.axes | reader.columns
-    return {"horizon": axes["horizon"].telling_values().max()} if "horizon" in axes and "horizon" in call else {}
+def _ask(
+    tables: Table, quantities: dict[str, str], optima: dict[str, OptimalPolicy | None], reader: ObjectReader
+) -> dict[str, dict[str, Question]]:
+    """Under each policy's key, the question of each column. A job without a policy has them under an empty key."""
+    given = {"model": reader.object(tables["model"], "model", Business, default="model")}
+    payouts = {key: reader.object(table, key, Policy) for key, table in policies.policy_tables(tables).items()}
+    given |= {name: _argument(reader, name, value) for name, value in tables["compute"].items() if name not in _LISTS}
+    sections = {name: (f"columns.{name}", arguments_of(table)) for name, table in tables.get("columns", {}).items()}
+    sections[CONSTRAINT_COLUMN] = ("optimize.subject_to", own_arguments(tables.get("optimize", {})))
+    own = {
+        column: {name: _argument(reader, name, value, section) for name, value in table.items()}
+        for column, (section, table) in sections.items()
+    }
+    if PROFIT in axes_in(payouts) and not hasattr(type(next(reader.examples(given["model"]))), "net_profit"):
+        raise JobError(f"policy: this kind of model has no profit, so write an amount in place of {SHARE}")
+
+    questions: dict[str, dict[str, Question]] = {}
+    for key in payouts or [""]:
+        offered, keys = (given | {"policy": payouts[key]}, {"policy": key}) if key else (given, {})
+        asked = questions[key] = {}
+        if optimal := optima.get(key):
+            asked[optimal.column] = calls.ask_for_optimum(optimal, offered, keys)
+        for column, quantity in quantities.items():
+            where = sections[column][0] if column in tables.get("columns", {}) else "compute.quantities"
+            own_keys = {name: f"{sections[column][0]}.{name}" for name in own.get(column, ())}
+            where = f"{key} and {where}" if policies.compared(tables) else where
+            # The job's tolerance is for its equations, and no simulation of a column's own would meet it.
+            skipped = "tolerance" if is_simulation(own.get(column, {}).get("method")) else None
+            arguments = {name: offered[name] for name in offered if name != skipped} | own.get(column, {})
+            asked[column] = calls.ask(quantity, arguments, keys | own_keys, where)
+    calls.withhold_spare([each for asked in questions.values() for each in asked.values()], reader)
+    for key, policy in payouts.items():
+        calls.refuse_unused_policy(key, policy, questions[key])
+    # The report of a comparison takes the cost of the injections off the dividends.
+    is_netted = policies.compared(tables) and quantities.keys() >= {"dividends", "capital_injections"}
+    calls.refuse_unused([name for name in given if not (is_netted and name == "injection_cost")], questions.values())
+    return questions
 
 
-def _searched(search: Table, calls: dict[str, Call], own: Call) -> Call:
-    """The arguments of the objective and the constraint."""
+def _variants(
+    questions: dict[str, dict[str, Question]],
+    optima: dict[str, OptimalPolicy | None],
+    wrt: tuple[str, ...],
+    reader: ObjectReader,
+) -> list[Variant]:
+    examples = {
+        key: {column: calls.checked_example(question, reader) for column, question in asked.items()}
+        for key, asked in questions.items()
+    }
+    if wrt:
+        pairs = [(each, examples[key][column]) for key, asked in questions.items() for column, each in asked.items()]
+        check_keys(wrt, pairs, {optimal.key for optimal in optima.values() if optimal})
+    return [
+        Variant(
+            {column: question.quantity for column, question in asked.items()},
+            {column: question.call for column, question in asked.items()},
+            examples[key],
+            optima.get(key),
+            read_derivatives(wrt, asked, examples[key], optima.get(key)) if wrt else Derivatives(),
+        )
+        for key, asked in questions.items()
+    ]
+
+
+def _searched(search: Table, questions: dict[str, Question]) -> tuple[Call, Call]:
+    """The arguments of the objective and the constraint, and those of the constraint alone."""
     objective, constrained = goal_quantities(search)
-    constraint = calls[CONSTRAINT_COLUMN if own else constrained] if constrained else {}
-    return {name: value for name, value in constraint.items() if name not in own} | calls[objective]
+    names = own_arguments(search)
+    constraint = questions[CONSTRAINT_COLUMN if names else constrained].call if constrained else {}
+    shared = {name: value for name, value in constraint.items() if name not in names}
+    return shared | questions[objective].call, {name: constraint[name] for name in names}
 
 
 def _apply(tables: Table, setting: str) -> None:
@@ -188,6 +208,7 @@ def _check_sections(tables: Table) -> None:
         if name not in _SECTIONS and not isinstance(table, Mapping):
             homes = "[report]" if name in ("title", "notes", "money") else "[model], [policy] or [compute]"
             raise JobError(f"{name}: stands above the first heading; move it under {homes}")
+    policies.check_policies(tables)
     for name, table in tables.items():
         if name not in _SECTIONS:
             raise unknown("section", name, _SECTIONS, "the job")
@@ -215,9 +236,9 @@ def _quantities(tables: Table) -> dict[str, str]:
     """The quantity in each column. What is optimised or constrained gets one unasked."""
     written = tables.get("compute", {}).get("quantities", [])
     names = [written] if isinstance(written, str) else written
-    if not isinstance(names, list) or not (names or "optimize" in tables):
+    if not isinstance(names, list) or not (names or "optimize" in tables or tables.get("columns")):
         raise JobError(f"compute.quantities: must list at least one of {', '.join(sorted(QUANTITIES))}")
-    quantities = {known_quantity(name, "compute.quantities"): name for name in names}
+    quantities = {known_quantity(name, "compute.quantities"): name for name in names} | named_quantities(tables)
     if "optimize" in tables:
         objective, constrained = goal_quantities(tables["optimize"])
         quantities[objective] = objective
@@ -230,7 +251,9 @@ def _argument(reader: ObjectReader, name: str, written: Written, section: str = 
     key = f"{section}.{name}"
     if name == "method":
         method = reader.object(written, key, Method)
-        if (seeds := (reader.axes | reader.columns).get("method.seed")) and np.any(seeds.telling_values() % 1):
+        if (seeds := (reader.axes | reader.columns).get(f"{key}.seed".removeprefix("compute."))) and np.any(
+            seeds.telling_values() % 1
+        ):
             raise JobError(f"{key}.seed: each seed must be a whole number")
         return method
     if name == "tolerance":
@@ -239,68 +262,3 @@ def _argument(reader: ObjectReader, name: str, written: Written, section: str = 
         return reader.object(written, key, PenaltyFamily)
     argument = ARGUMENTS[name]
     return reader.number(written, key, argument.check, static=argument.static, array=argument.array)
-
-
-def _call(quantity: str, given: Call, where: str) -> Call:
-    call = {"model": given["model"]}
-    for name, parameter in parameters_of(quantity).items():
-        if name == "method" and _only_simulates(quantity) and not is_simulation(given.get(name)):
-            continue  # another quantity's way of solving its equation
-        if name in given:
-            call[name] = given[name]
-        elif (field := _from_policy(given.get("policy"), name)) is not None:
-            call[name] = field
-        elif parameter.default is inspect.Parameter.empty:
-            needed = "a [policy] section" if name == "policy" else f"{name} under [compute]"
-            raise JobError(f"{where}: {quantity} needs {needed}")
-    return call
-
-
-def _from_policy(policy: Template, argument: str) -> Template:
-    """The field that stands for an argument, such as a tax's rate for `tax_rate`."""
-    kind, fields = (policy.make, policy.arguments) if isinstance(policy, Recipe) else (policy, None)
-    name = getattr(kind, "job_arguments", {}).get(argument)
-    return name and (getattr(policy, name) if fields is None else fields[name])
-
-
-def _lent(policy: Template) -> dict[str, str]:
-    """The arguments for which a field of this policy can stand."""
-    return getattr(policy.make if isinstance(policy, Recipe) else policy, "job_arguments", {})
-
-
-def _keep_coefficient_undiscounted(calls: dict[str, Call]) -> None:
-    """Beside dividends or tax the adjustment coefficient is the usual one. Only a job about the roots discounts it."""
-    takers = {column for column, call in calls.items() if "discount" in call}
-    if "adjustment_coefficient" in takers and len(takers) > 1 and "lundberg_root" not in takers:
-        del calls["adjustment_coefficient"]["discount"]
-
-
-def _only_simulates(quantity: str) -> bool:
-    return parameters_of(quantity)["method"].annotation == MonteCarlo | None
-
-
-def _keep_equations(calls: dict[str, Call], quantities: dict[str, str], reader: ObjectReader) -> None:
-    """Beside a simulated ruin probability, say, the required capital comes from its equation if it has one."""
-    takers = [column for column, call in calls.items() if "method" in call]
-    secondary = [column for column in takers if _only_simulates(quantities[column])]
-    for column in secondary if secondary != takers else ():
-        solved = {name: value for name, value in calls[column].items() if name != "method"}
-        # Any other fault is named when the call itself is checked.
-        with suppress(ValueError):
-            for arguments in reader.examples(solved):
-                check_supported(quantities[column], arguments.pop("model"), **arguments)
-            calls[column] = solved
-
-
-def _refuse_unused(given: Call, calls: dict[str, Call]) -> None:
-    """A key that changes nothing would let a user believe that the results allow for it."""
-    used = {name for call in calls.values() for name in call}
-    if "tax_rate" in used and "tax_rate" not in given and "policy" not in used:
-        used.add("policy")
-        for axis in axes_in(given["policy"]) - axes_in(calls):
-            raise JobError(f"{axis}: none of the listed quantities depends on it; remove it")
-    for name in given:
-        if name not in used:
-            takers = ", ".join(sorted(quantity for quantity in QUANTITIES if name in parameters_of(quantity)))
-            key = "[policy]" if name == "policy" else f"compute.{name}"
-            raise JobError(f"{key}: is not taken by {' or '.join(calls)}; remove it, or add one of {takers}")

@@ -5,7 +5,8 @@ from collections.abc import Iterator
 from functools import cache
 
 from jaxruin.batch.errors import JobError
-from jaxruin.batch.spec.objects import class_of
+from jaxruin.batch.spec.objects import SHARE, class_of, field_for, is_share, usual_kind
+from jaxruin.batch.spec.policies import policy_tables
 from jaxruin.batch.spec.source import Table, Written
 from jaxruin.engines.penalty import PenaltyFamily
 from jaxruin.files import name_key
@@ -19,12 +20,15 @@ from jaxruin.quantities.routes import parameters_of
 def number_keys(tables: Table, quantities: list[str]) -> list[str]:
     """The keys at which this job could hold one number or switch, whether it does or not."""
     keys = list(_keys_within(tables["model"], "model", Business, "model"))
-    if "policy" in tables:
-        keys += _keys_within(tables["policy"], "policy", Policy)
-    if "method" in tables.get("compute", {}):
-        keys += _keys_within(tables["compute"]["method"], "compute.method", Method)
-    if isinstance(penalty := tables.get("compute", {}).get("penalty"), dict):
-        keys += _keys_within(penalty, "compute.penalty", PenaltyFamily)
+    for key, table in policy_tables(tables).items():
+        keys += _keys_within(table, key, Policy)
+    columns = {f"columns.{name}": table for name, table in tables.get("columns", {}).items()}
+    for key, table in ({"compute": tables.get("compute", {})} | columns).items():
+        if "method" in table:
+            keys += _keys_within(table["method"], f"{key}.method", Method)
+        if isinstance(penalty := table.get("penalty"), dict):
+            keys += _keys_within(penalty, f"{key}.penalty", PenaltyFamily)
+    keys += [f"{key}.{name}" for key, table in columns.items() for name in table if name in (*ARGUMENTS, "tolerance")]
     if "subject_to" in tables.get("optimize", {}):
         keys += ["optimize.subject_to.at_most", "optimize.subject_to.at_least"]
     taken = {name for quantity in quantities for name in parameters_of(quantity)}
@@ -35,14 +39,16 @@ def number_keys(tables: Table, quantities: list[str]) -> list[str]:
 
 def _keys_within(table: Written, key: str, base: type, default: str | None = None) -> Iterator[str]:
     for name, field in class_of(table, key, base, default)[0].describe().items():
+        field = field_for(field, table.get(name))
         if field.holds is None:
             if field.ndim == 0:
                 yield f"{key}.{name}"
+                yield from [f"{key}.{name}.{SHARE}"] * is_share(table.get(name))
         elif isinstance(table.get(name), list):
             for index, item in enumerate(table[name]):
-                yield from _keys_within(item, f"{key}.{name}.{index}", field.holds)
+                yield from _keys_within(item, f"{key}.{name}.{index}", field.holds, usual_kind(field))
         elif name in table:
-            yield from _keys_within(table[name], f"{key}.{name}", field.holds)
+            yield from _keys_within(table[name], f"{key}.{name}", field.holds, usual_kind(field))
 
 
 @cache

@@ -1,7 +1,7 @@
 """A job's tables to laws, models, policies and methods, by what each class says about its own fields."""
 
 import hashlib
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from dataclasses import dataclass
 from itertools import product
 from math import prod
@@ -12,17 +12,19 @@ import numpy as np
 from jaxruin.advice import cure_for_text
 from jaxruin.batch.errors import JobError, blamed_on, refuse_unknown_keys, unknown
 from jaxruin.batch.spec.axes import Axis, Settings, Values, as_written, is_number, listed_axis, parse_axis
-from jaxruin.batch.spec.recipes import Recipe, Slot, Static, Template, axes_in, fill
+from jaxruin.batch.spec.recipes import PROFIT, Recipe, Slot, Static, Template, as_list, axes_in, fill, share_of
 from jaxruin.batch.spec.source import Table, Written
 from jaxruin.files import CLAIMS_OPTIONS, refuse_stream
 from jaxruin.laws import Empirical
-from jaxruin.parameters import VOCABULARY, FieldInfo, Parameters
+from jaxruin.parameters import NON_NEGATIVE, VOCABULARY, FieldInfo, Parameters
 
 MAX_NESTING = 16
+SHARE = "share_of_profit"
 _MOST_EXAMPLES = 1000
 _MODEL_KEYS = {
     "policy": "is a section of its own, [policy]",
     "interest": 'is written economy = { kind = "interest", force = 0.03 }',
+    "states": 'needs kind = "regime_model" under [model]',
 }
 
 Check = Callable[[str, Written], object]
@@ -76,6 +78,7 @@ class ObjectReader:
         if read and given.keys() & set(CLAIMS_OPTIONS) and given.keys() <= {*fields, *CLAIMS_OPTIONS}:
             raise JobError(f'{key}: needs file = "...", to which {min(given.keys() & set(CLAIMS_OPTIONS))} applies')
         refuse_unknown_keys(given, [*fields, *(["file", *CLAIMS_OPTIONS] if read else [])], key)
+        _refuse_keys_below_a_list(given, fields, key)
         if missing := [name for name, field in fields.items() if field.required and name not in given]:
             raise JobError(f"{key}: needs {' and '.join(missing)}{', or a file' if read else ''}")
         recipe = Recipe(cls, {name: self._field(given[name], f"{key}.{name}", fields[name], depth) for name in given})
@@ -129,7 +132,8 @@ class ObjectReader:
             varying.append(listed_axis(name, inside, static=False))
         for combination in combinations:
             static_values = {name: value for setting in combination for name, value in setting.items()}
-            yield _fill_at_a_corner(template, varying, static_values)
+            # Working out the profit would start JAX, and any serves to check the job.
+            yield _fill_at_a_corner(template, varying, static_values | {PROFIT: 1.0})
 
     def data_file(self, name: Written, key: str) -> Path:
         """The file that a key names, with its contents noted."""
@@ -159,20 +163,27 @@ class ObjectReader:
         return Slot(axis.name)
 
     def _field(self, written: Written, key: str, field: FieldInfo, depth: int) -> Template:
+        field = field_for(field, written)
         if field.limit is not None and isinstance(written, list):
             with blamed_on(key):
                 field.limit.check(len(written))
         if field.holds is not None:
+            kind = usual_kind(field)
             if field.limit is not None and field.ndim and not (isinstance(written, list) and written):
-                raise JobError(f"{key}: must be a list of tables, as in [{{ law = ... }}, {{ law = ... }}]")
+                form = f"each under a heading [[{key}]]" if kind else "as in [{ law = ... }, { law = ... }]"
+                raise JobError(f"{key}: must be a list of tables, {form}")
             if field.ndim and isinstance(written, list):
                 return [
-                    self.object(item, f"{key}.{index}", field.holds, depth=depth + 1)
+                    self.object(item, f"{key}.{index}", field.holds, kind, depth + 1)
                     for index, item in enumerate(written)
                 ]
-            return self.object(written, key, field.holds, depth=depth + 1)
+            return self.object(written, key, field.holds, kind, depth + 1)
+        if field.ndim == 0 and not field.static and is_share(written):
+            return self._share(written, key)
         if field.ndim == 0:
             return self.number(written, key, field.domain.check if field.domain else None, static=field.static)
+        if isinstance(written, Bounds):  # of a list that is "optimal"
+            return Recipe(as_list, {"value": self.number(written, key, None, static=False)})
         if not _is_array(written, field.ndim):
             shape = "a list of numbers" if field.ndim == 1 else "a list of equally long lists of numbers"
             is_path = isinstance(written, str) and key.endswith(".values")
@@ -181,12 +192,63 @@ class ObjectReader:
         with blamed_on(key):
             return Static(_frozen(written)) if field.static else np.array(written, dtype=np.float64)
 
+    def _share(self, written: Table, key: str) -> Recipe:
+        if not key.startswith("policy."):
+            raise JobError(f"{key}: only a policy's numbers can be a {SHARE}")
+        refuse_unknown_keys(written, [SHARE], key)
+        share = self.number(written[SHARE], f"{key}.{SHARE}", NON_NEGATIVE.check, static=False)
+        return Recipe(share_of, {"share": share, "whole": Slot(PROFIT)})
+
     def _from_file(self, read: Callable[..., Parameters], given: Table, key: str) -> Parameters:
         refuse_unknown_keys(given, ["file", "weights", *CLAIMS_OPTIONS], f"{key} (with a file)")
         options = dict(given)
         path = self.data_file(options.pop("file"), f"{key}.file")
         with blamed_on(key):
             return read(path, **options)
+
+
+def is_share(written: Written) -> bool:
+    return isinstance(written, dict) and any(name.startswith("share") for name in written) and "law" not in written
+
+
+def refuse_moving_profit(keys: Iterable[str], where: str) -> None:
+    """A search or a derivative moves one number of a finished call, which a share of the profit would not follow."""
+    for key in keys:
+        if key.startswith("model.") or key.endswith(SHARE):
+            raise JobError(f"{where}: {key} moves a number that is a {SHARE}; write that number as an amount")
+
+
+def field_for(field: FieldInfo, written: Written) -> FieldInfo:
+    """A field that takes a number or a law, as `claim_rate` does, in the form in which it is written."""
+    items = written if isinstance(written, list) else [written]
+    is_law = any(isinstance(item, dict) and not item.keys() & {"start", "stop"} for item in items)
+    is_named = isinstance(written, str) and written in VOCABULARY["law"]
+    return field.as_object if field.or_holds and (is_law or is_named) else field
+
+
+def usual_kind(field: FieldInfo) -> str | None:
+    """The kind that the tables of this field need not name, as a regime's states need not say that they are models."""
+    return getattr(field.holds, "job_name", None) if getattr(field.holds, "job_key", "") == "kind" else None
+
+
+def with_kinds(table: Table, base: type, default: str | None) -> Table:
+    """A sound table, with the kinds that it leaves out written in."""
+    cls, tag = class_of(table, "", base, default)
+    whole = {tag: default} | table
+    for name, field in cls.describe().items():
+        if name in table and field.holds and (kind := usual_kind(field)):
+            items = [with_kinds(item, field.holds, kind) for item in (table[name] if field.ndim else [table[name]])]
+            whole[name] = items if field.ndim else items[0]
+    return whole
+
+
+def _refuse_keys_below_a_list(given: Table, fields: dict[str, FieldInfo], key: str) -> None:
+    """TOML gives a key that follows [[model.states]] to the last state."""
+    for name, field in fields.items():
+        items = given.get(name)
+        if usual_kind(field) and isinstance(items, list) and items and isinstance(items[-1], dict):
+            for stray in sorted(items[-1].keys() & fields.keys() - getattr(field.holds, "describe", dict)().keys()):
+                raise JobError(f"{key}.{stray}: must stand above the first heading [[{key}.{name}]]")
 
 
 def class_of(table: Written, key: str, base: type, default: str | None) -> tuple[type[Parameters], str]:

@@ -1,44 +1,52 @@
-"""A policy whose level is written "optimal", and the quantity that gives that level."""
+"""A policy whose level is written "optimal", and the quantity that its class names for that level."""
 
 from typing import NamedTuple
 
 from jaxruin.batch.errors import JobError
+from jaxruin.batch.spec.columns import known_quantity
 from jaxruin.batch.spec.objects import Bounds, class_of
+from jaxruin.batch.spec.policies import LEVELS_COLUMN
 from jaxruin.batch.spec.source import Table
-from jaxruin.models import Barrier, Policy, Tax
+from jaxruin.models import Policy
+from jaxruin.parameters import VOCABULARY
+from jaxruin.policies import BestValue
 
 
 class OptimalPolicy(NamedTuple):
-    policy: type[Policy]
-    field: str
-    quantity: str  # whose value is the global optimum
-    objective: str  # that it maximises
+    key: str
+    column: str
+    best: BestValue
+    is_list: bool
 
     @property
-    def key(self) -> str:
-        return f"policy.{self.field}"
-
-    @property
-    def column(self) -> str:
-        return f"optimal.{self.key}"
+    def setting(self) -> str:
+        return f'{self.key} = "optimal"'
 
 
-_OPTIMA = (
-    OptimalPolicy(Barrier, "level", "optimal_barrier", "dividends"),
-    OptimalPolicy(Tax, "threshold", "optimal_tax_threshold", "tax_revenue"),
-)
+def place_optimal(tables: Table, owner: str, table: Table) -> OptimalPolicy | None:
+    """Mark the key that is written "optimal" in the policy `table`, whose own key is `owner`."""
+    names = [name for name, written in table.items() if written == "optimal" and name != "kind"]
+    if not names:
+        return None
+    kind: type[Policy] = class_of(table, owner, Policy, None)[0]  # type: ignore[assignment]
+    if wrong := [name for name in names if name not in kind.job_optima] or names[1:]:
+        raise JobError(f"{owner}.{wrong[0]}: {_what_can_be(kind)}; search for it under [optimize] instead")
+    (name,) = names
+    key = f"{owner}.{name}"
+    if "optimize" in tables:
+        raise JobError(f'{key}: cannot be "optimal" in a job with [optimize]; list it in optimize.over')
+    known_quantity(kind.job_optima[name].quantity, key)  # a user's may not have been imported
+    table[name] = Bounds(0.0, 1.0)  # any level serves to check the job
+    column = f"optimal.{key}" if owner == "policy" else LEVELS_COLUMN
+    return OptimalPolicy(key, column, kind.job_optima[name], kind.describe()[name].ndim > 0)
 
 
-def place_optimal(tables: Table) -> OptimalPolicy | None:
-    """Mark the key that is written "optimal", if there is one."""
-    found = None
-    for name in [name for name, written in tables.get("policy", {}).items() if written == "optimal" and name != "kind"]:
-        kind = class_of(tables["policy"], "policy", Policy, None)[0]
-        found = next((each for each in _OPTIMA if issubclass(kind, each.policy) and each.field == name), None)
-        if found is None:
-            known = " and ".join(f'the {each.field} of kind = "{each.policy.job_name}"' for each in _OPTIMA)
-            raise JobError(f'policy.{name}: only {known} can be "optimal"; search for it under [optimize] instead')
-        if "optimize" in tables:
-            raise JobError(f'policy.{name}: cannot be "optimal" in a job with [optimize]; list it in optimize.over')
-        tables["policy"][name] = Bounds(0.0, 1.0)  # any level serves to check the job
-    return found
+def _what_can_be(kind: type[Policy]) -> str:
+    kinds = {name: cls for name, cls in VOCABULARY["kind"].items() if issubclass(cls, Policy)}
+    known = [
+        f'the {field} of kind = "{name}"'
+        for name, cls in kinds.items()
+        for field in cls.job_optima
+        if cls is kind or not kind.job_optima
+    ]
+    return f'only {" or ".join(known)} can be "optimal"'

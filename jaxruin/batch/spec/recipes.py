@@ -1,6 +1,6 @@
 """Objects with holes where the axes go, as pytrees that can be passed to a compiled function."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from typing import Any, TypeAlias
 
 import equinox as eqx
@@ -10,6 +10,7 @@ from jaxruin.methods import MonteCarlo
 
 Template: TypeAlias = Any  # a pytree, in which a Slot, a Static or a Recipe may stand for a part
 Call = dict[str, Template]  # arguments by name
+PROFIT = "the model's net profit"  # names a Slot that no axis fills
 
 
 class Slot(eqx.Module):
@@ -27,7 +28,7 @@ class Static(eqx.Module):
 class Recipe(eqx.Module):
     """A law, model, policy or method with an axis somewhere inside it. One without is built once, in advance."""
 
-    make: type = eqx.field(static=True)
+    make: Callable[..., object] = eqx.field(static=True)
     arguments: Call
 
 
@@ -46,10 +47,26 @@ def fill(template: Template, values: Mapping[str, object]) -> Template:
     return template
 
 
+def fill_call(call: Call, values: Mapping[str, object]) -> Call:
+    """The same for a whole call, whose policy may have numbers that are shares of its model's profit."""
+    if PROFIT in axes_in(call):
+        values = {**values, PROFIT: fill(call["model"], values).retained().net_profit}
+    return fill(call, values)
+
+
+def share_of(share: Template, whole: Template) -> Template:
+    return share * whole
+
+
+def as_list(value: Template) -> Template:
+    return value if getattr(value, "ndim", 0) else [value]
+
+
 def axes_in(template: Template) -> set[str]:
     leaves = jax.tree.leaves(template, is_leaf=lambda node: isinstance(node, Slot))
     return {leaf.axis for leaf in leaves if isinstance(leaf, Slot)}
 
 
 def is_simulation(method: Template) -> bool:
-    return issubclass(method.make if isinstance(method, Recipe) else type(method), MonteCarlo)
+    kind = method.make if isinstance(method, Recipe) else type(method)
+    return isinstance(kind, type) and issubclass(kind, MonteCarlo)

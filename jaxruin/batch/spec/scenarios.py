@@ -122,11 +122,15 @@ def _labels(table: ScenarioTable, column: int, knows_encoding: bool) -> Values:
 
 
 def _is_switch(key: str) -> bool:
-    return isinstance(ARGUMENTS.get(key.removeprefix("compute.")), Choice | Flag)
+    return isinstance(_argument_at(key), Choice | Flag)
+
+
+def _argument_at(key: str) -> object:
+    return ARGUMENTS.get(re.sub(r"^(compute|columns\.\w+)\.", "", key))
 
 
 def _switches(table: ScenarioTable, column: int, key: str) -> Values:
     """What is not understood stays as it is, for the argument's own check to refuse."""
     texts = [text.casefold() for text in table.texts(column)]
-    is_flag = isinstance(ARGUMENTS[key.removeprefix("compute.")], Flag)
+    is_flag = isinstance(_argument_at(key), Flag)
     return np.array([_TRUTH.get(text, text) for text in texts] if is_flag else texts, dtype=object)

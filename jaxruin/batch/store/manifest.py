@@ -16,6 +16,7 @@ from jaxruin.batch.errors import JobError
 from jaxruin.batch.spec.fingerprint import fingerprint
 from jaxruin.batch.spec.imports import own_code
 from jaxruin.batch.spec.job import Job
+from jaxruin.batch.spec.policies import compared
 from jaxruin.batch.spec.source import Table, Written
 from jaxruin.quantities import QUANTITIES
 
@@ -67,7 +68,9 @@ class Manifest(pydantic.BaseModel):
             own_code={name: fingerprint(own) for name, own in own_code(job)},
             job_folder=os.fsencode(job.folder.resolve()).decode(errors="replace"),
             summaries={
-                name: (inspect.getdoc(QUANTITIES[name]) or "").partition("\n")[0] for name in job.quantities.values()
+                name: (inspect.getdoc(QUANTITIES[name]) or "").partition("\n")[0]
+                for variant in job.variants.values()
+                for name in variant.quantities.values()
             },
         )
 
@@ -102,6 +105,9 @@ class Manifest(pydantic.BaseModel):
             ]
         if not changes and old.axes != self.axes:
             changes.append("the axes are in another order")
+        for name, order in (("policies", compared), ("columns", lambda job: list(job.get("columns", ())))):
+            if not changes and order(old.job) != order(self.job):
+                changes.append(f"the {name} are in another order")
         if old.versions.get("jaxruin") != self.versions["jaxruin"]:
             changes.append(f"jaxruin was {old.versions.get('jaxruin')} and is now {self.versions['jaxruin']}")
         return changes

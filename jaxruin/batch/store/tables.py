@@ -28,10 +28,14 @@ def derivative_column(name: str, key: str) -> str:
     return f"{name}_d_{key}"
 
 
+def listed_columns(job: Table) -> list[str]:
+    """Those of the quantities that the job with these tables asks for."""
+    return [*job.get("compute", {}).get("quantities", ()), *job.get("columns", ())]
+
+
 def derivative_of(column: str, job: Table) -> tuple[str, str] | None:
     """The quantity and the key, if this is a column of derivatives of the job with these tables."""
-    compute = job.get("compute", {})
-    pairs = product(compute.get("quantities", ()), compute.get("derivatives", ()))
+    pairs = product(listed_columns(job), job.get("compute", {}).get("derivatives", ()))
     return next((pair for pair in pairs if derivative_column(*pair) == column), None)
 
 
@@ -46,6 +50,9 @@ def to_table(steps: list[Columns]) -> "pa.Table":
 
     columns = {}
     for name in steps[0]:
+        if steps[0][name].ndim > 1:
+            columns[name] = pa.concat_arrays([_lists(step[name]) for step in steps])
+            continue
         values = np.concatenate([step[name] for step in steps])
         if name.endswith(_STATUS_SUFFIX):
             names = OUTCOME_NAMES if name == OPTIMUM + _STATUS_SUFFIX else STATUS_NAMES
@@ -53,6 +60,14 @@ def to_table(steps: list[Columns]) -> "pa.Table":
         else:
             columns[name] = pa.array(values)
     return pa.table(columns)
+
+
+def _lists(values: Values) -> "pa.Array":
+    """Each row up to its first number that is not finite."""
+    import pyarrow as pa
+
+    is_used = np.logical_and.accumulate(np.isfinite(values), axis=1)
+    return pa.ListArray.from_arrays(np.append(0, is_used.sum(axis=1).cumsum()).astype(np.int32), values[is_used])
 
 
 def count_statuses(table: "pa.Table") -> StatusCounts:

@@ -49,7 +49,7 @@ def test_a_key_in_any_spelling(key):
 def test_a_constraint_with_arguments_of_its_own_has_a_column_of_its_own(make_job):
     search = tomllib.loads(f'maximize = "scale_function"\nover.capital = [0, 9]\n{LIMIT}')
     job = read_job(make_job([]) | {"optimize": search})
-    assert job.quantities == {"scale_function": "scale_function", "constraint": "ruin_probability"}
+    assert job.variants[""].quantities == {"scale_function": "scale_function", "constraint": "ruin_probability"}
     assert job.calls["constraint"]["horizon"] == 10
     assert [axis.name for axis in job.grid.axes] == ["optimize.subject_to.at_most"]
 
@@ -111,4 +111,4 @@ def test_a_search_without_arguments_needs_no_compute_table():
     model = tomllib.loads(TEXT)["model"]
     search = {"maximize": "adjustment_coefficient", "over": {"model.premium": [1.1, 2]}}
     del model["premium"]
-    assert read_job({"model": model, "optimize": search}).quantities == {search["maximize"]: search["maximize"]}
+    assert read_job({"model": model, "optimize": search}).calls.keys() == {search["maximize"]}
