@@ -253,9 +253,8 @@ CASES = {
 }
 
 
-def study(name, seeds, paths):
+def study(name, case, seeds, paths):
     """Whether the mean gradient is right and the intervals cover. One line of figures is printed."""
-    case = CASES[name]
     found, exact = simulated(case, paths), solved(case)
     _, slopes, errors = (np.stack(part) for part in zip(*(found(float(seed)) for seed in range(seeds)), strict=True))
     bias = (slopes.mean(0) - exact) / np.sqrt(np.mean(errors**2, 0) / seeds)
@@ -266,11 +265,11 @@ def study(name, seeds, paths):
     return np.all(np.abs(bias) < 4) and np.all(covered > 0.95 - 4 * np.sqrt(0.05 * 0.95 / seeds))
 
 
-def main(words, seeds=200, paths=2000):
+def main(words, cases=CASES, seeds=200, paths=2000):
     print("For each number: the bias of the mean over all seeds, the share of 95% intervals that cover, and the")
     print("standard error at 320,000 paths as a share of the gradient.")
-    names = [name for name in CASES if not words or any(word in name for word in words)]
-    return sum(not study(name, seeds, paths) for name in names)
+    names = [name for name in cases if not words or any(word in name for word in words)]
+    return sum(not study(name, cases[name], seeds, paths) for name in names)
 
 
 if __name__ == "__main__":
