@@ -46,7 +46,6 @@ def test_infinite_ones_are_undefined(numbers):
 
 
 class RescuedAbove(ShareAbove):
-    job_name = "rescued_above"
     makes_up_deficits = True
 
 
