@@ -30,6 +30,8 @@ _LONGEST_TRUNCATION = 1 << 12
 """In mean waits. Paths are cut after `_CUT` times their truncation time, which `_WITNESSES` of them should reach."""
 _CUT, _LIGHT_CUT = 256, 32
 _WITNESSES = 32
+_SHORT_RUN = 64
+"""By this factor paths are cut sooner, if no path could last until the model has settled."""
 _MOST_STEPS = 1 << 22
 _COARSE_STRIDE = 4
 _MANY_RUINS = 30
@@ -78,6 +80,8 @@ def estimate(
         long_run = jax.lax.stop_gradient(long_run_of(fixed_model, fixed_policy, stepping, capital))
         settling = jnp.minimum(_settling(question, long_run), 4 / jnp.asarray(fixed_discount))
         wait = long_run.wait
+        if question.horizon is None and long_run.is_out_of_reach is not None:
+            wait = jnp.where(long_run.is_out_of_reach & (fixed_discount == 0), wait / _SHORT_RUN, wait)
         truncation_time = jnp.clip(settling, 8 * wait, resolution.scaled(_LONGEST_TRUNCATION) * wait)
         has_settled = settling <= truncation_time
         cut = resolution.scaled(1) * truncation_time * jnp.where(has_settled & is_light(model), _LIGHT_CUT, _CUT)

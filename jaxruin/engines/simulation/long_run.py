@@ -19,6 +19,8 @@ from jaxruin.solvers.linalg.chains import reaches, with_implied_diagonal
 from jaxruin.solvers.resolution import Resolution
 
 _MOST_STEPS_IN_A_WAIT = 64
+_OUT_OF_REACH = 1 << 18
+"""In mean waits. Regimes that take longer to settle outlast any path."""
 
 
 def returns_if_invested(model: Surplus) -> Returns | None:
@@ -104,6 +106,8 @@ class LongRun(NamedTuple):
     """Above `height`, the root of an invested surplus's ruin probability falls no slower than by this power."""
     wait: Array
     """The unit of time in which the work on a path is limited."""
+    is_out_of_reach: Array | None = None
+    """Whether `settling` is known, and is so late that following paths for longer would tell no more."""
     swing: Number = 0.0
     """The most that one stay in a regime gains or loses on average, discounted."""
 
@@ -160,4 +164,5 @@ def _long_run_of_regimes(model: RegimeModel, policy: Policy | None, process: Pro
     profits, ending = jnp.stack([state.net_profit for state in model.states]), leaving + discount
     swing = jnp.max(jnp.where(jnp.isfinite(profits) & (leaving > 0), jnp.abs(profits) / ending, 0.0))
     wait = jnp.minimum(wait, _MOST_STEPS_IN_A_WAIT / (law @ rates.sum(1)))
-    return LongRun(settling, index < motion.policy.heavy_below_index, 2 * (capital + money + depth), 0.0, wait, swing)
+    fades_slowly, is_late = index < motion.policy.heavy_below_index, jnp.isfinite(settling) & (settling > _OUT_OF_REACH * wait)
+    return LongRun(settling, fades_slowly, 2 * (capital + money + depth), 0.0, wait, is_late, swing)
