@@ -83,7 +83,11 @@ AUDITS = [
     ),
     audit("dividends", "barrier", 3, under(jr.Barrier, "level"), by(Regimes.dividends, "discount", "level")),
     audit(
-        "dividends", "threshold", 2, under(jr.Threshold, "level", "rate"), by(Regimes.dividends, "discount", "level", "rate")
+        "dividends",
+        "threshold",
+        2,
+        under(jr.Threshold, "level", "rate"),
+        by(Regimes.dividends, "discount", "level", "rate"),
     ),
     audit("capital_injections", "no barrier", 1, under(jr.BailOut), by(Regimes.injections, "discount")),
     audit("capital_injections", "barrier", 2, under(jr.BailOut, "level"), by(Regimes.injections, "discount", "level")),

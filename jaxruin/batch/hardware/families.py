@@ -13,6 +13,7 @@ _OBSERVED = {"law": "empirical", "values": np.random.default_rng(1).lognormal(-0
 _ERLANG = {"law": "erlang", "shape": 3, "rate": 3.0}
 _CAPITALS = {"capital": {"start": 0, "stop": 50, "num": 64}}
 _DISCOUNT = {"discount": 0.03}
+_SIMULATED = {"capital": 1.0, "method": {"kind": "monte_carlo", "paths": 100_000, "seed": 1}}
 
 
 class Family(NamedTuple):
@@ -64,8 +65,23 @@ FAMILIES = {
         32,
         "dividends",
         _model(),
-        _DISCOUNT | {"capital": 1.0, "method": {"kind": "monte_carlo", "paths": 100_000, "seed": 1}},
+        _DISCOUNT | _SIMULATED,
         {"kind": "barrier", "level": 4.0},
+    ),
+    "simulated-injections": Family(
+        32, "capital_injections", _model(), _DISCOUNT | _SIMULATED, {"kind": "bail_out", "level": 4.0}
+    ),
+    # Light tails, so that the chain is tilted.
+    "simulated-regimes": Family(
+        32,
+        "ruin_probability",
+        {
+            "kind": "regime_model",
+            "states": [{"kind": "model", **_model(_ERLANG, loading=loading)} for loading in (0.5, -0.1)],
+            "generator": [[-0.25, 0.25], [0.75, -0.75]],
+        },
+        _SIMULATED,
+        swept=("model.states.0.loading", 0.4, 0.8),
     ),
     "renewal": Family(4096, "ruin_probability", {"claims": _ERLANG, "waits": _ERLANG}, _CAPITALS),
     "discrete": Family(

@@ -77,7 +77,7 @@ def estimate(
         tilt = Tilt(stepping, 0.0, 0.0)
         if isinstance(question, Ruin):
             tilt = tilt_toward_ruin(stepping, fixed_model, policy, capital, question.horizon)
-        long_run = jax.lax.stop_gradient(long_run_of(fixed_model, fixed_policy, stepping, capital))
+        long_run = jax.lax.stop_gradient(long_run_of(fixed_model, fixed_policy, stepping, capital, is_bounded))
         settling = jnp.minimum(_settling(question, long_run), 4 / jnp.asarray(fixed_discount))
         wait = long_run.wait
         if question.horizon is None and long_run.is_out_of_reach is not None:

@@ -19,6 +19,8 @@ from jaxruin.solvers.linalg.chains import reaches, with_implied_diagonal
 from jaxruin.solvers.resolution import Resolution
 
 _MOST_STEPS_IN_A_WAIT = 64
+_LONG_STAY = 64
+"""In mean waits. Without a discount, no more of a stay in a regime that no path met counts in the error."""
 _OUT_OF_REACH = 1 << 18
 """In mean waits. Regimes that take longer to settle outlast any path."""
 
@@ -112,9 +114,12 @@ class LongRun(NamedTuple):
     """The most that one stay in a regime gains or loses on average, discounted."""
 
 
-def long_run_of(model: Surplus, policy: Policy | None, process: Process, capital: Array) -> LongRun:
+def long_run_of(
+    model: Surplus, policy: Policy | None, process: Process, capital: Array, is_bounded: bool = False
+) -> LongRun:
+    """`is_bounded` says that a late ruin scores no more than an early one can."""
     if isinstance(model, RegimeModel):
-        return _long_run_of_regimes(model, policy, process, capital)
+        return _long_run_of_regimes(model, policy, process, capital, is_bounded)
     money = model.units[0]
     rate = model.arrival_rate if isinstance(model, Model) else 1.0
     variance = rate * process.claims.square + process.variance
@@ -139,7 +144,9 @@ def long_run_of(model: Surplus, policy: Policy | None, process: Process, capital
     return LongRun(settling, fades_slowly, 2 * (capital + money + depth), power, model.units[1])
 
 
-def _long_run_of_regimes(model: RegimeModel, policy: Policy | None, process: Process, capital: Array) -> LongRun:
+def _long_run_of_regimes(
+    model: RegimeModel, policy: Policy | None, process: Process, capital: Array, is_bounded: bool
+) -> LongRun:
     """The switches add to the variance, and nothing has settled before the chain has forgotten its start."""
     motion, (money, wait), law = process.motion, model.units, model.stationary_law
     assert isinstance(motion, Switching)
@@ -154,15 +161,18 @@ def _long_run_of_regimes(model: RegimeModel, policy: Policy | None, process: Pro
     gains = deviation @ surpluses
     depth = jnp.where(drift > 0, law @ (variances + 2 * surpluses * gains) / drift + jnp.ptp(gains), jnp.inf)
     settling = jnp.where(drift > 0, (depth + capital) / drift + 2 * jnp.abs(deviation).sum(1).max(), jnp.inf)
-    # If every regime gains, the worst of them settles no sooner, unless a heavy tail may still turn up late.
+    # If every regime gains, the worst of them settles no sooner, unless a heavier tail may still turn up late.
     index, worst = lowest_tail_index_of(model), drifts.min()
-    is_safe, deepest = (worst > 0) & (index > 2), jnp.max(variances / drifts)
+    fades_slowly = index < motion.policy.heavy_below_index
+    are_alike = jnp.all(jnp.array([state.claims.tail_index for state in model.states]) <= index)
+    is_safe, deepest = (worst > 0) & (are_alike | (is_bounded & ~fades_slowly)), jnp.max(variances / drifts)
     depth = jnp.where(is_safe, jnp.fmin(depth, deepest), depth)
     settling = jnp.where(is_safe, jnp.fmin(settling, (deepest + capital) / worst), settling)
     settling = jnp.maximum(jnp.where(settling >= 0, settling, jnp.inf), motion.policy.time_to_clear_depth(depth, drift))
 
-    profits, ending = jnp.stack([state.net_profit for state in model.states]), leaving + discount
-    swing = jnp.max(jnp.where(jnp.isfinite(profits) & (leaving > 0), jnp.abs(profits) / ending, 0.0))
+    profits = jnp.stack([state.net_profit for state in model.states])
+    stays = 1 / (leaving + jnp.where(discount > 0, discount, 1 / (_LONG_STAY * wait)))
+    swing = jnp.max(jnp.where(jnp.isfinite(profits), jnp.abs(profits) * stays, 0.0))
     wait = jnp.minimum(wait, _MOST_STEPS_IN_A_WAIT / (law @ rates.sum(1)))
-    fades_slowly, is_late = index < motion.policy.heavy_below_index, jnp.isfinite(settling) & (settling > _OUT_OF_REACH * wait)
+    is_late = jnp.isfinite(settling) & (settling > _OUT_OF_REACH * wait)
     return LongRun(settling, fades_slowly, 2 * (capital + money + depth), 0.0, wait, is_late, swing)

@@ -61,7 +61,7 @@ class Paths(eqx.Module):
         injected: The sum of the capital injected so far, not discounted, under a policy that makes up deficits.
         regime: The index of the state of a `RegimeModel` that is in force from that point on.
         claim_rate: One entry for each path: the rate that it drew, if the model's `claim_rate` is a law.
-        levels: The levels of the surplus at which the policy changes what it pays, such as a threshold or bands.
+        policy: The policy, if it has levels at which it changes what it pays, such as a threshold or bands.
         grace: The period of grace. The surplus then goes on below zero, until that has run out.
 
     Examples:
@@ -79,7 +79,7 @@ class Paths(eqx.Module):
     injected: Array | None = None
     regime: Array | None = None
     claim_rate: Array | None = None
-    levels: Array | None = None
+    policy: Policy | None = None
     grace: Array | None = None
 
 
@@ -228,7 +228,6 @@ def _paths(
         lambda head, rest: jnp.vstack([head, rest.reshape(-1, paths)]).T, start, points
     )
     is_unfinished = jnp.isinf(last.ruin_time) & (last.point.state.time < horizon * (1 - 1e-14))
-    levels = jnp.sort(jnp.asarray(motion.policy.switching_levels(), float).ravel())
     found = Paths(
         states.time,
         states.surplus,
@@ -237,8 +236,10 @@ def _paths(
         jnp.where(is_unfinished, jnp.nan, last.ruin_time),
         injected=injected if motion.policy.makes_up_deficits else None,
         regime=states.regime,
-        levels=levels if levels.size else None,
         grace=grace,
     )
+    if policy is None:
+        return found
     # Under `jit` nothing could refuse a policy that the paths have not followed.
-    return found if policy is None else jax.tree.map(lambda leaf: jnp.where(policy.is_valid(), leaf, jnp.nan), found)
+    found = jax.tree.map(lambda leaf: jnp.where(policy.is_valid(), leaf, jnp.nan), found)
+    return replace(found, policy=policy) if jnp.asarray(policy.switching_levels()).size else found

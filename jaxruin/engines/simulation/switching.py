@@ -18,12 +18,17 @@ from jaxruin.engines.simulation.motion import Motion, Segment, State
 from jaxruin.models import RegimeModel
 from jaxruin.policies import Policy
 from jaxruin.policies.income import Income, Number, Payment
-from jaxruin.solvers.linalg.chains import with_implied_diagonal
+from jaxruin.solvers.linalg.chains import stationary
 from jaxruin.solvers.sampling.streams import Draws
 from jaxruin.solvers.tracing.tangents import tangent_of
 
 _LOOKS = 64
 """K, in units of `pace`."""
+
+
+def _after_a_look(rates: Array, start: Array, looks: Array) -> Array:
+    """The law after an exponential time: that of a chain that starts again at this rate, in which nothing cancels."""
+    return stationary(rates + looks * start)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -32,7 +37,7 @@ class Switching(Motion):
 
     arrivals: MarkovArrivals
     switch_rate: Array
-    """The mean number of switches per unit of time."""
+    """The mean number of switches per unit of time, at the start or in the long run if that is more."""
     pace: Array
     """The highest rate at which anything else changes."""
     is_slowed: Array | bool = False
@@ -44,7 +49,9 @@ class Switching(Motion):
         rates = jnp.where(np.eye(len(premiums), dtype=bool), claim_rates, generator)
         arrivals = MarkovArrivals(Chain.of(rates, model.initial_law), jnp.zeros((), jnp.uint32))
         pace = jnp.maximum(claim_rates, premiums / model.units[0]).max() + discount
-        switch_rate, pace = jax.lax.stop_gradient((-model.stationary_law @ jnp.diagonal(generator), pace))
+        pace, fixed = jax.lax.stop_gradient((pace, model))
+        laws = jnp.stack([fixed.stationary_law, _after_a_look(fixed.switching, fixed.initial_law, pace)])
+        switch_rate = jnp.max(-laws @ jnp.diagonal(fixed.switching))
         return Switching(
             Income(premiums), policy=policy, discount=discount, arrivals=arrivals, switch_rate=switch_rate, pace=pace
         )
@@ -63,9 +70,8 @@ class Switching(Motion):
 
     @property
     def splits_nearby_paths(self) -> Array:
-        return jnp.any(
-            jax.vmap(lambda regime: self.during(regime).splits_nearby_paths)(jnp.arange(len(self.chain.rates)))
-        )
+        regimes = jnp.arange(len(self.chain.rates))
+        return jax.vmap(lambda regime: self.during(regime).splits_nearby_paths)(regimes).any()
 
     def within(self, horizon: Array | None, stride: float) -> "Switching":
         """The same, slowed down if it is too fast for paths that end at the horizon."""
@@ -75,14 +81,10 @@ class Switching(Motion):
     def with_stride(self, stride: Array) -> "Switching":
         rates, initial = self.chain.rates, self.chain.initial
         is_claim, looks = np.eye(len(rates), dtype=bool), jnp.where(self.is_slowed, _LOOKS * self.pace / stride, 1.0)
-        # From one look to the next. Rounding in a very fast chain is mostly a common factor.
-        moves = jnp.linalg.inv(is_claim - with_implied_diagonal(jnp.where(self.is_slowed, rates, 0.0)) / looks)
-        moves /= moves.sum(1, keepdims=True)
-        moves += jax.lax.stop_gradient(jnp.maximum(-moves, 0.0))
+        moves = jax.vmap(_after_a_look, (None, 0, None))(jnp.where(self.is_slowed, rates, 0.0), 1.0 * is_claim, looks)
+        rates = jnp.where(is_claim | ~jnp.asarray(self.is_slowed), rates, looks * moves)
         # With a first look at the start, the time that the start adds to each regime is right.
-        return self._with(
-            Chain.of(jnp.where(is_claim | ~jnp.asarray(self.is_slowed), rates, looks * moves), initial @ moves)
-        )
+        return self._with(Chain.of(rates, initial @ moves))
 
     def tilted(self, log_factors: Array) -> "Switching":
         return self._with(Chain.of(self.chain.rates, self.chain.initial, log_factors))

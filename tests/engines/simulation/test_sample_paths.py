@@ -69,7 +69,7 @@ def test_paths_of_regimes_under_a_bail_out_keep_their_books(capital, level, firs
 @given(st.floats(0, 3), st.integers(0, 2**40))
 def test_a_path_is_ruined_when_its_grace_runs_out(grace, seed):
     paths = jr.simulate(MODEL, 0, 20, jr.Threshold(level=0, rate=0.6), paths=8, seed=seed, grace=grace)
-    assert (paths.levels.tolist(), paths.grace, paths.injected) == ([0], grace, None)
+    assert (paths.policy.rate, paths.grace, paths.injected) == (0.6, grace, None)
     for (time, surplus, paid), ruin_time in zip(rows(paths, "time", "surplus", "paid"), paths.ruin_time, strict=True):
         owed_for = time - np.maximum.accumulate(np.where(surplus >= 0, time, 0))
         assert np.all(owed_for <= grace + 1e-9)
