@@ -74,7 +74,7 @@ def test_a_path_is_ruined_when_its_grace_runs_out(grace, seed):
         owed_for = time - np.maximum.accumulate(np.where(surplus >= 0, time, 0))
         assert np.all(owed_for <= grace + 1e-9)
         if np.isfinite(ruin_time):
-            assert (time[-1], owed_for[-1]) == pytest.approx((ruin_time, grace), abs=1e-9)
+            assert (time[-1], owed_for[-1]) == pytest.approx((float(ruin_time), grace), abs=1e-9)
             assert surplus[-1] < 0
         np.testing.assert_allclose(np.diff(paid), 0.6 * np.diff(time) * (surplus[:-1] >= 0), atol=1e-9)
 
