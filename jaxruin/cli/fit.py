@@ -51,6 +51,7 @@ def _with_flags(message: str) -> str:
 @click.option("--date-order", type=click.Choice(["dmy", "mdy", "ymd"]), help="How to read a date such as 01/02/2024.")
 @click.option("--years", type=float, metavar="N", help="How long the claims were observed, in place of dates.")
 @click.option("--ground-up", is_flag=True, help="Describe all claims, also those below the threshold.")
+@click.option("--mixed", is_flag=True, help="Give the claim rate a gamma law, for negative binomial yearly counts.")
 @click.option("--loading", type=click.FloatRange(-1, min_open=True), default=0.1, help="A fraction. Default: 0.1.")
 @click.option("--plot", type=click.Path(dir_okay=False, path_type=Path), callback=_picture, help="Save the tail plot.")
 @click.option(

@@ -16,18 +16,20 @@ from jaxruin.fitting.basis import Basis
 from jaxruin.fitting.coordinates import fitted_numbers, law_at
 from jaxruin.fitting.frequencies import TAKE_EXPOSURE, CountSample, Frequencies, exposed, log_masses
 from jaxruin.fitting.likelihood import FitStatus
+from jaxruin.fitting.mixing import Mixing
 from jaxruin.fitting.sample import Floats, Sample, tallied
 from jaxruin.fitting.single import Fit, ModelField, climb, estimates, spread_of
 from jaxruin.fitting.starts import inside_its_range, name_of
 from jaxruin.fitting.text import as_toml
 from jaxruin.fitting.uncertainty import Estimation
 from jaxruin.laws import Binomial, ClaimLaw, CountLaw, Geometric, NegativeBinomial, Poisson, ZeroModified, ZeroTruncated
-from jaxruin.models import Compound
+from jaxruin.models import Compound, Model
 from jaxruin.models.understood import require_understood
 from jaxruin.parameters import POSITIVE, FieldInfo, convert
 
 _MOST_PLOTTED = 100_000
 _EXPOSURES_PLOTTED = 100
+_FEWEST_YEARS = 3
 
 
 class CountBasis(eqx.Module):
@@ -48,6 +50,15 @@ class CountBasis(eqx.Module):
 class CountFit(Fit):
     """A fitted count law. `claims` is that law and `claim_rate` its mean, both for an exposure of 1."""
 
+    for_ruin: bool = False
+    """Whether `model_table` writes a model of the surplus, and not one period's losses."""
+
+    @property
+    def rate_law(self) -> ClaimLaw | None:
+        """The gamma law of the Poisson rate, if the counts are negative binomial or geometric."""
+        law: object = self.claims
+        return law.rate_law if isinstance(law, NegativeBinomial | Geometric) else None
+
     @property
     def tail_index(self) -> float:
         return math.inf
@@ -63,11 +74,16 @@ class CountFit(Fit):
         _require_exposure(type(law))
         return jax.device_get(exposed(law_at(basis.start, self.estimation.place), exposure / (basis.exposure or 1)))
 
-    def model(self, *, exposure: float = 1.0, **others: ModelField) -> Compound:  # type: ignore[override]
-        """A `Compound` of the fitted counts for this exposure. Give its `claims`."""
+    def model(self, *, exposure: float = 1.0, **others: ModelField) -> Compound | Model:  # type: ignore[override]
+        """A `Compound` of the fitted counts for this exposure. Give its `claims`.
+
+        With a `loading` or a `premium` it is a `Model`, which has those counts in each unit of time.
+        """
         self._warn()
         if "claims" not in others:
             raise ValueError("a count law makes a Compound with a law of the claims' sizes; give that as claims=...")
+        if {"loading", "premium"} & others.keys():
+            return Model(claim_rate=_rate_behind(self.for_exposure(exposure)), **others)
         return Compound(counts=self.for_exposure(exposure), **others)
 
     def meaning(self) -> Iterator[str]:
@@ -102,9 +118,26 @@ class CountFit(Fit):
         return {"size": str(law.size)} if isinstance(law, Binomial) else {}
 
     def _table_lines(self, loading: float) -> Iterator[str]:
+        if self.for_ruin:
+            yield 'claims = { law = "exponential", scale = 1 }  # not fitted: set your own'
+            yield f"claim_rate = {as_toml(_rate_behind(cast(CountLaw, self.claims)))}  # in the period of one count"
+            yield f"loading = {loading!r}  # not fitted: set your own, or a premium"
+            return
         yield 'kind = "compound"'
         yield f"counts = {as_toml(self.claims, digits=17)}"
         yield 'claims = { law = "empirical", values = [1] }  # not fitted, so the total is the count: set your own'
+
+
+def _rate_behind(counts: CountLaw) -> ModelField:
+    """The `claim_rate` that gives these counts in one unit of time."""
+    if isinstance(counts, NegativeBinomial | Geometric):
+        return counts.rate_law
+    if isinstance(counts, Poisson):
+        return counts.mean
+    raise ValueError(
+        f"no claim rate gives {_name(counts)} counts, so they make no model of the surplus; these do: poisson, "
+        "negative_binomial, geometric"
+    )
 
 
 @Program
@@ -224,3 +257,24 @@ def fit_counts(wanted: object, sample: CountSample) -> CountFit:
         expected_below_smallest=math.nan,
         estimation=Estimation(cast(Basis, basis), cast(Sample, searched), None, place, spread),
     )
+
+
+def fit_mixing(counts: np.ndarray, shares: np.ndarray) -> Mixing | None:
+    """From each year's claims and the share of it that was observed. None if they are no more uneven than Poisson's."""
+    from scipy.stats import poisson
+
+    if shares.sum() < _FEWEST_YEARS:
+        raise ValueError(
+            f"`mixed` needs the claims of {_FEWEST_YEARS} years or more, and these cover {shares.sum():.3g}"
+        )
+    means = shares * counts.sum() / shares.sum()
+    if np.sum((counts - means) ** 2) <= counts.sum():
+        return None
+    found = fit_counts(NegativeBinomial, CountSample.of(counts, None if np.all(shares == 1) else shares, None))
+    if found.status == FitStatus.BOUNDARY:
+        return None
+    if found.status != FitStatus.OK:
+        raise ValueError(f"the negative binomial fit to the yearly counts {found.problem}; leave out `mixed`")
+    shape, gain = found.parameters["size"], 2 - 2 * poisson.logpmf(counts, means).sum() - found.aic
+    variance = shares @ shares / shares.sum() ** 2 / shape
+    return Mixing(shape, found.errors["size"], float(variance), float(gain), found.estimation)

@@ -32,6 +32,12 @@ class Period(NamedTuple):
             return f"the whole of {self.start:.0f}" + (f" to {self.end - 1:.0f}" if self.end > self.start + 1 else "")
         return f"from the first date to the last, {self.start:.2f} to {self.end:.2f}"
 
+    def by_year(self, times: np.ndarray, weights: np.ndarray | None = None) -> tuple[np.ndarray, np.ndarray]:
+        """The number of claims in each calendar year, and how much of that year was observed."""
+        edges = np.arange(math.floor(self.start), math.ceil(self.end) + 1)
+        counts = np.bincount(np.searchsorted(edges[1:-1], times, "right"), weights, edges.size - 1)
+        return counts, np.diff(np.clip(edges, self.start, self.end))
+
     def unevenness(self, times: np.ndarray, weights: np.ndarray | None = None) -> Iterator[str]:
         """Says so if the counts of the whole years are too uneven for a constant Poisson rate."""
         edges = np.arange(math.ceil(self.start), math.floor(self.end) + 1)

@@ -5,7 +5,7 @@ import os
 import textwrap
 import warnings
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -15,10 +15,11 @@ from jaxruin.advice import refuse_unknown_keywords, shown
 from jaxruin.compilation.notice import announced
 from jaxruin.files import CLAIMS_OPTIONS
 from jaxruin.fitting import inputs
-from jaxruin.fitting.counts import fit_counts
+from jaxruin.fitting.counts import fit_counts, fit_mixing
 from jaxruin.fitting.frequencies import CountSample
 from jaxruin.fitting.inputs import FileOption, Wanted
 from jaxruin.fitting.likelihood import FitStatus
+from jaxruin.fitting.mixing import Mixing
 from jaxruin.fitting.period import Period
 from jaxruin.fitting.sample import Sample
 from jaxruin.fitting.single import Fit, fit_law, parameter_list
@@ -34,6 +35,7 @@ if TYPE_CHECKING:
 _FILE_OPTIONS = (*CLAIMS_OPTIONS, "limit_column", "threshold_column")
 # Where a law expects this many claims, chance leaves none once in a thousand times.
 _MISSED_CLAIMS = 7
+_EVEN_COUNTS = "The yearly counts are no more uneven than Poisson's, so the claim rate stays one number."
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -106,7 +108,9 @@ class Fits:
             yield f"Read {self.source}."
         yield str(self.sample)
         if self.years is not None:
-            rate = with_error(self.sample.size / self.years, math.sqrt(self.sample.size) / self.years)
+            size, mixing = self.sample.size, self.fits[0].mixing
+            variance = size if mixing is None else size + size**2 * mixing.mean_variance
+            rate = with_error(size / self.years, math.sqrt(variance) / self.years)
             yield f"{rate} claims a year over {self.years:.6g} years" + (f": {self.period}." if self.period else ".")
 
     def _rows(self) -> list[tuple[str, ...]]:
@@ -177,6 +181,7 @@ def fit(
     date_order: str | None = None,
     years: float | None = None,
     ground_up: bool = False,
+    mixed: bool = False,
     tail_threshold: float | None = None,
     tail_law: Wanted | None = None,
     body_law: Wanted | None = None,
@@ -206,6 +211,8 @@ def fit(
         date_order: "dmy", "mdy" or "ymd", for dates that could be read in several ways.
         years: How long the claims were observed, in place of dates.
         ground_up: Describe all claims, also those below the threshold, instead of the reported ones.
+        mixed: Fit a gamma law of the claim rate too, to the yearly counts, which are then negative binomial. Models,
+            job tables and intervals get that law as their `claim_rate`. It needs dates, unless count laws are fitted.
         tail_threshold: Where a spliced law's tail starts. By default a round amount with about n^(2/3) of the n claims
             above it.
         tail_law: The law of the excess over `tail_threshold`. By default "generalized_pareto".
@@ -229,8 +236,9 @@ def fit(
     """
     require_float64()
     refuse_unknown_keywords("fit", file_options, (*(fit.__kwdefaults__ or ()), "laws", *_FILE_OPTIONS))
-    if not isinstance(ground_up, bool | np.bool_) and ground_up not in (0, 1):
-        raise ValueError(f"ground_up must be True or False, got {shown(ground_up)}")
+    for name, flag in (("ground_up", ground_up), ("mixed", mixed)):
+        if not isinstance(flag, bool | np.bool_) and flag not in (0, 1):
+            raise ValueError(f"{name} must be True or False, got {shown(flag)}")
     if size_of(years) > 1:
         raise ValueError("`years` is how long the claims were observed; give each claim's year as `dates`")
     if years is not None and dates is not None:
@@ -245,14 +253,21 @@ def fit(
     if are_counts:
         seen = CountSample.of(records.amounts, given["exposure"], given["counts"])
         with announced("fitting the laws"):
-            return _ranked([fit_counts(law, seen) for law in wanted], seen, None, None, records.source, [], seen.notes)
+            counted = [replace(fit_counts(law, seen), for_ruin=bool(mixed)) for law in wanted]
+        return _ranked(counted, seen, None, None, records.source, [], seen.notes)
+    if mixed and records.dates is None:
+        raise ValueError("`mixed` fits the counts of each year, so it needs the claims' `dates`, and not `years`")
 
     sample = Sample.of(records.amounts, given["threshold"], given["limit"], given["upper"], given["counts"])
-    notes, period = list(sample.notes), None
+    notes, period, mixing = list(sample.notes), None, None
     if records.dates is not None:
         period = Period.covering(records.dates, None if sample.counts is None else sample.size)
         years = period.end - period.start
-        notes += period.unevenness(records.dates.starts[sample.kept], sample.counts)
+        times = records.dates.starts[sample.kept]
+        if mixed:
+            with announced("fitting the yearly counts"):
+                mixing = fit_mixing(*period.by_year(times, sample.counts))
+        notes += [str(mixing or _EVEN_COUNTS)] if mixed else period.unevenness(times, sample.counts)
     if not sample.amounts.min() and inputs.names_a_set(laws):
         wanted = [law for law in wanted if law is not Pareto]  # it has no minimum to start from
     file = inputs.as_a_job_reads(claims, records, file_options) if sample.kept.all() and counts is None else None
@@ -263,8 +278,15 @@ def fit(
             else fit_law(law, sample, years, bool(ground_up))
             for law in wanted
         ]
+    found = found if mixing is None else [_with_mixing(one, mixing) for one in found]
     alarms = [*_abrupt_start(sample, found), *_net_of_thresholds(records.amounts, given["threshold"], sample)]
     return _ranked(found, sample, years, period, records.source, alarms, notes)
+
+
+def _with_mixing(one: Fit, mixing: Mixing) -> Fit:
+    assert one.claim_rate is not None and one.claim_rate_error is not None
+    error = math.hypot(one.claim_rate_error, one.claim_rate * math.sqrt(mixing.mean_variance))
+    return replace(one, mixing=mixing, claim_rate_error=error)
 
 
 def _ranked(

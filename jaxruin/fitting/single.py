@@ -16,6 +16,7 @@ from jaxruin.fitting.basis import Basis
 from jaxruin.fitting.coordinates import fitted_numbers, leaves_of, origin
 from jaxruin.fitting.frequencies import Frequencies
 from jaxruin.fitting.likelihood import LEAST_LOG_SHARE, FitStatus, Maximum, log_tails, maximise
+from jaxruin.fitting.mixing import MixedEstimation, Mixing
 from jaxruin.fitting.sample import BLOCK, Evidence, Sample
 from jaxruin.fitting.starts import name_of, starting_laws
 from jaxruin.fitting.text import WIDTH, as_comments, as_html, as_toml, with_error
@@ -58,6 +59,7 @@ class Fit:
         expected_below_smallest: How many claims the law would put between the threshold and the smallest one.
         estimation: What `delta` and `bootstrap` work from.
         extreme_value_error: The standard error of 1/`tail_index`.
+        mixing: What the yearly counts say of `rate_law`, if the fit is `mixed`.
 
     Examples:
         >>> import jaxruin
@@ -82,6 +84,12 @@ class Fit:
     expected_below_smallest: float
     estimation: Estimation = field(repr=False)
     extreme_value_error: float = math.nan
+    mixing: Mixing | None = field(default=None, repr=False)
+
+    @property
+    def rate_law(self) -> ClaimLaw | None:
+        """The gamma law of the claim rate, of mean `claim_rate`, if the fit is `mixed`. Models and intervals get it."""
+        return None if self.mixing is None else self.mixing.law(self.claim_rate)
 
     @property
     def tail_index(self) -> float:
@@ -134,13 +142,13 @@ class Fit:
         if not {"claim_rate", "waits"} & others.keys():
             if self.claim_rate is None:
                 raise ValueError("the fit has no claim rate: give dates or years to fit, or claim_rate here")
-            others["claim_rate"] = self.claim_rate
+            others["claim_rate"] = self.claim_rate if self.mixing is None else self.rate_law
         return Model(claims=self.claims, **others)
 
     def model_table(self, loading: float = 0.1) -> str:
         """The `[model]` table of a job, as TOML."""
         lines = self._table_lines(float(convert("loading", FieldInfo(Domain(-1)), loading)))
-        meaning = " ".join([self.verdict or f"The {self.name} fit.", *self.meaning()])
+        meaning = " ".join([self.verdict or f"The {self.name} fit.", *self._meanings()])
         return "\n".join([as_comments(textwrap.fill(meaning, WIDTH)), "[model]", *lines])
 
     def delta(
@@ -193,6 +201,9 @@ class Fit:
         if sample.is_capped.any() and sample.upper is None:
             yield "The law is that of a claim before any policy limit."
 
+    def _meanings(self) -> list[str]:
+        return [*self.meaning(), *([] if self.mixing is None else [str(self.mixing)])]
+
     def parameter_texts(self) -> dict[str, str]:
         """Each parameter with its standard error, and then those that were held."""
         return {name: with_error(value, self.errors[name]) for name, value in self.parameters.items()} | self._held()
@@ -219,6 +230,9 @@ class Fit:
             yield f"# claims = {as_toml(Capped(cap=np.asarray(sample.limit), claims=self.claims), claims=claims)}"  # type: ignore[arg-type]
         if self.claim_rate is None:
             yield "claim_rate = 1  # not fitted, for want of dates: the unit of time is the mean wait for a claim"
+        elif self.mixing is not None:
+            mean = with_error(self.claim_rate, self.claim_rate_error)
+            yield f"claim_rate = {as_toml(self.rate_law)}  # a year, of mean {mean}"
         else:
             yield f"claim_rate = {self.claim_rate:.10g}  # a year, with a standard error of {self.claim_rate_error:.3g}"
         if math.isfinite(self.mean):
@@ -235,7 +249,7 @@ class Fit:
     def _sound(self) -> Uncertain:
         if self.status != FitStatus.OK:
             raise ValueError(f"the {self.name} fit gives no interval, since it {self.problem}")
-        return self.estimation
+        return self.estimation if self.mixing is None else MixedEstimation(self.estimation, self.mixing)
 
     def __repr__(self) -> str:
         aic = "" if math.isnan(self.aic) else f"; AIC {self.aic:.2f}"
@@ -249,7 +263,7 @@ class Fit:
             rows.append(("claim rate", with_error(self.claim_rate, self.claim_rate_error)))
         if not math.isnan(self.aic):
             rows.append(("AIC", f"{self.aic:.2f}"))
-        return as_html([], rows, filter(None, [self.verdict, *self.meaning()]))
+        return as_html([], rows, filter(None, [self.verdict, *self._meanings()]))
 
 
 def parameter_list(fit: Fit) -> str:

@@ -27,7 +27,7 @@ from jaxruin.quantities import QUANTITIES
 from jaxruin.result import Result, ResultWarning, Status
 
 Quantity = Callable[[ClaimLaw, Any], Any]
-"""Takes a claim law and a claim rate, which is None if it was not fitted. Gives a `Result` or an array."""
+"""From a claim law and a claim rate (None if not fitted, and a law if `mixed`) to a `Result` or an array."""
 
 _AMOUNTS_AT_ONCE = 2**19
 _HARMLESS_WIDENING = 0.05
