@@ -5,7 +5,6 @@ from typing import NamedTuple
 
 import jax
 import jax.numpy as jnp
-import numpy as np
 from jax import Array
 
 from jaxruin.solvers.estimate import Estimate
@@ -16,7 +15,6 @@ from jaxruin.solvers.tracing.pytrees import either
 _MOST_STEPS = 48
 _LONGEST_STEP = 4.0
 _COARSEST = 0.03
-_SIDES = np.array([0.0, -1.0, 1.0])
 
 
 class _Search(NamedTuple):
@@ -37,11 +35,11 @@ def fall_from(
     """The least x ≥ 0 at which a positive, falling curve is at most `level`, with implicit gradients.
 
     Newton's method (order 2) in the logarithms of both, from the guess `start`, with no upper end. Where it strays or
-    stalls, the bracket is halved. `curve(x, aim)` takes one more trailing axis, and should be right to the relative
+    stalls, the bracket is halved. `curve(x, aim)` acts elementwise, and should be right to the relative
     error `aim`, which is coarse while the search is far off, and infinite where no value is wanted.
     """
     # The curve is traced once, and its gradient only when one is wanted.
-    converted, constants = jax.closure_convert(curve, jnp.zeros((*level.shape, _SIDES.size)), jnp.zeros(level.shape))
+    converted, constants = jax.closure_convert(curve, *jnp.zeros((2, *level.shape)))
     fixed, target, start, unit = jax.lax.stop_gradient((constants, level, start, unit))
 
     def needed(x: Array, slope: Array) -> Array:
@@ -50,20 +48,18 @@ def fall_from(
     def step(state: tuple[_Search, int]) -> tuple[_Search, int]:
         search, place = state[0], state[0].trial
         x = unit * jnp.expm1(place)
-        width = 1e-4 * jnp.maximum(x, 1e-2 * unit)
         aim = jnp.where(search.active, search.aim, jnp.inf)
-        near = converted(jnp.abs(x[..., None] + width[..., None] * _SIDES), aim, *fixed)
-        logs, found = jnp.log(jnp.maximum(near.value, 1e-300)), near[..., 0]
-        excess, right = logs[..., 0] - jnp.log(target), (logs[..., 0] - logs[..., 2]) / width
-        left = jnp.where(x > width, (logs[..., 1] - logs[..., 0]) / width, right)
-        slope = jnp.maximum(jnp.minimum(left, right), 0.0)
+        # A derivative, since points beside x would cost a solver on grids several more of them.
+        found, change = jax.jvp(lambda x: converted(x, aim, *fixed), (x,), (jnp.ones_like(x),))
+        value = jnp.maximum(found.value, 1e-300)
+        excess, slope = jnp.log(value / target), jnp.where(found.value > 0, jnp.fmax(-change.value / value, 0.0), 0.0)
 
         finest = needed(x, slope)
         is_sharp = (aim <= 2 * finest) | (found.error <= 2 * finest * target)
         is_sure = is_sharp | (jnp.abs(found.value - target) > found.error)
         low = jnp.where(is_sure & (excess > 0), place, search.low)
         high = jnp.where(is_sure & (excess <= 0), place, search.high)
-        move = jnp.clip(2 * excess / ((left + right) * (x + unit)), -_LONGEST_STEP, _LONGEST_STEP)
+        move = jnp.clip(excess / (slope * (x + unit)), -_LONGEST_STEP, _LONGEST_STEP)
         is_sound = (place + move > low) & (place + move < high) & (move * excess >= 0)
         is_sound &= (jnp.abs(move) < 0.7 * search.move) | jnp.isinf(high) | (low < 0)
         halved = jnp.where(jnp.isinf(high), place + _LONGEST_STEP, (low + high) / 2)
@@ -86,6 +82,6 @@ def fall_from(
 
     def gap(x: Array) -> Array:
         aim = jnp.where(moves, needed(end.x, end.slope), jnp.inf)
-        return converted(x[..., None] + 0 * _SIDES, aim, *constants).value[..., 0] - level
+        return converted(x, aim, *constants).value - level
 
     return end._replace(x=implicit(gap, end.x, moves))

@@ -144,16 +144,15 @@ def _required(
     finer, aim = Resolution(min(resolution.digits + 2, 12), resolution.refinement), 10.0**-resolution.digits
     shape, scale = _shape_of_ruin(model, policy, horizon), jax.lax.stop_gradient(room)
 
-    def above_floor(capitals: Array, errors: Array) -> Estimate:
+    def above_floor(capital: Array, errors: Array) -> Estimate:
         def solve(drawn: Model) -> Answer:
-            return delegate("ruin_probability", drawn, finer, capital=capitals.ravel(), policy=policy, horizon=horizon)
+            return delegate("ruin_probability", drawn, finer, capital=capital, policy=policy, horizon=horizon)
 
         def allowed(means: Array) -> Array:
-            sizes = jnp.maximum(means.reshape(capitals.shape) - jax.lax.stop_gradient(floor), scale[:, None])
-            return (errors[:, None] * sizes).ravel()
+            return errors * jnp.maximum(means - jax.lax.stop_gradient(floor), scale)
 
-        found = mean_over_rates(solve, model, resolution, capitals.size, shape, allowed, 1e-3 * aim * scale.min())
-        return jax.tree.map(lambda part: part.reshape(capitals.shape), found.estimate - floor)
+        rarest = 1e-3 * aim * scale.min()
+        return mean_over_rates(solve, model, resolution, capital.size, shape, allowed, rarest).estimate - floor
 
     guess = _first_guess(model, policy, horizon, floor, room)
     passage = fall_from(above_floor, room, guess, model.units[0], aim, wanted)

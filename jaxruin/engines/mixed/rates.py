@@ -17,6 +17,7 @@ from jaxruin.solvers.approximation.expectation import NODES, Measure, expectatio
 from jaxruin.solvers.estimate import EPSILON, Estimate, select
 from jaxruin.solvers.resolution import Resolution
 from jaxruin.solvers.tracing.batching import map_in_batches
+from jaxruin.solvers.tracing.compiling import runs_briefly
 
 NO_ECONOMY = Condition("no economy", lambda model: model.economy is None)
 _FEW_ATOMS = 64
@@ -94,7 +95,9 @@ def mean_over_rates(
     at_once = min(NODES, _POINTS_AT_ONCE // size) >> halvings
 
     def at_rate(rate: Array) -> tuple[Estimate, Array]:
-        answer = solve(given_rate(model, rate + least))
+        # Observed claims get grids to spare in a brief call, and here there are hundreds of solves.
+        with runs_briefly(runs_briefly.value and model.claims.atoms is None):
+            answer = solve(given_rate(model, rate + least))
         defined = jnp.broadcast_to(answer.defined, size)
         return select(defined, answer.estimate, 0.0), defined
 
