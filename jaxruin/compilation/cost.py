@@ -1,5 +1,6 @@
 """What a traced function will cost to run and to compile."""
 
+import re
 from collections.abc import Sequence
 from typing import NamedTuple
 
@@ -7,6 +8,7 @@ import jax
 from jax.extend.core import ClosedJaxpr, Jaxpr, Literal
 from jax.interpreters.partial_eval import dce_jaxpr
 
+from jaxruin.solvers.tracing.compiling import USUAL_TURNS
 from jaxruin.solvers.tracing.hoisting import is_large_call
 
 _TURNS_OF_A_WHILE_LOOP = 16
@@ -44,6 +46,8 @@ def estimate_cost(jaxpr: Jaxpr, varies: Sequence[bool] | None = None) -> Cost:
             inner = here or inner[-1:]
         name = equation.primitive.name
         turns = equation.params["length"] if name == "scan" else _TURNS_OF_A_WHILE_LOOP if name == "while" else 1
+        if turns > 1 and (usual := re.search(rf"{USUAL_TURNS}(\d+)", str(equation.source_info.name_stack))):
+            turns = int(usual[1])
         own = turns * sum(cost.work for cost in inner) if inner else sum(sizes)
         operations += sum(cost.operations for cost in inner) if inner else 1
         if varies is None or any(flags):

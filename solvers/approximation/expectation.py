@@ -18,6 +18,7 @@ from jax.typing import ArrayLike
 from jaxruin.solvers.approximation.quadrature import CHECK_NODES, gauss_rule
 from jaxruin.solvers.approximation.quadrature import NODES as GAUSS_NODES
 from jaxruin.solvers.estimate import EPSILON, Estimate
+from jaxruin.solvers.tracing.compiling import usual_turns
 from jaxruin.solvers.tracing.loops import anywhere
 from jaxruin.solvers.tracing.pytrees import either
 
@@ -170,7 +171,8 @@ def expectation(
     first = edges.size - 1
     ends = jnp.zeros((most, 2)).at[:first].set(jnp.stack([edges[:-1], edges[1:]], axis=1))
     start = _Partition(ends, ends[:, 1] > ends[:, 0], jnp.asarray(first), *jnp.zeros((2, most, size)))
-    partition, (means, exists) = jax.lax.scan(step, start, jnp.arange(most))
+    with usual_turns(4):
+        partition, (means, exists) = jax.lax.scan(step, start, jnp.arange(most))
     is_leaf = partition.is_leaf[:, None]
     total = jax.tree.map(lambda part: jnp.where(is_leaf, part, 0.0), means).sum(0)
     return total, jnp.all(exists | ~is_leaf, axis=0)

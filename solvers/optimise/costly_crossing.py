@@ -10,6 +10,7 @@ from jax import Array
 from jaxruin.solvers.estimate import Estimate
 from jaxruin.solvers.optimise.level_crossing import Passage
 from jaxruin.solvers.optimise.roots import implicit
+from jaxruin.solvers.tracing.compiling import usual_turns
 from jaxruin.solvers.tracing.pytrees import either
 
 _MOST_STEPS = 48
@@ -77,7 +78,9 @@ def fall_from(
     first = _Search(
         jnp.log1p(start / unit), zero - 1, zero + jnp.inf, zero + jnp.inf, zero + _COARSEST, wanted, unknown
     )
-    end = jax.lax.while_loop(lambda state: state[0].active.any() & (state[1] < _MOST_STEPS), step, (first, 0))[0].last
+    with usual_turns(4):
+        search, _ = jax.lax.while_loop(lambda state: state[0].active.any() & (state[1] < _MOST_STEPS), step, (first, 0))
+    end = search.last
     moves = wanted & (end.x > 0)
 
     def gap(x: Array) -> Array:
