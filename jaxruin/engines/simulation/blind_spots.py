@@ -34,7 +34,7 @@ def blind_spots(model: Surplus, process: Process, start: Number) -> Array:
     """Zero, with a tangent of NaN in any direction that brings in what no path meets. `start` is the first surplus."""
     rates = []
     if isinstance(model, Model):
-        rates += [model.claim_rate] * (model.waits is None)
+        rates += [model.claim_rate] * (model.waits is None and model.rate_law is None)
         rates += (
             [jumps.rate for jumps, _ in model.economy.discount_jumps()] if isinstance(model.economy, Market) else []
         )

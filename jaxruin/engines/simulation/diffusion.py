@@ -99,7 +99,7 @@ class Diffusion(Motion):
             lift = self._depth_below_zero(state.surplus, payment.surplus, length, draws)
             payment = payment._replace(surplus=jnp.minimum(payment.surplus + lift, payment.mark))
             injected = lift * jnp.exp(-self.discount * length / 2)
-        end, delay = State(state.time + length, payment.surplus, payment.mark, state.due), length / 2
+        end, delay = State(state.time + length, payment.surplus, payment.mark, state.due, state.regime), length / 2
         log_ratio, delay = self._log_ratio(free - state.surplus, length), jnp.where(paid > 0, delay, jnp.inf)
         return Segment(end, jnp.array(True), paid, log_ratio, jnp.zeros(()), delay, noise, creep, injected)
 

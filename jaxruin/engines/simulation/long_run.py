@@ -8,6 +8,7 @@ from jax import Array
 
 from jaxruin.engines.discrete.walk import Walk
 from jaxruin.engines.invested import Returns
+from jaxruin.engines.mixed.rates import given_rate, ruin_floor
 from jaxruin.engines.simulation.process import Process, Surplus
 from jaxruin.engines.simulation.switching import Switching
 from jaxruin.laws.base import times
@@ -23,6 +24,7 @@ _LONG_STAY = 64
 """In mean waits. Without a discount, no more of a stay in a regime that no path met counts in the error."""
 _OUT_OF_REACH = 1 << 18
 """In mean waits. Regimes that take longer to settle outlast any path."""
+_RAREST_RATE = 1e-12
 
 
 def returns_if_invested(model: Surplus) -> Returns | None:
@@ -31,6 +33,9 @@ def returns_if_invested(model: Surplus) -> Returns | None:
 
 def ruin_is_certain(model: Surplus, policy: Policy | None) -> Array:
     """True where it is known to be. Payments never put ruin off."""
+    if isinstance(model, Model) and model.rate_law is not None:
+        can_end = model.economy is None and not (policy and policy.makes_up_deficits)
+        return can_end & (ruin_floor(model) == 1)
     returns, profit = returns_if_invested(model), model.net_profit
     if returns is not None and isinstance(model, Model):
         certain = returns.ruin_is_certain(model)
@@ -67,6 +72,8 @@ def drift_under(model: Surplus, policy: Policy | None) -> Array:
     """A lower bound on the drift below any barrier, without returns."""
     if isinstance(model, RegimeModel):
         return times(jnp.stack([drift_under(state, policy) for state in model.states]), model.stationary_law).sum()
+    if isinstance(model, Model) and model.rate_law is not None:
+        return drift_under(given_rate(model, model.rate_law.inverse_tail(_RAREST_RATE)), policy)
     premium = model.premium_rate if isinstance(model, Model) else model.premium
     return (policy or NoPayout()).drift_kept_of(model.net_profit, premium)
 

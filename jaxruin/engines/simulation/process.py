@@ -6,9 +6,11 @@ from dataclasses import dataclass, replace
 import jax.numpy as jnp
 from jax import Array
 
+from jaxruin.engines.mixed.rates import given_rate
 from jaxruin.engines.simulation.arrivals import PoissonArrivals, RenewalArrivals
 from jaxruin.engines.simulation.claims import Claims, RegimeClaims, SampledClaims, TabledClaims
 from jaxruin.engines.simulation.diffusion import Diffusion, Shock
+from jaxruin.engines.simulation.mixing import Mixing
 from jaxruin.engines.simulation.motion import Motion, Periods
 from jaxruin.engines.simulation.switching import Switching
 from jaxruin.engines.simulation.tables import LawTangents, histogram_of
@@ -45,6 +47,9 @@ class Process:
         if isinstance(model, RegimeModel):
             laws = [state.claims for state in model.states]
             return Process(Switching.of(model, payout, discount), RegimeClaims.of(laws))
+        if isinstance(model, Model) and model.rate_law is not None:
+            plain = Process.of(given_rate(model, model.arrival_rate), policy, discount, can_be_ruined)
+            return Process(Mixing.of(plain.motion, model.rate_law), plain.claims)
         claims = TabledClaims.of(model.claims) if isinstance(model.claims, ClaimLaw) else SampledClaims(model.claims)
         if isinstance(model, DiscreteModel):
             periods = RenewalArrivals.of(Histogram.of_atoms(jnp.ones(1), jnp.ones(1)))
@@ -87,6 +92,9 @@ class Process:
         if isinstance(model, Model) and model.waits is not None and isinstance(motion.arrivals, RenewalArrivals):
             tangents.append(waits := LawTangents.of(model.waits, motion.arrivals.waits, paths, edges_move=False))
             motion = replace(motion, arrivals=RenewalArrivals.of(motion.arrivals.waits, waits.scores))
+        if isinstance(model, Model) and model.rate_law is not None and isinstance(motion, Mixing):
+            motion = replace(motion, rates=(rates := motion.rates.differentiated(model.rate_law, paths)))
+            tangents.append(rates.tangents)
         if isinstance(model, Model) and isinstance(model.economy, Market) and isinstance(motion, Diffusion):
             shocks = tuple(
                 replace(shock, tangents=LawTangents.of(jumps.factor, shock.factor, paths))
@@ -98,7 +106,8 @@ class Process:
     @property
     def variance(self) -> Number:
         """σ²."""
-        return self.motion.variance if isinstance(self.motion, Diffusion) else 0.0
+        motion = self.motion.plain if isinstance(self.motion, Mixing) else self.motion
+        return motion.variance if isinstance(motion, Diffusion) else 0.0
 
     def with_stride(self, stride: Array) -> "Process":
         return replace(self, motion=self.motion.with_stride(stride))

@@ -13,6 +13,7 @@ from jax.typing import ArrayLike
 
 from jaxruin.engines.simulation import channels
 from jaxruin.engines.simulation.gradients import refuse_gradients
+from jaxruin.engines.simulation.mixing import Mixing
 from jaxruin.engines.simulation.motion import Motion, Segment, State
 from jaxruin.engines.simulation.process import Process, Surplus
 from jaxruin.engines.simulation.switching import Switching
@@ -235,7 +236,8 @@ def _paths(
         paid,
         jnp.where(is_unfinished, jnp.nan, last.ruin_time),
         injected=injected if motion.policy.makes_up_deficits else None,
-        regime=states.regime,
+        regime=None if isinstance(motion, Mixing) else states.regime,
+        claim_rate=states.regime[:, 1] if isinstance(motion, Mixing) else None,
         grace=grace,
     )
     if policy is None:

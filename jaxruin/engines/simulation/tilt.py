@@ -14,6 +14,7 @@ from jax import Array
 from jaxruin.engines.simulation.arrivals import PoissonArrivals, RenewalArrivals
 from jaxruin.engines.simulation.claims import RegimeClaims, TabledClaims
 from jaxruin.engines.simulation.diffusion import Diffusion
+from jaxruin.engines.simulation.mixing import Mixing
 from jaxruin.engines.simulation.motion import State
 from jaxruin.engines.simulation.process import Process, Surplus, states_of
 from jaxruin.engines.simulation.switching import Switching
@@ -69,7 +70,8 @@ def tilt_toward_ruin(
         return _tilt_of_regimes(process, model, capital, horizon) if is_tilted else Tilt(process, 0.0, 0.0)
     is_plain = policy is None and motion.income.force is None and isinstance(claims, TabledClaims)
     diffuses_between_renewals = isinstance(arrivals, RenewalArrivals) and isinstance(motion, Diffusion)
-    if not is_plain or diffuses_between_renewals or is_light(model) is False:
+    # No one tilt suits every rate that a path may draw.
+    if not is_plain or isinstance(motion, Mixing) or diffuses_between_renewals or is_light(model) is False:
         return Tilt(process, 0.0, 0.0)
     assert isinstance(claims, TabledClaims)
     premium, discount = motion.income.premium, motion.discount
