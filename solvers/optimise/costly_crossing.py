@@ -41,7 +41,7 @@ def fall_from(
     """
     # The curve is traced once, and its gradient only when one is wanted.
     converted, constants = jax.closure_convert(curve, *jnp.zeros((2, *level.shape)))
-    fixed, target, start, unit = jax.lax.stop_gradient((constants, level, start, unit))
+    fixed, target, start, unit = jax.lax.stop_gradient((constants, level, jnp.where(wanted, start, unit), unit))
 
     def needed(x: Array, slope: Array) -> Array:
         return 0.2 * tolerance * jnp.clip(slope * jnp.maximum(x, unit), 1e-3, 4.0)

@@ -11,6 +11,7 @@ MODELS = {
     "Interest": jr.Model(**INSURER, claim_rate=1, economy=jr.Interest(force=0.05)),
     "Market": jr.Model(**INSURER, claim_rate=1, economy=jr.Market(interest=0.05)),
     "Renewal": jr.Model(**INSURER, waits=jr.Erlang(shape=2, rate=2)),
+    "Mixed": jr.Model(**INSURER, claim_rate=jr.Gamma(shape=2, rate=2)),
     "Discrete": jr.DiscreteModel(**INSURER),
     "Compound": jr.Compound(counts=jr.Poisson(mean=1), claims=jr.Exponential(rate=1)),
 }

@@ -84,6 +84,7 @@ FAMILIES = {
         swept=("model.states.0.loading", 0.4, 0.8),
     ),
     "renewal": Family(4096, "ruin_probability", {"claims": _ERLANG, "waits": _ERLANG}, _CAPITALS),
+    "mixed": Family(64, "ruin_probability", _model(claim_rate={"law": "gamma", "shape": 20, "rate": 20}), _CAPITALS),
     "discrete": Family(
         256,
         "ruin_probability",
