@@ -60,7 +60,7 @@ def ruin(law, premium, capital, horizon=None):
     capital = np.atleast_1d(np.asarray(capital, float))
     if horizon is None:
         return mean_over(law, lambda rate: transform(rate, premium, capital), premium)
-    return mean_over(law, lambda rate: ruin_within(rate, premium, capital, horizon), nodes=6)
+    return mean_over(law, lambda rate: ruin_within(rate, premium, capital, horizon), nodes=14)
 
 
 def capital(law, premium, probability, horizon=None, most=1e12):

@@ -12,7 +12,7 @@ from jax import Array
 
 from jaxruin.engines.interface import Answer
 from jaxruin.engines.mixed.rates import NO_ECONOMY, ruin_floor, where_hopeless
-from jaxruin.engines.simulation.capital import _required as least_capital
+from jaxruin.engines.simulation.capital import simulated_capital
 from jaxruin.engines.simulation.estimate import estimate
 from jaxruin.engines.simulation.kernels import simulates
 from jaxruin.engines.simulation.long_run import is_squeezed
@@ -57,7 +57,7 @@ def _required(
     horizon: Array | None = None,
 ) -> Answer:
     exists = (probability > (ruin_floor(model) if horizon is None else 0.0)) | (probability == 1)
-    found = least_capital(model, resolution, jnp.where(exists, probability, 1.0), method, policy, horizon)
+    found = simulated_capital(model, resolution, jnp.where(exists, probability, 1.0), method, policy, horizon)
     return Answer(found.estimate, exists & found.defined)
 
 

@@ -30,7 +30,7 @@ def twin_of(shape, mean=1.0):
 
 def assert_holds(result, truth, slack=1e-13):
     assert np.all(result.status == jr.Status.OK), result
-    assert np.all(np.abs(result.value - truth) <= result.error + slack * np.abs(truth)), (result, truth)
+    assert np.all(np.abs(np.subtract(result.value, truth)) <= result.error + slack * np.abs(truth)), (result, truth)
 
 
 @pytest.mark.parametrize(("shape", "premium"), [(17.5, 1.6), (1e4, 1.02), (1e4, 1.6), (0.1, 1.6), (17.5, 0.5)])
