@@ -47,6 +47,7 @@ FAMILIES = {
     "ruin": Family(4096, "ruin_probability", _model(), _CAPITALS),
     "observed": Family(256, "ruin_probability", _model(_OBSERVED), _CAPITALS),
     "barrier": Family(256, "optimal_barrier", _model(), _DISCOUNT),
+    "bands": Family(128, "optimal_dividends", _model(), _CAPITALS | _DISCOUNT),
     "observed-barrier": Family(64, "optimal_barrier", _model(_OBSERVED), _DISCOUNT),
     "threshold": Family(256, "optimal_tax_threshold", _model(), _DISCOUNT | {"tax_rate": 0.6}),
     "horizon": Family(64, "ruin_probability", _model(), _CAPITALS | {"horizon": 10.0}),

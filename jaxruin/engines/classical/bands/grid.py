@@ -15,7 +15,7 @@ from jaxruin.solvers.estimate import Estimate
 from jaxruin.solvers.resolution import Resolution
 from jaxruin.solvers.tracing.compiling import runs_briefly
 
-STRETCHES = np.array([1.0271828, 1.4872136, 2.0943951])
+STRETCHES = np.array([1.0271828, 1.3247180, 1.6449341])
 """The lengths of the grid and of its two checks, over the length needed. No round number falls on a node of theirs."""
 
 _LARGEST_GRID = 2**19

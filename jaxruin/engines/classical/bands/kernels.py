@@ -70,16 +70,16 @@ def _search(model: Model, resolution: Resolution, discount: Array, capital: Arra
     kernel, money = Kernel(fixed, rate), fixed.units[0]
     top = reach(kernel, money)
 
-    def solve(length: Array) -> tuple[Array, ...]:
+    def solve(guesses: Array, length: Array) -> tuple[Array, tuple[Array, ...]]:
         builder = Builder(Grid(kernel, length, cells_for(model, resolution)))
         # Without discount, the mean time to ruin bounds how long a residual can count.
         fading = jnp.where(rate > 0, rate, kernel.premium * jnp.maximum(builder.grid.area(top) - 1, 0) / (2 * top))
         search = Search(builder, top, resolution.digits, MOST_BANDS)
-        value, check = search.run(fading)
+        value, check = search.run(fading, guesses)
         worth = builder.worth(value, jnp.append(capital, jnp.stack([0.0, top])))
-        return value.levels, worth, kernel.premium * check.paid, check.kept, fading, search.width
+        return value.lows, (value.levels, worth, kernel.premium * check.paid, check.kept, fading, search.width)
 
-    levels, worths, *checks = jax.lax.map(solve, top * STRETCHES)
+    levels, worths, *checks = jax.lax.scan(solve, jnp.zeros(MOST_BANDS), top * STRETCHES)[1]
     residual, shortfall, fading, width = (check[0] for check in checks)
     gains = residual / fading + shortfall / (1 - shortfall) * jnp.minimum(worths[0], worths[0, -1])
     values, is_used = checked(worths).widened(gains), levels[0] < jnp.inf

@@ -120,7 +120,7 @@ class Search:
         begun = builder.started(state.value, state.count, state.trial)
         return builder.forced(begun, forcing, builder.respond(forcing, cell))
 
-    def _checked(self, state: _State, places: Array, heights: Array, allowed: Array) -> _State:
+    def _checked(self, state: _State, places: Array, heights: Array, allowed: Array, guesses: Array) -> _State:
         """Start on another band, before the first point past the last barrier at which H is too low; or stop."""
         value, builder, last = state.value, self._builder, places[-1]
         # What the grid's errors alone can do shows at the last barrier, where H is 1.
@@ -134,10 +134,10 @@ class Search:
         right = jnp.minimum(first, jnp.min(jnp.where(is_low, scanned, jnp.inf)))
         is_kept = ((places[:, None] >= value.lows) & (places[:, None] < value.highs)).any(1)
         check = Check(*(jnp.max(jnp.where(part, 1 - heights, 0.0), initial=0.0) for part in (~is_kept, is_kept)))
+        guess = guesses[jnp.minimum(state.count, self._bands - 1)]
+        trial = jnp.where((guess > last) & (guess < right), guess, (last + right) / 2)
         stage = jnp.where((first < jnp.inf) & (state.count < self._bands), _TRYING, _DONE)
-        return state._replace(
-            stage=stage, left=last, trial=(last + right) / 2, right=right, trials=0 * stage, check=check
-        )
+        return state._replace(stage=stage, left=last, trial=trial, right=right, trials=0 * stage, check=check)
 
     def _tried(self, state: _State, high: Array, miss: Array) -> tuple[_State, Array]:
         """A step of Newton's method or of bisection in the band's start, and whether none is needed."""
@@ -152,8 +152,11 @@ class Search:
         trial = jnp.where(is_safe, trial + move, (left + right) / 2)
         return state._replace(left=left, trial=trial, right=right, trials=state.trials + 1), is_found
 
-    def run(self, rate: Array) -> tuple[Value, Check]:
-        """The best value, and its check on the whole half-line. A residual ε is worth at most ε/`rate`."""
+    def run(self, rate: Array, guesses: Array) -> tuple[Value, Check]:
+        """The best value, and its check on the whole half-line. A residual ε is worth at most ε/`rate`.
+
+        `guesses` are where each band may start, which only saves steps.
+        """
         builder, kernel = self._builder, self._builder.kernel
         allowed = 10.0 ** -(self._digits + 2) * rate / kernel.premium
 
@@ -172,7 +175,7 @@ class Search:
                     value=ended, count=state.count + 1, stage=0 * state.stage + _CHECKING, misfit=misfit
                 )
 
-            moved = either(is_check, self._checked(state, places, heights, allowed), tried)
+            moved = either(is_check, self._checked(state, places, heights, allowed, guesses), tried)
             return jax.lax.cond(is_first | (is_trial & is_found), close, lambda moved: moved, moved)
 
         zero, none = jnp.zeros(()), jnp.zeros((), int)
