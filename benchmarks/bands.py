@@ -1,4 +1,4 @@
-"""The best of all dividend strategies, against the best barrier."""
+"""The best of all dividend strategies, against the best barrier. `optimal_bands` does the same search."""
 
 import numpy as np
 
@@ -8,7 +8,6 @@ from benchmarks.timing import CAPITALS, TOLERANCE, seconds_per_set
 
 WORK = {
     "b*": lambda model, discount: jaxruin.optimal_barrier(model, discount, tolerance=TOLERANCE),
-    "optimal_bands": lambda model, discount: jaxruin.optimal_bands(model, discount, tolerance=TOLERANCE),
     "optimal_dividends": lambda model, discount: jaxruin.optimal_dividends(
         model, CAPITALS, discount, tolerance=TOLERANCE
     ),

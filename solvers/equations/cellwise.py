@@ -19,8 +19,7 @@ _FROM_OWN = np.array([[[1, -1, 0, 0], [0, -1, 1, 0]], [[0, 3, -3, 0], [1, -3, 0,
 _FROM_BEFORE = np.array([[[0, 1, 0, 0], [0, 1, -1, 0]], [[0, -3, 3, 0], [0, -3, 6, -2]], [[0, 0, 0, 0], [0, 0, 0, 0]]])
 _LEGENDRE = np.array([[1, 0, 0, 0], [-3, 6, 0, 0], [5, -30, 30, 0], [-7, 84, -210, 140]])
 _PADDING, _DAMPING = 4, 7.5
-LARGEST_GROWTH = 600.0
-"""Where a solution has grown by more e-folds than this, it is finite and meaningless."""
+_STEEP, _MOST_FOLDS = 13.0, 300.0
 
 
 class Cubics(NamedTuple):
@@ -107,25 +106,53 @@ class Convolution:
     def image(self) -> Callable[[Array], Array]:
         """The image of a function."""
         spectrum = jnp.fft.rfft(self._blocks, 2 * self.cells)
-        return lambda function: self._applied(spectrum, function, 2 * self.cells)
+        return lambda function: _applied(spectrum, function)[..., : self.cells]
 
-    @cached_property
-    def response(self) -> Callable[[Array, Array], Array]:
-        """The image of the f that solves f = forcing + kernel ∗ f, for forcings that are zero before a first cell."""
-        rate, index = self.growth + _DAMPING / self.cells, jnp.arange(self.cells)
-        blocks = jnp.fft.rfft(self._blocks * jnp.exp(-rate * index), _PADDING * self.cells)
+    def _resolvent(self, rate: Array) -> Array:
+        """The spectrum that takes a forcing to the solution's image, when both are damped at this rate a cell."""
+        blocks = jnp.fft.rfft(self._blocks * jnp.exp(-rate * jnp.arange(self.cells)), _PADDING * self.cells)
         (a, b), (c, d) = np.eye(2)[..., None] - blocks[:2]
         spectrum = jnp.stack([blocks[:, 0] * d - blocks[:, 1] * c, blocks[:, 1] * a - blocks[:, 0] * b], 1)
-        spectrum *= 1 / (a * d - b * c)
+        return spectrum * (1 / (a * d - b * c))
 
-        def respond(forcing: Array, first: Array) -> Array:
+    @cached_property
+    def response(self) -> Callable[..., Array]:
+        """The image of the f that solves f = forcing + kernel ∗ f, for a forcing that is zero before a first cell.
+
+        It comes divided by e^`shrink`. Where it would still overflow, it is finite and meaningless.
+        """
+        rate, index = self.growth + _DAMPING / self.cells, jnp.arange(self.cells)
+        spectrum = self._resolvent(rate)
+
+        def respond(forcing: Array, first: Array, shrink: Array | float = 0.0) -> Array:
             folds = rate * jnp.maximum(index - first, 0)
-            damped = self._applied(spectrum, forcing * jnp.exp(-folds), _PADDING * self.cells)
-            return jnp.where(index >= first, damped * jnp.exp(jnp.minimum(folds, LARGEST_GROWTH)), 0.0)
+            damped = _applied(spectrum, forcing * jnp.exp(-folds))[..., : self.cells]
+            return jnp.where(index >= first, damped * jnp.exp(jnp.minimum(folds - shrink, _MOST_FOLDS)), 0.0)
 
         return respond
 
-    def _applied(self, spectrum: Array, function: Array, period: int) -> Array:
-        waves = jnp.fft.rfft(function, period)[..., None, :]
-        product = spectrum[:, 0] * waves[..., 0, :, :] + spectrum[:, 1] * waves[..., 1, :, :]
-        return jnp.fft.irfft(product, period)[..., : self.cells]
+    @cached_property
+    def calm_response(self) -> Callable[[Array, Array, Array], tuple[Array, Array]]:
+        """A multiple of a second forcing that cancels any steep growth, and the `response` to the sum.
+
+        Damped at less than the rate of growth, a solution does not grow, but starts before its forcing. The sum that
+        does not start early is the one wanted, and no digits are lost to the growth.
+        """
+        is_steep, index = self.growth * self.cells > _STEEP, jnp.arange(self.cells)
+        rate = jnp.where(is_steep, _STEEP / 2 / self.cells, self.growth + _DAMPING / self.cells)
+        spectrum = self._resolvent(rate)
+
+        def respond(forcing: Array, second: Array, first: Array) -> tuple[Array, Array]:
+            folds = rate * jnp.maximum(index - first, 0)
+            both = _applied(spectrum, jnp.stack([forcing, second]) * jnp.exp(-folds))
+            early = both[:, 0, first - 1]
+            multiple = jnp.where(is_steep, -early[0] / jnp.where(is_steep, early[1], 1.0), 0.0)
+            damped = (both[0] + multiple * both[1])[:, : self.cells]
+            return multiple, jnp.where(index >= first, damped * jnp.exp(folds), 0.0)
+
+        return respond
+
+
+def _applied(spectrum: Array, function: Array) -> Array:
+    waves = jnp.fft.rfft(function, 2 * spectrum.shape[-1] - 2)[..., None, :]
+    return jnp.fft.irfft(spectrum[:, 0] * waves[..., 0, :, :] + spectrum[:, 1] * waves[..., 1, :, :])

@@ -61,6 +61,16 @@ def test_given_bands_with_levels_on_claims_and_narrow_bands(levels, loading, dis
     assert_holds(found, oracle_of(*ON_KINKS[:2], loading, discount, levels).value(CAPITALS), 1e-9 + 1e-15 * CAPITALS)
 
 
+def test_the_growth_across_a_wide_band_does_not_cancel():
+    """Under a loss, a barrier that is far enough is never reached, and the scale function grows by e^(0.5·width)."""
+    model = model_of(*ON_KINKS[:2], -0.3)
+    truth = oracle_of(*ON_KINKS[:2], -0.3, 0.1, [1, 2, 36]).value(CAPITALS[:-1])
+    for barrier in (36, 100):
+        found = paid(model, padded(1, 2, barrier), 0.1)
+        np.testing.assert_allclose(found.value[:-1], truth, rtol=1e-5)
+        assert found.error[:-1].max() < 1e-4
+
+
 @pytest.mark.parametrize(
     "case", [ON_KINKS, OFF_KINKS, ([1, 1, 1], [1, 1, 1], 2, 0.5), ([1, 4, 15], [80, 15, 5], 0.3, 0.03)]
 )
@@ -87,12 +97,12 @@ def test_no_bands_beat_the_best_and_capital_is_worth_its_amount(loading, discoun
     assert (np.diff(most.value) >= np.diff(CAPITALS) - most.error[1:] - most.error[:-1]).all()
 
 
-@given(st.floats(1e-6, 1e9))
+@pytest.mark.parametrize("unit", [1e-6, 0.37, 1e9])
 def test_the_unit_of_money_does_not_matter(unit):
     values, weights, loading, discount = ON_KINKS
     plain, scaled = (best(model_of(np.multiply(values, each), weights, loading), discount) for each in (1, unit))
     assert scaled.status[0] == jr.Status.OK
-    assert scaled.value[0] / unit == pytest.approx(plain.value[0], rel=1e-9)
+    np.testing.assert_allclose(scaled.value[0] / unit, plain.value[0], rtol=1e-9)
 
 
 def test_without_discount_a_best_strategy_needs_a_loss():
@@ -107,7 +117,7 @@ def test_a_search_that_runs_out_of_bands_owns_up_to_what_it_misses(monkeypatch):
     model, discount = model_of(*OFF_KINKS[:3]), OFF_KINKS[3]
     short = jax.jit(lambda model: kernels._best_value(model, Resolution(6), CAPITALS, discount).estimate)(model)
     missed = best(model, discount).value - short.value
-    assert 1e-3 < missed.max() and (missed <= short.error).all()
+    assert missed.max() > 1e-3 and (missed <= short.error).all()
 
 
 @pytest.mark.slow

@@ -21,8 +21,9 @@ STRETCHES = np.array([1.0271828, 1.3247180, 1.6449341])
 _LARGEST_GRID = 2**19
 
 
-def cells_for(model: Model, resolution: Resolution) -> int:
-    cells = (512 if model.claims.is_smooth else 2048) << min(resolution.digits - 6, 4)
+def cells_for(model: Model, resolution: Resolution, searches: bool = True) -> int:
+    """A light and smooth tail keeps the best bands within a few dozen claims."""
+    cells = (512 if searches and model.claims.phases() is not None else 2048) << min(resolution.digits - 6, 4)
     # One question loses less to a finer grid than to compiling again.
     return min(resolution.scaled(cells * (4 if runs_briefly.value else 1)), _LARGEST_GRID)
 
@@ -97,6 +98,17 @@ class Grid:
         x = jnp.where(x >= 0, x, 0.0)
         rest = self.kernel.rate * x if self._continuous is None else self._continuous.integral(x)
         return rest + self.kernel.area_of_steps(x)
+
+    def hidden(self, x: Array) -> Array:
+        """The share of a jump in V that its effect at the distance x may be off by, where no check would show it.
+
+        Well inside one cell, all the grids miss the same small claims.
+        """
+        kernel, zero = self.kernel, jnp.zeros(())
+        gap = 0.0 if self._continuous is None else self._continuous.value(zero) + kernel.steps(zero) - kernel.at_zero
+        fallen = kernel.at_zero - kernel(self.step / 4)
+        x = jnp.where((x > 0) & (x < self.step / 16), x, 0.0)
+        return x * (jnp.abs(gap) + x * fallen**2)
 
     def shifted(self, start: Array) -> Array:
         """κ(x − start) as a function on the cells."""

@@ -16,7 +16,6 @@ from jaxruin.engines.classical.bands.value import Builder
 from jaxruin.engines.interface import NO_VOLATILITY, Answer
 from jaxruin.models import Barrier, Model
 from jaxruin.policies.bands import Bands
-from jaxruin.solvers.equations.cellwise import LARGEST_GROWTH
 from jaxruin.solvers.estimate import Estimate
 from jaxruin.solvers.resolution import Resolution
 from jaxruin.solvers.tracing.late_tangent import with_tangent
@@ -29,19 +28,18 @@ def _given(model: Model, resolution: Resolution, capital: Array, policy: Bands, 
     if policy.levels.size == 1:
         barrier = Barrier(level=policy.levels[0])
         return delegate("dividends", model, resolution, capital=capital, policy=barrier, discount=discount)
-    kernel, levels, cells = Kernel(model, discount), jnp.asarray(policy.levels), cells_for(model, resolution)
+    kernel, levels, cells = Kernel(model, discount), jnp.asarray(policy.levels), cells_for(model, resolution, False)
     # The surplus never gets to a band above its own.
     count = jnp.sum(levels[1::2] <= capital.max()) + 1
     top = jnp.maximum(levels[2 * count - 2], 1e-3 / kernel.at_zero)
-    widths = jnp.where(np.arange(levels.size // 2 + 1) < count, levels[::2] - jnp.append(0.0, levels[1::2]), 0.0)
 
     def solve(length: Array) -> tuple[Array, Array]:
         builder = Builder(Grid(kernel, length, cells))
-        growth = builder.grid.convolution.growth * widths.max() / builder.step
-        return builder.worth(builder.of_levels(levels, count)[0], capital), growth
+        value = builder.of_levels(levels, count)[0]
+        return builder.worth(value, capital), builder.doubt(value, capital)
 
-    values, growth = jax.lax.map(solve, top * STRETCHES)
-    return Answer(checked(values).widened(jnp.where(growth[0] < 0.9 * LARGEST_GROWTH, 0.0, jnp.inf)).clip(0, jnp.inf))
+    values, doubts = jax.lax.map(solve, top * STRETCHES)
+    return Answer(checked(values).widened(doubts[0] * jnp.abs(values[0])).clip(0, jnp.inf))
 
 
 class _Optimum(NamedTuple):
@@ -69,6 +67,7 @@ def _search(model: Model, resolution: Resolution, discount: Array, capital: Arra
     fixed, rate, capital = jax.lax.stop_gradient((model, discount, capital))
     kernel, money = Kernel(fixed, rate), fixed.units[0]
     top = reach(kernel, money)
+    points = jnp.append(capital, jnp.stack([0.0, top]))
 
     def solve(guesses: Array, length: Array) -> tuple[Array, tuple[Array, ...]]:
         builder = Builder(Grid(kernel, length, cells_for(model, resolution)))
@@ -76,15 +75,18 @@ def _search(model: Model, resolution: Resolution, discount: Array, capital: Arra
         fading = jnp.where(rate > 0, rate, kernel.premium * jnp.maximum(builder.grid.area(top) - 1, 0) / (2 * top))
         search = Search(builder, top, resolution.digits, MOST_BANDS)
         value, check = search.run(fading, guesses)
-        worth = builder.worth(value, jnp.append(capital, jnp.stack([0.0, top])))
-        return value.lows, (value.levels, worth, kernel.premium * check.paid, check.kept, fading, search.width)
+        worth, doubt = builder.worth(value, points), builder.doubt(value, points)
+        return value.lows, (value.levels, worth, doubt, kernel.premium * check.paid, check.kept, fading, search.width)
 
     levels, worths, *checks = jax.lax.scan(solve, jnp.zeros(MOST_BANDS), top * STRETCHES)[1]
-    residual, shortfall, fading, width = (check[0] for check in checks)
+    doubt, residual, shortfall, fading, width = (check[0] for check in checks)
     gains = residual / fading + shortfall / (1 - shortfall) * jnp.minimum(worths[0], worths[0, -1])
-    values, is_used = checked(worths).widened(gains), levels[0] < jnp.inf
+    values, is_used = (
+        checked(worths).widened(gains + doubt * jnp.minimum(worths[0], worths[0, -1])),
+        levels[0] < jnp.inf,
+    )
     found = checked(jnp.where(is_used, levels, 0.0))
-    share = gains[-2] / jnp.maximum(worths[0, -2], money)
+    share = gains[-2] / jnp.maximum(worths[0, -2], money) + doubt[-2]
     found = found.widened(jnp.where(found.value > 0, width, 0.0) + share * jnp.maximum(found.value, money))
     details = {"residual": residual, "slope_shortfall": shortfall, "gain": gains[-1]}
     return _Found(_Optimum(model, discount, levels[0], top, width), found, values[:-2], exists, details)

@@ -76,6 +76,14 @@ class Builder:
         """V."""
         return self._continuous(value, u) + (u[..., None] >= value.lows[: value.jumps.size]) @ value.jumps
 
+    def doubt(self, value: Value, u: Array) -> Array:
+        """The part of V's relative error that coarser grids share: from a point or a barrier just past a jump."""
+        lows, highs = value.lows[: value.jumps.size], value.highs[: value.jumps.size]
+        shares = jnp.abs(value.jumps) / (jnp.abs(value.jumps) + lows + 1e-300)
+        widths = jnp.where(highs < jnp.inf, highs - lows, 0.0)
+        past = u[..., None] - lows
+        return jnp.where(past >= 0, self.grid.hidden(past) + self.grid.hidden(widths), 0.0) @ shares
+
     def needed(self, value: Value, u: Array) -> Array:
         """H, with its right derivative. Each kink that an atom makes is exact, and the rest is read off the nodes."""
         kernel = self.kernel
@@ -132,21 +140,25 @@ class Builder:
         `with_fits`, also four columns with a row for each band: the jump at its low and H′ at its barrier, which both
         vanish for the best bands, and their derivatives in that low and that barrier.
         """
-        bands = jnp.append(0.0, levels).reshape(-1, 2)
+        bands, convolution = jnp.append(0.0, levels).reshape(-1, 2), self.grid.convolution
+        calm_response = convolution.calm_response
 
         def add(value: Value, band: Array) -> tuple[Value, Array]:
             low, high = jnp.where(band < count, bands[band], bands[0])
             (forcing, cell), unit = self.forcing(value, low, jnp.where(band > 0, 1.0, 0.0)), self.grid.shifted(low)
-            responses, begun = self.respond(jnp.stack([forcing, unit]), cell), self.started(value, band, low)
+            # The jump has two parts: one that keeps V from growing, and one that is as small as the growth is large.
+            (calm, response), begun = calm_response(forcing, unit, cell), self.started(value, band, low)
+            shrink = jax.lax.stop_gradient(convolution.growth * (high - low) / self.step)
+            growing = self.respond(unit, cell, shrink)
 
-            def opened(jump: Array) -> Value:
+            def opened(share: Array) -> Value:
+                jump = calm + share * jnp.exp(-shrink)
                 jumped = begun._replace(jumps=begun.jumps.at[band].set(jump), from_jumps=begun.from_jumps + jump * unit)
-                return self.forced(jumped, forcing + jump * unit, responses[0] + jump * responses[1])
+                return self.forced(jumped, forcing + jump * unit, response + share * growing)
 
-            without, with_one = jax.vmap(lambda jump: self.needed(opened(jump), high))(jnp.array([0.0, 1.0]))
-            jump = (1 - without) / (with_one - without)
-            found = opened(jump)
-            fits = self._fits(found, low, high, jump) if with_fits else jnp.ones(4)
+            without, with_one = jax.vmap(lambda share: self.needed(opened(share), high))(jnp.array([0.0, 1.0]))
+            found = opened((1 - without) / (with_one - without))
+            fits = self._fits(found, low, high, found.jumps[band]) if with_fits else jnp.ones(4)
             return either(band < count, (self.closed(found, band, high), fits), (value, jnp.ones(4)))
 
         def if_used(value: Value, band: Array) -> tuple[Value, Array]:
