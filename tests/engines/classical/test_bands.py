@@ -154,12 +154,13 @@ def test_the_best_value_s_gradient_with_barriers_on_kinks():
 def test_the_levels_move_with_their_kinks_and_their_conditions():
     @jax.jit
     def solve(factors, direction, case):
-        return jax.jvp(lambda factors: jr.optimal_bands(*moved(factors, *case)).value[:5], (factors,), (direction,))
+        return jax.jvp(lambda factors: jr.optimal_bands(*moved(factors, *case)).value, (factors,), (direction,))
 
     for case in (ON_KINKS, OFF_KINKS):
-        slopes = [solve(np.ones(4), direction, case)[1] for direction in np.eye(4)]
-        wanted = differences(lambda factors, case=case: solve(factors, factors, case)[0])
-        np.testing.assert_allclose(slopes, wanted, rtol=2e-3, atol=1e-3)
+        levels, slopes = np.stack([solve(np.ones(4), direction, case) for direction in np.eye(4)], 1)
+        assert levels.shape[1] == MOST_LEVELS and (levels[:, 5:] == np.inf).all() and not slopes[:, 5:].any()
+        wanted = differences(lambda factors, case=case: solve(factors, factors, case)[0][:5])
+        np.testing.assert_allclose(slopes[:, :5], wanted, rtol=2e-3, atol=1e-3)
 
 
 def test_the_cells_have_order_four():
@@ -179,11 +180,6 @@ def test_refinement_never_mixes_two_lists_of_levels():
 
     first, finer = result([5, np.inf, np.inf], [1.0, 0, 0]), result([0, 2, 5.1], [0, 0.1, 0.1])
     assert refine(first, 6, lambda level: finer)[1].value.tolist() == [0, 2, 5.1]
-
-
-def test_traced_levels_have_a_fixed_length():
-    found = jax.eval_shape(jax.vmap(lambda discount: jr.optimal_bands(ERLANG, discount)), np.ones(2))
-    assert found.value.shape == found.details["used"].shape == (2, MOST_LEVELS)
 
 
 def test_ruin_is_certain_and_a_brownian_part_is_refused():

@@ -80,11 +80,10 @@ def _search(model: Model, resolution: Resolution, discount: Array, capital: Arra
 
     levels, worths, *checks = jax.lax.scan(solve, jnp.zeros(MOST_BANDS), top * STRETCHES)[1]
     doubt, residual, shortfall, fading, width = (check[0] for check in checks)
-    gains = residual / fading + shortfall / (1 - shortfall) * jnp.minimum(worths[0], worths[0, -1])
-    values, is_used = (
-        checked(worths).widened(gains + doubt * jnp.minimum(worths[0], worths[0, -1])),
-        levels[0] < jnp.inf,
-    )
+    # Past `top` all values rise alike.
+    sizes, is_used = jnp.minimum(worths[0], worths[0, -1]), levels[0] < jnp.inf
+    gains = residual / fading + shortfall / (1 - shortfall) * sizes
+    values = checked(worths).widened(gains + doubt * sizes)
     found = checked(jnp.where(is_used, levels, 0.0))
     share = gains[-2] / jnp.maximum(worths[0, -2], money) + doubt[-2]
     found = found.widened(jnp.where(found.value > 0, width, 0.0) + share * jnp.maximum(found.value, money))
