@@ -28,7 +28,7 @@ def cells_for(model: Model, resolution: Resolution, searches: bool = True) -> in
     cells = 512 if searches and claims.phases() is not None else 4096 if is_portfolio else 2048
     cells <<= min(resolution.digits - 6, 4)
     # One question loses less to a finer grid than to compiling again.
-    return min(resolution.scaled(cells * (4 if runs_briefly.value else 1)), _LARGEST_GRID)
+    return min(resolution.scaled(cells * (2 if runs_briefly.value else 1)), _LARGEST_GRID)
 
 
 def checked(found: Array) -> Estimate:

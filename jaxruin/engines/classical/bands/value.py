@@ -13,7 +13,6 @@ from jax import Array
 from jaxruin.engines.classical.bands.grid import Grid
 from jaxruin.laws.jumps import BESIDE
 from jaxruin.solvers.approximation.polynomials import lagrange_weights
-from jaxruin.solvers.approximation.quadrature import count_up_to
 from jaxruin.solvers.equations.cellwise import Cubics, cell_of, slope_on_part
 from jaxruin.solvers.optimise.roots import with_slope
 from jaxruin.solvers.tracing.loops import anywhere
@@ -67,8 +66,8 @@ class Builder:
     def _continuous(self, value: Value, u: Array) -> Array:
         """V without its jumps, and zero below zero."""
         u = jnp.where(u >= 0, u, 0.0)
-        # Counted without its first low, the band needs no bounds.
-        band = count_up_to(value.lows[1:], u) if value.lows.size <= 4 else jnp.searchsorted(value.lows[1:], u, "right")
+        is_little = value.lows.size <= 4 or u.size <= 256
+        band = jnp.searchsorted(value.lows[1:], u, "right", method="compare_all" if is_little else "scan")
         kept = jnp.where(u <= value.highs[band], u, value.highs[band])
         return value.anchors[band] + self._area(value, kept) + (u - kept)
 
