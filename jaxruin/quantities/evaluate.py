@@ -19,6 +19,7 @@ from jaxruin.laws.empirical import Empirical, padded
 from jaxruin.methods import MonteCarlo
 from jaxruin.models import BailOut, Bands, Barrier, Model, Tax
 from jaxruin.models.base import Business
+from jaxruin.models.regimes import RegimeModel
 from jaxruin.models.understood import require_consistent
 from jaxruin.parameters import FieldInfo, Parameters, concrete, convert, require_float64
 from jaxruin.quantities.arguments import ARGUMENTS, REFINEMENT, fingerprints, is_static, static_tolerance
@@ -210,7 +211,8 @@ def _likely_cause(name: str, model: Business) -> str:
     """Of a quantity that does not exist. Each function's docstring has its own conditions."""
     if isinstance(model, Model) and model.rate_law is not None and name == "required_capital":
         return "no capital brings ultimate ruin below the chance of a claim rate at which it is certain"
-    if isinstance(model, Model) and model.economy is None and model.retained().net_profit <= 0:
+    is_not_invested = isinstance(model, RegimeModel) or (isinstance(model, Model) and model.economy is None)
+    if is_not_invested and model.retained().net_profit <= 0:  # type: ignore[attr-defined]
         return "the premium does not exceed the expected claims"
     return f"help(jaxruin.{name}) has its definition"
 

@@ -25,8 +25,9 @@ def tilt_factor(x: Array | np.ndarray, tilt: Array | float) -> Array:
 
 def _whole_cells(function: Callable[[Array], Array], step: Array, cells: int, tilt: Array) -> Array:
     nodes, weights = gauss_rule(_CELL_NODES)
-    x = step * (np.arange(cells, dtype=float)[:, None] + jnp.asarray(nodes))
-    return (function(x) * tilt_factor(x, tilt)) @ (step * weights[:, None] * nodes[:, None] ** np.arange(MOMENTS))
+    # The cells go along the last axis, which is the one that XLA vectorises.
+    x = step * (np.arange(cells, dtype=float) + jnp.asarray(nodes)[:, None])
+    return ((weights * nodes ** np.arange(MOMENTS)[:, None]) @ (step * function(x) * tilt_factor(x, tilt))).T
 
 
 def _powers(masses: Array, position: Array) -> Array:

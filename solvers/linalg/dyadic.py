@@ -108,10 +108,11 @@ class _Powers(NamedTuple):
         decayed = self.ones * (jnp.sum(rest * self._identity, axis=0) < -0.5)
         return _Powers(self.ones - decayed, rest + self._identity * decayed)
 
-    def panel(self, weights: Array, columns: Array) -> tuple[Array, Array]:
-        """A panel's integral from its own left end, and the exponential across it, which is the last of the powers."""
-        whole = self.whole
-        return jnp.sum(whole[..., :-1] @ weights.T * columns, axis=1), whole[..., -1]
+
+def _panel(powers: Array, weights: Array, columns: Array) -> Array:
+    """A panel's integral from its own left end. The last of the powers is the one across it."""
+    moved = jnp.sum(powers[:, :, None, :-1] * columns[..., None], axis=1)
+    return jnp.sum(moved * weights, axis=-1)
 
 
 def _first_powers(matrix: Array, weights: Array) -> _Powers:
@@ -128,29 +129,28 @@ def integrals(matrix: Array, weights: Array, rest: Array, columns: Array) -> Arr
 
     def add(index: Array, state: tuple[_Powers, Array]) -> tuple[_Powers, Array]:
         powers, total = state
-        own, across = powers.panel(weights[index + 1], columns)
-        return powers.squared(), total + jnp.sum(across[:, :, None] * own, axis=1)
+        whole = powers.whole
+        return powers.squared(), total + jnp.sum(whole[..., -1:] * _panel(whole, weights[index + 1], columns), axis=1)
 
     powers = _first_powers(matrix, weights)
-    powers, total = jax.lax.fori_loop(0, count, add, (powers, powers.panel(weights[0], columns)[0]))
+    powers, total = jax.lax.fori_loop(0, count, add, (powers, _panel(powers.whole, weights[0], columns)))
     return total + powers.whole[..., -1] @ (columns * left[count])
 
 
 def integrals_beyond(matrix: Array, weights: Array, rest: Array, columns: Array) -> tuple[Array, Array]:
     """∫ exp(A·(x − y))·columns[:, l]·f_l(x) dx from y on, for y = 0 and each right end; and exp(A·y) at those ends."""
 
-    def forwards(powers: _Powers, step: tuple[Array, Array]) -> tuple[_Powers, tuple[Array, Array]]:
-        following = jax.tree.map(lambda new, old: jnp.where(step[1], new, old), powers.squared(), powers)
-        return following, powers.panel(step[0], columns)
-
     def backwards(beyond: Array, panel: tuple[Array, Array]) -> tuple[Array, Array]:
         beyond = panel[0] + jnp.sum(panel[1][:, :, None] * beyond, axis=1)
         return beyond, beyond
 
+    start = _first_powers(matrix, weights)
+    powers = jax.lax.scan(lambda powers, _: (powers.squared(), powers.whole), start, length=OCTAVES + 1)[1]
     # The first two panels have one width.
-    last, panels = jax.lax.scan(forwards, _first_powers(matrix, weights), (weights, np.arange(OCTAVES + 1) > 0))
+    own = jnp.concatenate([powers[:1], powers[:-1]])
+    panels = jax.vmap(_panel, (0, 0, None))(own, weights, columns), own[..., -1]
     found = jax.lax.scan(backwards, columns * rest, panels, reverse=True)[1]
-    return jnp.concatenate([found, (columns * rest)[None]]), jnp.concatenate([panels[1][1:], last.whole[None, ..., -1]])
+    return jnp.concatenate([found, (columns * rest)[None]]), powers[..., -1]
 
 
 def exponentials(matrix: Array, powers: Array, x: Array) -> Array:

@@ -1,8 +1,9 @@
-"""A surplus that a Markov chain drives, in multiprecision: by eigenvectors, or by Taylor series from claim to claim.
+"""A surplus that a Markov chain drives, in multiprecision: by eigenvectors, Taylor series or a contour.
 
-Neither method shares anything with the library, which has no roots and no series.
+None of these shares anything with the library, which seeks no root and inverts by FFT.
 """
 
+import functools
 from typing import NamedTuple
 
 import mpmath
@@ -153,3 +154,40 @@ class Lattice:
     def under_barrier(self, capitals, level, is_ruin=False):
         with mpmath.workdps(self.DIGITS):
             return self._fitted(capitals, self._at(level, slope=True), int(not is_ruin), int(is_ruin))
+
+
+def lomax_ruin(model, discount, capitals):
+    """E[e^(−qT); T < ∞] for two states with `Lomax` claims: from both roots, and then along Talbot's contour."""
+    with mpmath.workdps(30):
+        chain = chain_of(model)
+        arrivals, laws = sum(rates for _, rates in chain.claims), [law for law, _ in chain.claims]
+
+        def tails(s):
+            shapes, scales = exact([law.shape for law in laws]), exact([law.scale for law in laws])
+            terms = zip(shapes, scales, strict=True)
+            return np.array([b * mpmath.exp(b * s) * mpmath.expint(a, b * s) if s else b / (a - 1) for a, b in terms])
+
+        def matrix(s, own):
+            return np.diag(s * chain.premiums - discount) + chain.quiet + (1 - s * own)[:, None] * arrivals
+
+        def root(function, low, high):
+            return mpmath.findroot(lambda s: function(matrix(s, tails(s))), (low, high), "anderson", maxsteps=300)
+
+        def determinant(table):
+            return table[0, 0] * table[1, 1] - table[0, 1] * table[1, 0]
+
+        high = max((discount - 2 * chain.quiet.diagonal()) / chain.premiums)
+        between = root(lambda table: table[0, 0], mpmath.mpf(0), high)
+        roots = [root(determinant, mpmath.mpf(0), between) if discount else 0, root(determinant, between, high)]
+        nulls = np.array([matrix(s, tails(s))[::-1, 0] * [1, -1] for s in roots])
+        sources = np.array([null @ (tails(s) * arrivals.sum(1)) for null, s in zip(nulls, roots, strict=True)])
+        start = solved(nulls * chain.premiums, sources)
+
+        @functools.cache
+        def transform(s):
+            return solved(matrix(s, own := tails(s)), chain.premiums * start - own * arrivals.sum(1))
+
+        def at(u):
+            return [mpmath.invertlaplace(lambda s, k=k: transform(s)[k], float(u), degree=44) for k in range(2)]
+
+        return _with_mean(chain, [at(u) if u else start for u in capitals])

@@ -11,6 +11,7 @@ from jaxruin.batch.spec.source import Table, Written
 _SMOOTH = {"law": "lognormal", "meanlog": -0.5, "sdlog": 1.0}
 _OBSERVED = {"law": "empirical", "values": np.random.default_rng(1).lognormal(-0.5, 1, 2000).tolist()}
 _ERLANG = {"law": "erlang", "shape": 3, "rate": 3.0}
+_STATE = {"kind": "model", "claims": _SMOOTH, "claim_rate": 1.0, "loading": 0.1}
 _CAPITALS = {"capital": {"start": 0, "stop": 50, "num": 64}}
 _DISCOUNT = {"discount": 0.03}
 _SIMULATED = {"capital": 1.0, "method": {"kind": "monte_carlo", "paths": 100_000, "seed": 1}}
@@ -86,6 +87,13 @@ FAMILIES = {
     ),
     "renewal": Family(4096, "ruin_probability", {"claims": _ERLANG, "waits": _ERLANG}, _CAPITALS),
     "mixed": Family(64, "ruin_probability", _model(claim_rate={"law": "gamma", "shape": 20, "rate": 20}), _CAPITALS),
+    "regimes": Family(
+        64,
+        "ruin_probability",
+        {"kind": "regime_model", "states": [_STATE, _STATE | {"claim_rate": 2.0}], "generator": [[-1, 1], [3, -3]]},
+        _CAPITALS,
+        swept=("model.states.0.loading", 0.2, 0.5),
+    ),
     "discrete": Family(
         256,
         "ruin_probability",

@@ -80,15 +80,14 @@ def _climb(solver: Solver, passage: Passage, probability: Array) -> Estimate:
             return Estimate(-jnp.log(value / jnp.resize(probability, u.shape)), ruin.error / value)
 
         highs = jnp.full(probability.shape, high)
-        # The search never tries the ends, so it comes to rest on the upper one if that is not enough.
-        root = bracketed_root(lambda u: log_ratio(u).value, jnp.where(state.is_pending, high / 2, high), highs)
-        near = log_ratio(jnp.concatenate([root, root * (1 - _SLOPE_STEP), highs]))
-        here, below, top = (near[k * root.size : (k + 1) * root.size] for k in range(3))
+        is_here = state.is_pending & ~(log_ratio(highs).value < 0)
+        root = bracketed_root(lambda u: log_ratio(u).value, jnp.where(is_here, high / 2, high), highs, 1e-14 * high)
+        near = log_ratio(jnp.concatenate([root, root * (1 - _SLOPE_STEP)]))
+        here, below = near[: root.size], near[root.size :]
         rise = here.value - below.value - here.error - below.error
         error = (jnp.abs(here.value) + here.error) / rise * _SLOPE_STEP * root
         found = Estimate.rounded(root).widened(jnp.where((rise > 0) & (here.error < 0.1), error, jnp.inf))
-        capital = select(state.is_pending, found, state.capital)
-        return _Search(state.octave + 1, capital, state.is_pending & (top.value < 0))
+        return _Search(state.octave + 1, select(is_here, found, state.capital), state.is_pending & ~is_here)
 
     tangent = mixed(initial, near_zero(solver, passage, jnp.stack([0.0, solver.first])))
     excess, slope = tangent[0] - probability, jnp.abs(tangent.value[1] - tangent.value[0]) / solver.first
