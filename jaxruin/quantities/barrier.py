@@ -3,7 +3,7 @@
 from jax.typing import ArrayLike
 
 from jaxruin.methods import Method, MonteCarlo
-from jaxruin.models import Model, Policy
+from jaxruin.models import Model, Policy, RegimeModel
 from jaxruin.quantities.evaluate import evaluate
 from jaxruin.quantities.routes import quantity
 from jaxruin.result import Result
@@ -103,7 +103,7 @@ def reach_probability(
 
 @quantity(lambda money, time, arguments: money ** arguments.get("order", 1))
 def dividends(
-    model: Model,
+    model: Model | RegimeModel,
     capital: ArrayLike,
     policy: Policy,
     discount: ArrayLike,
@@ -123,7 +123,7 @@ def dividends(
         E D = W_q(u)/W_q′(b)
 
     Args:
-        model: The insurer, such as a `Model` or a `DiscreteModel`.
+        model: The insurer, such as a `Model`, a `RegimeModel` or a `DiscreteModel`.
         capital: The initial surplus u. It may be an array.
         policy: How dividends are paid, such as a `Barrier`, `LinearBarrier`, `Threshold`, `Bands` or `BailOut`.
         discount: The force of discount q, a continuous rate; in discrete time, for a period. It may be 0.

@@ -6,7 +6,7 @@ import numpy as np
 from jax.typing import ArrayLike
 
 from jaxruin.methods import MonteCarlo
-from jaxruin.models import DiscreteModel, Model, Policy, Tax
+from jaxruin.models import DiscreteModel, Model, Policy, RegimeModel, Tax
 from jaxruin.parameters import as_floats, concrete
 from jaxruin.quantities.evaluate import evaluate
 from jaxruin.quantities.routes import in_money, quantity
@@ -15,7 +15,7 @@ from jaxruin.result import Result
 
 @quantity(in_money)
 def required_capital(
-    model: Model | DiscreteModel,
+    model: Model | DiscreteModel | RegimeModel,
     probability: ArrayLike,
     policy: Policy | None = None,
     horizon: ArrayLike | None = None,
@@ -32,7 +32,7 @@ def required_capital(
         the least u ≥ 0 with ψ(u) ≤ p
 
     Args:
-        model: The insurer, a `Model` or a `DiscreteModel`.
+        model: The insurer, a `Model`, a `RegimeModel` or a `DiscreteModel`.
         probability: The probability of ruin p that is allowed: 0.005 for the 99.5% capital. It may be an array.
         policy: What is paid out of the surplus, such as `Tax`. By default nothing is.
         horizon: Count ruin up to this time only. By default there is no end.

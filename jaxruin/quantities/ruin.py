@@ -3,7 +3,7 @@
 from jax.typing import ArrayLike
 
 from jaxruin.methods import Method
-from jaxruin.models import Model, Policy
+from jaxruin.models import Model, Policy, RegimeModel
 from jaxruin.quantities.evaluate import evaluate
 from jaxruin.quantities.routes import quantity
 from jaxruin.result import Result
@@ -11,7 +11,7 @@ from jaxruin.result import Result
 
 @quantity()
 def ruin_probability(
-    model: Model,
+    model: Model | RegimeModel,
     capital: ArrayLike,
     policy: Policy | None = None,
     horizon: ArrayLike | None = None,
@@ -39,7 +39,7 @@ def ruin_probability(
         E[max(Y, 0)·ψ(u + Y)]/E[max(Y, 0)]
 
     Args:
-        model: The insurer, such as a `Model` or a `DiscreteModel`.
+        model: The insurer, such as a `Model`, a `RegimeModel` or a `DiscreteModel`.
         capital: The initial surplus u. It may be an array.
         policy: What is paid out of the surplus, such as a `Barrier` or `Tax`. By default nothing is.
         horizon: Count ruin up to this time only; in discrete time, a number of periods. By default there is no end.

@@ -3,7 +3,7 @@
 from jax.typing import ArrayLike
 
 from jaxruin.methods import Method, MonteCarlo
-from jaxruin.models import Model, Policy
+from jaxruin.models import Model, Policy, RegimeModel
 from jaxruin.quantities.evaluate import evaluate
 from jaxruin.quantities.routes import quantity
 from jaxruin.result import Result
@@ -11,7 +11,7 @@ from jaxruin.result import Result
 
 @quantity()
 def ruin_time_transform(
-    model: Model,
+    model: Model | RegimeModel,
     capital: ArrayLike,
     discount: ArrayLike,
     policy: Policy | None = None,
@@ -29,7 +29,7 @@ def ruin_time_transform(
     Without discount it is the probability of ruin.
 
     Args:
-        model: The insurer, a `Model`.
+        model: The insurer, a `Model` or a `RegimeModel`.
         capital: The initial surplus u. It may be an array.
         discount: The force of discount q, a continuous rate.
         policy: A constant `Barrier`, or in a simulation any policy. By default no dividends are paid.
