@@ -41,7 +41,7 @@ def optimal_barrier(
     Returns:
         A `Result` with the level, or one for each capital. It is undefined where a higher barrier always pays more:
         without discount, unless expected claims exceed the premium, and if the force of `Interest` exceeds the
-        discount.
+        discount. With an `injection_cost` it is undefined without discount, and for claims that have no mean.
 
     References:
         Mármol Jiménez, "Política de dividendos en una cartera de seguros no vida", section 3.6.1.2.

@@ -173,3 +173,30 @@ def test_paths_with_their_barrier(ax):
     assert drawn["ruined (1)"][2].tolist() == [1, -1]
     assert drawn["barrier"][:4].tolist() == [[0, 3], [1, 4], [2, 5], [3, 6]]
     assert ax.get_title("left") == "the first 2 of 3 paths"
+
+
+def sample_with(**fields):
+    time, surplus = np.array([[0, 1, 1, 2, 3.0]]), np.array([[1, 2, -2, -1, np.nan]])
+    return SimpleNamespace(**{"time": time, "surplus": surplus, "barrier": None, "ruin_time": np.array([2.0])} | fields)
+
+
+def shaded(ax):
+    return [(patch.get_label(), patch.get_y(), patch.get_y() + patch.get_height()) for patch in ax.patches]
+
+
+def test_paths_show_where_a_policy_pays(ax):
+    plot.paths(sample_with(policy=jaxruin.Bands(levels=[1, 3, 8, np.inf, np.inf])), ax=ax)
+    assert shaded(ax) == [("paid down at once", 1, 3), ("paid down at once", 8, ax.get_ylim()[1])]
+    assert [text.get_text() for text in ax.get_legend().get_texts()] == ["ruined (1)", "paid down at once"]
+    ax.clear()
+    plot.paths(sample_with(policy=jaxruin.Threshold(level=1.5, rate=0.1)), ax=ax)
+    assert shaded(ax) == [("paid at a rate", 1.5, ax.get_ylim()[1])]
+
+
+def test_paths_show_injections_regimes_and_grace(ax):
+    injected, regime = np.array([[0, 0, 4, 4, np.nan]]), np.array([[0, 1, 1, 0, np.nan]])
+    drawn = lines(plot.paths(sample_with(injected=injected, regime=regime, grace=1.0), ax=ax))
+    assert ax.collections[0].get_segments()[0].tolist() == [[1, -4], [1, 0]]
+    np.testing.assert_array_equal(drawn["state 1"], [[1, 2], [1, -2], [2, -1], [np.nan] * 2])
+    assert drawn["ruined (1)"].tolist() == [[2, -1]]
+    assert shaded(ax) == [("in debt: ruin after 1", ax.get_ylim()[0], 0)]

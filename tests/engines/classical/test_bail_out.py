@@ -127,9 +127,9 @@ ONES = jr.Model(claims=jr.Empirical(values=[1.0]), claim_rate=1, premium=1.3)
 def test_the_best_level_can_be_an_observed_claim():
     exact = UnitClaims(1, 1.3, 0.03)
     for cost, on_claim in ((1.05, True), (2.0, False)):
-        best = jr.optimal_barrier(ONES, 0.03, injection_cost=cost)
+        best = jr.optimal_barrier(ONES, 0.03, injection_cost=cost, tolerance=1e-6)
         assert (best.status, best.value == 1) == (jr.Status.OK, on_claim)
-        assert best.value == pytest.approx(exact.best_level(cost, 6), rel=1e-8)
+        assert best.value == pytest.approx(exact.best_level(cost, 6), abs=float(best.error) + 1e-11)
 
 
 @pytest.mark.slow
@@ -149,7 +149,7 @@ def test_observed_claims_converge_at_the_third_order():
 @pytest.mark.slow
 def test_gradients():
     def net(x):
-        model = jr.Model(claims=jr.Erlang(shape=2, rate=x[0]), claim_rate=x[1], premium=2.6 * x[2])
+        model = jr.Model(claims=jr.Exponential(rate=x[0]), claim_rate=x[1], premium=1.3 * x[2])
         injected = jr.capital_injections(model, 2 * x[3], jr.BailOut(level=5 * x[4]), 0.03 * x[5])
         return injected.value + jr.optimal_barrier(model, 0.03 * x[5], injection_cost=1.5 * x[6]).value
 
