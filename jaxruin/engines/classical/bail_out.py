@@ -7,7 +7,6 @@ With ψ the transform of the time of ruin, Z = ψ + (q/Φ)·W. So under a barrie
 and the injections are ∫ᵤ^∞ ψ + ψ(b)·D(u). No term is negative.
 """
 
-import jax
 import jax.numpy as jnp
 from jax import Array
 
@@ -17,7 +16,7 @@ from jaxruin.engines.interface import Answer
 from jaxruin.models import BailOut, Model
 from jaxruin.solvers.estimate import Estimate, select
 from jaxruin.solvers.resolution import Resolution
-from jaxruin.solvers.tracing.tangents import undefined_along
+from jaxruin.solvers.tracing.tangents import tangent_of
 
 
 def has_mean(model: Model, order: int = 1) -> Array:
@@ -64,6 +63,6 @@ def _injections(model: Model, resolution: Resolution, capital: Array, policy: Ba
         is_finite = _is_finite_at(model, policy.level, discount)
     else:
         is_finite = (discount > 0) | ((model.net_profit > 0) & has_mean(model, 2))
-        # The slope in the discount is minus the mean time of the injections.
-        found += undefined_along(discount, jax.lax.stop_gradient((discount == 0) & ~has_mean(model, 3)))
+        # At no discount, the slope in it weighs the injections by their times, which needs a third moment.
+        found += tangent_of(discount * jnp.where((discount == 0) & ~has_mean(model, 3), jnp.nan, 0.0))
     return Answer(select(can_fall, found.clip(0, jnp.inf), 0.0), (is_finite & has_mean(model)) | ~can_fall)
