@@ -116,3 +116,10 @@ def test_simulated_bands_pay_down_and_refuse_a_gradient():
     agrees(paid, 2.5 + 1.5 / 1.1)
     with pytest.raises(jr.UnsupportedError, match=r"under Bands, whose value jumps"):
         jax.grad(lambda u: jr.dividends(MODEL, u, jr.Bands(levels=[0, 3, 8]), 0.1, method=PATHS).value)(5.0)
+
+
+@pytest.mark.slow
+def test_the_first_dividend_comes_under_a_bail_out_too():
+    exact = ErlangClaims(1, 1, 1.5, 0.1)
+    wait = jr.dividend_wait(MODEL, 1.0, jr.BailOut(level=3), 0.1, method=PATHS)
+    agrees(wait, np.log(float(exact.z(3) / exact.z(1))) / 0.1)

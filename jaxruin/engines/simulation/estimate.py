@@ -62,7 +62,7 @@ def estimate(
     `unit` is the natural size of a score, and with `is_bounded` its largest. Nothing is run unless `wanted`.
     """
     process = Process.of(model, policy, discount, isinstance(question, Ruin) or question.until_ruin)
-    if isinstance(question, Ruin) and process.motion.policy.makes_up_deficits:
+    if isinstance(question, Ruin) and kind.awaits_ruin and process.motion.policy.makes_up_deficits:
         return Estimate.of(jnp.full_like(capital, jnp.nan if question.is_conditional else 0.0))
     if has_gradient := isinstance(method, Differentiating):
         refuse_bias(question, model, policy)

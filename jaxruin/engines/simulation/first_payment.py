@@ -27,6 +27,8 @@ from jaxruin.solvers.sampling.streams import Draws
 class _UntilPaid(Walk):
     """A path that ends at its first payment. That event takes the place of ruin in its question."""
 
+    awaits_ruin = False
+
     def step(self, walker: Walker, draws: Draws) -> tuple[Walker, Array]:
         assert isinstance(self.question, Ruin)
         segment, outcome = self.move(walker, draws)
@@ -87,7 +89,7 @@ def _conditional(
     chance = _chance(model, resolution, capital, policy, 0.0, method.with_seed_moved(2.0**52))
     value = paid.estimate.value / chance.value
     error = jnp.hypot(paid.estimate.error, value * chance.error) / jnp.maximum(chance.value - chance.error, 0.0)
-    return Answer(Estimate(value, error), paid.defined)
+    return Answer(Estimate(value, error), paid.defined & jnp.logical_not(policy.pays_nothing()))
 
 
 @simulates("dividend_wait", DividendPolicy)
@@ -100,7 +102,7 @@ def _wait(
     # Where the wait is long, the few short ones carry nearly all of the discounted value.
     left = jnp.maximum(1 - discount * (annuity.value + 2 * annuity.error), 0.0)
     wait = Estimate(annuity.value * log1p_ratio(-discount * annuity.value), annuity.error / left)
-    return Answer(select(_pays_at_once(policy, capital), 0.0, wait))
+    return Answer(select(_pays_at_once(policy, capital), 0.0, wait), jnp.logical_not(policy.pays_nothing()))
 
 
 @simulates("shareholder_return", DividendPolicy)

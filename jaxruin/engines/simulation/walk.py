@@ -6,7 +6,7 @@ roulette then ends paths that are light, late or far from ruin, and gives their 
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import NamedTuple
+from typing import ClassVar, NamedTuple
 
 import jax
 import jax.numpy as jnp
@@ -94,6 +94,8 @@ class Walk:
     """After this time a path's importance falls, though not below `least_importance`."""
     least_importance: float
     cut: Array
+    awaits_ruin: ClassVar[bool] = True
+    """Whether the event of a `Ruin` question is ruin itself, which a bail-out prevents."""
 
     @property
     def motion(self) -> Motion:
