@@ -44,7 +44,8 @@ def required_capital(
     Returns:
         A `Result` with an amount for each probability, which is 0 if no capital is needed. It is undefined where ruin
         is certain from every capital, unless p = 1. Within a horizon under a `Barrier`, it is undefined if even a
-        capital at the barrier is not enough.
+        capital at the barrier is not enough. With a law as `claim_rate` and no horizon, p must exceed the chance of a
+        rate at which ruin is certain.
 
     References:
         Ortiz Martínez, "Análisis del modelo clásico de riesgo de Lundberg con impuestos", chapter 2.

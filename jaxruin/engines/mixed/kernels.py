@@ -69,7 +69,7 @@ def _shape_of_ruin(model: Model, policy: Policy | None, horizon: Array | None, g
 
 
 @_averages("ruin_probability", None, Tax, Threshold)
-@_averages("ruin_probability", None, Tax, Barrier, needs=("horizon",))
+@_averages("ruin_probability", None, Barrier, needs=("horizon",))
 @_averages("ruin_probability", None, needs=("grace",))
 def _ruin(
     model: Model,
