@@ -181,7 +181,8 @@ def _counts(rate_law: ClaimLaw, period: Array) -> CountLaw:
             f"losses() needs a number or a gamma law as claim_rate: no count law here is Poisson with a "
             f"{type(rate_law).__name__} rate. Give a Compound the counts of one period, as an Empirical with weights"
         )
-    return NegativeBinomial(size=law.stages, prob=law.decay_rate / (law.decay_rate + period))  # type: ignore[arg-type]
+    prob = law.decay_rate / (law.decay_rate + period)
+    return NegativeBinomial(size=law.stages, prob=prob)  # type: ignore[arg-type, call-arg]
 
 
 @jax.jit

@@ -172,7 +172,8 @@ def expectation(
     ends = jnp.zeros((most, 2)).at[:first].set(jnp.stack([edges[:-1], edges[1:]], axis=1))
     start = _Partition(ends, ends[:, 1] > ends[:, 0], jnp.asarray(first), *jnp.zeros((2, most, size)))
     with usual_turns(4):
-        partition, (means, exists) = jax.lax.scan(step, start, jnp.arange(most))
+        partition, rows = jax.lax.scan(step, start, jnp.arange(most))
+    means, exists = rows
     is_leaf = partition.is_leaf[:, None]
     total = jax.tree.map(lambda part: jnp.where(is_leaf, part, 0.0), means).sum(0)
     return total, jnp.all(exists | ~is_leaf, axis=0)

@@ -79,7 +79,7 @@ def _ruin(
     horizon: Array | None = None,
     grace: Array | None = None,
 ) -> Answer:
-    given = {"capital": capital, "policy": policy, "horizon": horizon, "grace": grace}
+    given: dict[str, Any] = {"capital": capital, "policy": policy, "horizon": horizon, "grace": grace}
     found = _mean(
         "ruin_probability", model, resolution, _shape_of_ruin(model, policy, horizon, grace), **given
     ).estimate
@@ -103,7 +103,7 @@ def _never_enough(model: Model, resolution: Resolution, probability: Array, poli
 def _transform(
     model: Model, resolution: Resolution, capital: Array, discount: Array, policy: Policy | None = None
 ) -> Answer:
-    given = {"capital": capital, "discount": discount, "policy": policy}
+    given: dict[str, Any] = {"capital": capital, "discount": discount, "policy": policy}
     found = _mean(
         "ruin_time_transform", model, resolution, Shape(corner=critical_rate(model, policy)), **given
     ).estimate
@@ -136,7 +136,8 @@ def _revenue(model: Model, resolution: Resolution, **arguments: Any) -> Answer:
 
 @_averages("capital_injections", BailOut)
 def _injections(model: Model, resolution: Resolution, capital: Array, policy: Policy, discount: Array) -> Answer:
-    given, law = {"capital": capital, "policy": policy, "discount": discount}, law_of(model)
+    given: dict[str, Any] = {"capital": capital, "policy": policy, "discount": discount}
+    law = law_of(model)
     found = _mean("capital_injections", model, resolution, Shape((0.0, 0.0)), model.units[0], **given)
     # At rates above those solved for, no more is injected than all the further claims.
     further = law.stop_loss(law.inverse_tail(_RAREST * 10.0**-resolution.digits)) * model.units[0]
