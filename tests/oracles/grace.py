@@ -59,7 +59,7 @@ def parisian(ruin, capital, income, totals, deviation=0.0, degree=12):
 
 def exponential_ruin(capital, grace, claim_rate, premium):
     """Dassios and Wu's formula for claims of mean 1, from the law of a busy period. It shares nothing with the rest."""
-    edges = grace + np.append(0, np.geomspace(1e-2, 1e8, 200))
+    edges = grace + np.append(0, np.geomspace(1e-2, 2e8, 200))
     time, weights = (part.ravel() for part in gauss(edges, 16))
     rate, gap = 2 * np.sqrt(premium * claim_rate), (np.sqrt(premium) - np.sqrt(claim_rate)) ** 2
     too_long = weights @ (np.sqrt(premium / claim_rate) * special.ive(1, rate * time) * np.exp(-gap * time) / time)
