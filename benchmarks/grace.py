@@ -9,26 +9,24 @@ LAWS = {
     "lognormal": jaxruin.LogNormal(meanlog=-0.5, sdlog=1),
     "2,000 observed": jaxruin.Empirical(values=np.random.default_rng(1).lognormal(-0.5, 1, 2000)),
 }
-QUESTIONS = {"ruin_probability": CAPITALS, "required_capital": 0.005}
 TIME = 10.0
 
 
-def cost(claims, quantity, **time):
+def cost(claims, **time):
     def solve(loading):
         model = jaxruin.Model(claims=claims, claim_rate=1, loading=loading)
-        return getattr(jaxruin, quantity)(model, QUESTIONS[quantity], **time)
+        return jaxruin.ruin_probability(model, CAPITALS, **time)
 
     seconds, result = seconds_per_set(solve, np.linspace(0.2, 0.5, 8))
     return seconds, int(np.sum(result.status != jaxruin.Status.OK))
 
 
 def main():
-    print("| Claims | With a grace of 10 | µs a set | over a horizon of 10 | not ok |")
-    print("|---|---|---|---|---|")
+    print("| Claims | Ruin with a grace of 10, µs a set | over a horizon of 10 | not ok |")
+    print("|---|---|---|---|")
     for law, claims in LAWS.items():
-        for quantity in QUESTIONS:
-            unit, (seconds, missed) = cost(claims, quantity, horizon=TIME)[0], cost(claims, quantity, grace=TIME)
-            print(f"| {law} | {quantity} | {seconds * 1e6:.0f} | {seconds / unit:.2f} | {missed} |", flush=True)
+        unit, (seconds, missed) = cost(claims, horizon=TIME)[0], cost(claims, grace=TIME)
+        print(f"| {law} | {seconds * 1e6:.0f} | {seconds / unit:.2f} | {missed} |", flush=True)
 
 
 if __name__ == "__main__":

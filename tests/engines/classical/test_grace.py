@@ -115,7 +115,7 @@ def test_gradients_in_observed_claims_match_differences():
     def ruin(x):
         claims = jr.Empirical(values=jnp.array([0.7, 2.3]) * x[:2], weights=[0.7, 0.3])
         model = jr.Model(claims=claims, claim_rate=x[2], premium=1.67 * x[3])
-        return jr.ruin_probability(model, 0.45 * x[4], grace=2 * x[5]).value
+        return jr.ruin_probability(model, np.array([0, 0.45, 1.1, 6]) * x[4], grace=2 * x[5]).value.sum()
 
     assert_gradient(ruin, 6, rtol=1e-3)
 

@@ -33,7 +33,7 @@ _INSTANT = 1e-40
 _CELLS, _MOST_CELLS = 480, 480 * 2**9
 """With many small factors, so that round claims fall on the lattice."""
 _MOST_PANELS = 2**12
-_SAMPLES_AT_ONCE = 2**17
+_FEW_POINTS, _SAMPLES_AT_ONCE = 3, 2**17
 _SPANS = 1.25 ** np.arange(-47.0, 1)
 
 
@@ -149,5 +149,9 @@ class WeightedProfit:
             found = found.widened(jnp.abs(found.value - check.value) + self._doubtful * fall)
             return found * jnp.exp(-self._decay * u)
 
-        most = max(_SAMPLES_AT_ONCE // nodes.size, 1)
-        return lambda u: at(u) if u.size <= most else map_in_batches(jax.checkpoint(at), most, u)
+        def curve(u: Array) -> Estimate:
+            # Outside a loop, XLA works out a table's entries anew for each point that reads them.
+            most = min(_SAMPLES_AT_ONCE // nodes.size, -(-u.size // 2))
+            return at(u) if u.size <= _FEW_POINTS else map_in_batches(jax.checkpoint(at), most, u)
+
+        return curve
