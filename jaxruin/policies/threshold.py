@@ -9,7 +9,7 @@ from jax.typing import ArrayLike
 
 from jaxruin.parameters import NON_NEGATIVE, parameter
 from jaxruin.policies.base import BestValue, Policy
-from jaxruin.policies.income import Number
+from jaxruin.policies.income import Income, Number, Payment, Position, expm1_ratio, within
 
 
 class Threshold(Policy):
@@ -48,6 +48,23 @@ class Threshold(Policy):
 
     def consistency_checks(self) -> Iterator[tuple[Array, str]]:
         return iter(())
+
+    def flow_between_claims(self, income: Income, start: Position, length: Number, discount: Number) -> Payment:
+        """Without interest it is three straight pieces, which need no loop: up to the level, above it, and on it."""
+        if income.force is not None:
+            return super().flow_between_claims(income, start, length, discount)
+        surplus, speed = start.surplus, income.premium - self.rate
+        below, top = (
+            within(income.time_to(self.level, surplus), length),
+            jnp.where(surplus > self.level, surplus, self.level),
+        )
+        rest, sinks = length - below, speed < 0
+        above = jnp.where(sinks, within((self.level - top) / jnp.where(sinks, speed, -1.0), rest), rest)
+        held = (rest - above) * expm1_ratio(-discount * (rest - above)) * jnp.exp(-discount * above)
+        amount = self.rate * above * expm1_ratio(-discount * above) + income.premium * held
+        end = jnp.where(above < rest, self.level, top + speed * rest)
+        end = jnp.where(rest > 0, end, surplus + income.gained(surplus, length))
+        return Payment(end, start.mark, amount * jnp.exp(-discount * below), jnp.where(amount > 0, below, jnp.inf))
 
     def drift_kept_of(self, profit: Array, premium: Array) -> Array:
         return profit - self.rate

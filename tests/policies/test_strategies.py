@@ -61,6 +61,18 @@ def test_bands_move_as_their_zones_say(gaps, force, surplus):
     np.testing.assert_allclose([own.surplus, own.amount], [general.surplus, general.amount], atol=1e-9)
 
 
+@jax.jit
+def threshold_courses(level, rate, surplus):
+    given = jr.Threshold(level=level, rate=rate), Income(jnp.asarray(1.5)), Position(0.0, surplus, 0.0), 2.0, 0.1
+    return jr.Threshold.flow_between_claims(*given), jr.Policy.flow_between_claims(*given)
+
+
+@given(st.integers(0, 8), st.integers(0, 8), st.integers(0, 12))
+def test_so_does_a_threshold(level, rate, surplus):
+    own, general = threshold_courses(level / 2, rate / 2, surplus / 2)
+    np.testing.assert_allclose(own, general, atol=1e-9)
+
+
 def test_each_knows_its_long_run():
     invested = jr.Model(claims=UNIT, claim_rate=1, premium=1.5, economy=jr.Interest(force=0.05))
     losing = jr.Model(claims=UNIT, claim_rate=1, premium=0.5)
