@@ -39,7 +39,7 @@ _WHAT_WORKS: dict[type, str] = {
     Business: "use Model, RegimeModel, DiscreteModel, Compound or Portfolio, and put what differs into their fields",
     Parameters: "use the built-in class, and put what differs into its fields",
 }
-_HARMLESS = frozenset({"job_name", "job_key", "rules", "check_structure", "from_file", "_abc_impl"})
+_HARMLESS = frozenset({"job_name", "job_optima", "job_key", "rules", "check_structure", "from_file", "_abc_impl"})
 _TREATY = frozenset({"retained", "ceded_mean"})
 
 

@@ -13,7 +13,7 @@ from jaxruin.batch.reading.rows import FolderRows
 from jaxruin.batch.reading.selection import Selection
 from jaxruin.batch.spec.policies import AXIS as POLICY
 from jaxruin.batch.spec.policies import LEVELS_COLUMN
-from jaxruin.batch.store.tables import listed_columns
+from jaxruin.batch.store.tables import listed_columns, optimised_key
 from jaxruin.batch.wording import counted
 from jaxruin.display import UNPRINTABLE, capitalised, listed, one_line
 from jaxruin.plot.slices import Slicer
@@ -110,6 +110,8 @@ def _results(
     comparison = compare(terms, rows, slicer) if terms.policies else None
     asked = [each for each in rows.answers.values() if not terms.is_derivative(each)]
     lists = [each for each in asked if each.name in rows.lists and not (comparison and each.name == LEVELS_COLUMN)]
+    # The policy's own levels may be listed as a quantity too.
+    lists = [each for each in lists if not (optimised_key(each.name) and terms.source(each.name) in rows.answers)]
     answers = [(each, moving_axes(slicer, each)) for each in asked if each.name not in rows.lists]
     # The comparison has all that there is to say of an answer which moves with the policy alone.
     told = [

@@ -102,8 +102,11 @@ def test_a_bail_out_is_not_ranked_by_its_dividends_alone(page_with):
 
 
 def test_the_best_bands_of_one_job(page_with):
-    job = {"model": MODEL, "compute": {"quantities": "optimal_bands", "discount": [0.05, 0.1, 0.2]}}
-    text = page_with(job, {"optimal_bands": [[14, INF, INF], [0, 1.5, 10], [0, INF, INF]]})["answers"]
+    compute = {"quantities": ["optimal_bands", "ruin_probability"], "capital": 1, "discount": [0.05, 0.1, 0.2]}
+    levels = [[14, INF, INF], [0, 1.5, 10], [0, INF, INF]]
+    answers = {"optimal.policy.levels": levels, "optimal_bands": levels, "ruin_probability": [1, 1, 1]}
+    text = page_with({"model": MODEL, "policy": POLICIES["bands"], "compute": compute}, answers)["answers"]
+    assert text.count("What is the best set") == 1
     assert "The best set of dividend bands is 0; 1.5; 10 million DKK when the force of discount is 10%" in text
     assert "the barrier is not the best" in text and "5% 14 10% 0; 1.5; 10 20% 0" in text
 

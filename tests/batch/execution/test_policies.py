@@ -2,6 +2,7 @@
 
 import re
 import warnings
+from typing import ClassVar
 
 import jax.numpy as jnp
 import openpyxl
@@ -18,6 +19,8 @@ from jaxruin.batch.spec.job import read_job
 from jaxruin.batch.store.folder import ResultFolder
 from jaxruin.engines.choice import CLASSICAL
 from jaxruin.engines.interface import Answer, Case
+from jaxruin.parameters import VOCABULARY
+from jaxruin.policies import BestValue
 from jaxruin.quantities.routes import QUANTITIES, UNITS, in_money
 from jaxruin.solvers.estimate import Estimate
 
@@ -190,6 +193,17 @@ def test_a_column_s_own_simulation_is_not_held_to_the_job_s_tolerance(make_job):
     column = {"quantity": "ruin_probability", "horizon": 1, "method": {"kind": "monte_carlo", "seed": 4}}
     job = read_job(make_job("ruin_probability", capital=1, tolerance=1e-6) | {"columns": {"early": column}})
     assert ["tolerance" in call for call in job.calls.values()] == [True, False] and job.seed == 4
+
+
+def test_a_policy_s_class_names_its_optimum(make_job, toys, monkeypatch):
+    monkeypatch.setitem(VOCABULARY, "kind", dict(VOCABULARY["kind"]))
+
+    class Mine(jaxruin.Threshold):
+        job_name = "mine"
+        job_optima: ClassVar = {"rate": BestValue("optimal_barrier")}
+
+    job = make_job("dividends", None, {"kind": "mine", "level": 1, "rate": "optimal"}, capital=0, discount=0.25)
+    assert jaxruin.run(job)[["optimal.policy.rate", "dividends"]].to_numpy().tolist() == [[2, 2001]]
 
 
 SEARCH = {"optimize": {"maximize": "dividends", "over": {"loading": [0.1, 1]}}}
