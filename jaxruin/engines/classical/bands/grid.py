@@ -18,14 +18,15 @@ from jaxruin.solvers.tracing.compiling import runs_briefly
 STRETCHES = np.array([1.0271828, 1.3247180, 1.6449341])
 """The lengths of the grid and of its two checks, over the length needed. No round number falls on a node of theirs."""
 
-_FEW_BREAKS, _LARGEST_GRID = 64, 2**19
+_FEW_PHASES, _FEW_BREAKS, _LARGEST_GRID = 5, 64, 2**19
 
 
 def cells_for(model: Model, resolution: Resolution, searches: bool = True) -> int:
-    """The best bands lie within some dozens of phase-type claims, and within hundreds of a portfolio's."""
+    """A law of few phases has no fine detail, and the best bands of a portfolio lie hundreds of claims up."""
     claims = model.claims
     is_portfolio = claims.breaks is not None and claims.breaks.size > _FEW_BREAKS
-    cells = 512 if searches and claims.phases() is not None else 4096 if is_portfolio else 2048
+    is_gentle = (phases := claims.phases()) is not None and phases[0].size <= _FEW_PHASES
+    cells = 512 if searches and is_gentle else 4096 if is_portfolio else 2048
     cells <<= min(resolution.digits - 6, 4)
     # One question loses less to a finer grid than to compiling again.
     return min(resolution.scaled(cells * (2 if runs_briefly.value else 1)), _LARGEST_GRID)
