@@ -52,10 +52,10 @@ class Check(NamedTuple):
 
 
 class _State(NamedTuple):
-    """`count` bands are closed. The next starts between `left` and `right`, and `trial` is the guess."""
+    """So many `bands` are closed. The next starts between `left` and `right`, and `trial` is the guess."""
 
     value: Value
-    count: Array
+    bands: Array
     stage: Array
     left: Array
     trial: Array
@@ -69,7 +69,7 @@ class Search:
     """On one grid, for bands below `top`. Levels are found to `digits` and four more."""
 
     def __init__(self, builder: Builder, top: Array, digits: int, bands: int) -> None:
-        self._builder, self._top, self._digits, self._bands = builder, top, digits, bands
+        self._builder, self._top, self._digits, self._most = builder, top, digits, bands
         self.width = top * 10.0 ** -min(digits + 4, 13)
         grid, kernel = builder.grid, builder.kernel
         self._breaks = jnp.minimum(jnp.append(0.0, kernel.breaks), grid.nodes[-1])
@@ -117,7 +117,7 @@ class Search:
     def _widened(self, state: _State) -> Value:
         builder = self._builder
         forcing, cell = builder.forcing(state.value, state.trial, 1.0)
-        begun = builder.started(state.value, state.count, state.trial)
+        begun = builder.started(state.value, state.bands, state.trial)
         return builder.forced(begun, forcing, builder.respond(forcing, cell))
 
     def _checked(self, state: _State, places: Array, heights: Array, allowed: Array, guesses: Array) -> _State:
@@ -134,9 +134,9 @@ class Search:
         right = jnp.minimum(first, jnp.min(jnp.where(is_low, scanned, jnp.inf)))
         is_kept = ((places[:, None] >= value.lows) & (places[:, None] < value.highs)).any(1)
         check = Check(*(jnp.max(jnp.where(part, 1 - heights, 0.0), initial=0.0) for part in (~is_kept, is_kept)))
-        guess = guesses[jnp.minimum(state.count, self._bands - 1)]
+        guess = guesses[jnp.minimum(state.bands, self._most - 1)]
         trial = jnp.where((guess > last) & (guess < right), guess, (last + right) / 2)
-        stage = jnp.where((first < jnp.inf) & (state.count < self._bands), _TRYING, _DONE)
+        stage = jnp.where((first < jnp.inf) & (state.bands < self._most), _TRYING, _DONE)
         return state._replace(stage=stage, left=last, trial=trial, right=right, trials=0 * stage, check=check)
 
     def _tried(self, state: _State, high: Array, miss: Array) -> tuple[_State, Array]:
@@ -163,16 +163,16 @@ class Search:
         def turn(state: _State) -> _State:
             is_first, is_check, is_trial = (state.stage == stage for stage in (_FIRST, _CHECKING, _TRYING))
             value = jax.lax.cond(is_trial, self._widened, lambda state: state.value, state)
-            last = jnp.where(is_first, 0.0, state.value.highs[state.count - 1])
+            last = jnp.where(is_first, 0.0, state.value.highs[state.bands - 1])
             places, heights = self._minima(value, jnp.where(is_trial, state.trial, 0.0), is_check, last)
             high, least = places[jnp.argmin(heights)], heights.min()
             tried, is_found = self._tried(state, high, least - 1)
 
             def close(_: _State) -> _State:
-                ended = builder.closed(value.scaled(jnp.where(is_first, 1 / least, 1.0)), state.count, high)
+                ended = builder.closed(value.scaled(jnp.where(is_first, 1 / least, 1.0)), state.bands, high)
                 misfit = jnp.maximum(state.misfit, jnp.where(is_first, 0.0, jnp.abs(least - 1)))
                 return state._replace(
-                    value=ended, count=state.count + 1, stage=0 * state.stage + _CHECKING, misfit=misfit
+                    value=ended, bands=state.bands + 1, stage=0 * state.stage + _CHECKING, misfit=misfit
                 )
 
             moved = either(is_check, self._checked(state, places, heights, allowed, guesses), tried)

@@ -36,8 +36,8 @@ class Value(NamedTuple):
     table: Cubics
 
     def scaled(self, factor: Array) -> "Value":
-        parts = (part * factor for part in (self.anchors, self.jumps, self.slope, self.from_jumps, self.image))
-        return Value(self.lows, self.highs, *parts, self.table._replace(rows=self.table.rows * factor))  # type: ignore[call-arg]
+        parts = {name: getattr(self, name) * factor for name in ("anchors", "jumps", "slope", "from_jumps", "image")}
+        return self._replace(**parts, table=self.table._replace(rows=self.table.rows * factor))
 
     @property
     def levels(self) -> Array:
