@@ -161,4 +161,4 @@ def exponentials(matrix: Array, powers: Array, x: Array) -> Array:
         count = jnp.floor(whole / power[1])
         return jnp.where(count != 2 * jnp.floor(count / 2), product(power[0][..., None], found), found), None
 
-    return jax.lax.scan(apply, _Powers.at(matrix, x - whole).whole, (powers, MULTIPLES))[0]
+    return jax.lax.scan(apply, _Powers.at(matrix, x - whole).whole, (powers, jnp.asarray(MULTIPLES)))[0]

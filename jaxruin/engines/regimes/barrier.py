@@ -88,7 +88,7 @@ def _solve(solver: Solver, passage: Passage, points: _Points, is_ruin: bool) -> 
     is_tiny = octaves < LOWEST
     renewal = select(is_tiny[-1], _renewal_near_zero(solver, passage, level)[..., None], renewal)
     start = passage.gap + passage.arrivals * solver.claims.tail(jnp.zeros(()))
-    tangent = np.eye(len(matrix))[..., None] + (start @ passage.following - matrix)[..., None] * x
+    tangent = jnp.eye(len(matrix))[..., None] + (start @ passage.following - matrix)[..., None] * x
     near = select(
         is_tiny, Estimate(tangent, jnp.broadcast_to(2 * solver.fastest * x, tangent.shape)), scale[..., :count]
     )

@@ -91,13 +91,13 @@ class Unknown(NamedTuple):
 
     transform: Callable[[Line], tuple[Array, Array]]
     kinks: Callable[[Terms], Array]
-    shape: tuple[int, int]
+    shape: tuple[int, ...]
 
 
 class Solver:
     """One model at one discount. Without `moves`, the answer will be thrown away and needs no gradient.
 
-    A `sharp` solver reads each window nearer its start, which costs twice the cells and saves two digits of rounding.
+    For smooth laws a `sharp` solver reads each window nearer its start, which saves two digits for twice the cells.
     """
 
     def __init__(

@@ -19,7 +19,7 @@ from jax import Array
 
 from jaxruin.engines.regimes.chain import Chain
 from jaxruin.solvers.estimate import EPSILON
-from jaxruin.solvers.linalg.dyadic import MULTIPLES, integrals, integrals_beyond
+from jaxruin.solvers.linalg.dyadic import integrals, integrals_beyond
 from jaxruin.solvers.optimise.roots import implicit
 from jaxruin.solvers.tracing.compiling import is_final
 
@@ -105,7 +105,6 @@ def first_passage(
     rates = (jnp.where(is_last, 0.0, per_premium @ chain.generator) - discount * per_premium) @ back
     arrivals, following = per_premium @ chain.arrivals, chain.following @ back
     weights = jnp.moveaxis(chain.claims.weights(first, nodes), 0, 2)
-    assert weights.shape[1] == MULTIPLES.size
     found = _newton(jax.lax.stop_gradient((rates, arrivals, following, weights, rest)), first, has_zero_root)
 
     def residual(flat: Array) -> Array:
@@ -122,5 +121,5 @@ def first_passage(
 
     # The check solves exactly a model whose rates are off by the rounding.
     checked = rates - found.rounding @ following, arrivals * _CHECKED_RATES, found.checked_gap + found.rounding
-    pairs = map(jnp.stack, zip((rates, arrivals, gap), jax.lax.stop_gradient(checked), strict=True))
+    pairs = jax.tree.map(lambda *pair: jnp.stack(pair), (rates, arrivals, gap), jax.lax.stop_gradient(checked))
     return jax.vmap(version)(*pairs, weights, jnp.arange(2))
