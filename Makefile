@@ -71,6 +71,7 @@ trust: $(READY)
 	$(BIN)/python tests/coverage_of_intervals.py
 	$(BIN)/pytest -q tests/trust/long_checks.py
 	PYTHONPATH=tests $(BIN)/python -m trust.simulated_gradients
+	PYTHONPATH=tests $(BIN)/python -m trust.simulated_regimes
 
 lock: $(READY)
 	$(BIN)/uv pip compile --quiet --universal --python-version 3.11 --no-header --no-annotate \

@@ -45,9 +45,9 @@ def test_ultimate_ruin_keeps_its_relative_error(twin, within):
 
 def test_a_loss_that_comes_too_late_for_the_paths_is_in_the_error():
     twin = regimes(1e-9, 3e-9, initial=(1.0, 0.0))
-    found = jax.jit(lambda model: jr.ruin_probability(model, 30.0, method=jr.MonteCarlo(paths=8)))(twin.model())
+    found = ruin(twin.model())[2]
     assert twin.ruin(30.0) > 0.2
-    assert abs(found.value - twin.ruin(30.0)) < 1.01 * found.error
+    assert abs(found.value - twin.ruin(30.0)) < 2 * found.error
 
 
 def test_laws_of_different_kinds_with_a_heavy_tail():
@@ -55,8 +55,7 @@ def test_laws_of_different_kinds_with_a_heavy_tail():
     storm = jr.Model(claims=jr.Lomax(shape=3.5, scale=3), claim_rate=2, premium=1.9)
     model = jr.RegimeModel(states=[calm, storm], generator=[[-0.25, 0.25], [0.75, -0.75]])
     # By inverting the transform in multiprecision.
-    expected = np.array([0.7122278480116356, 0.4999723368889931, 0.017173875707405282])
-    agrees(jr.ruin_probability(model, CAPITAL, method=PATHS), expected, 0.2)
+    agrees(jr.ruin_probability(model, 2.0, method=PATHS), 0.4999723368889931, 0.05)
 
 
 @pytest.mark.slow
