@@ -54,7 +54,7 @@ class Histogram(NamedTuple):
     @staticmethod
     def in_a_row(laws: Sequence["Histogram"], width: int) -> "Histogram":
         """Each law in `width` entries, which must be more than it has cells."""
-        edges, above, lean = ([law[field] for law in laws] for field in range(3))
+        edges, above, lean, _ = zip(*laws, strict=True)
         return Histogram(side_by_side(edges, width, "edge"), side_by_side(above, width), side_by_side(lean, width)[:-1])
 
     @property

@@ -153,7 +153,7 @@ class RegimeClaims:
 
     @staticmethod
     def of(laws: Sequence[ClaimLaw]) -> "RegimeClaims":
-        tables = {}
+        tables: dict[int, Histogram] = {}
         # Laws of one kind share their part of the graph.
         for places in alike(laws):
             edges, above, lean, _ = jax.vmap(histogram_of)(stacked(laws, places))

@@ -101,7 +101,7 @@ def _injections(
     returns = returns_if_invested(model)
     is_idle = jnp.asarray(returns is None or returns.is_idle)
     earns = isinstance(model, Model) and isinstance(model.economy, Interest) and model.economy.force > 0
-    fades = (drifts_off(model, policy) & (index > 2)) | (earns & policy.pays_nothing())
+    fades = (drifts_off(model, policy) & (index > 2)) | jnp.logical_and(earns, policy.pays_nothing())
     never_ends = (is_idle & (ruin_is_certain(model, None) | (index <= 2))) | (
         policy.bounds_surplus_for_ever & can_lose(model)
     )

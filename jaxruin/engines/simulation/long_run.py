@@ -46,7 +46,7 @@ def ruin_is_certain(model: Surplus, policy: Policy | None) -> Array:
         return certain
     is_forced = policy.makes_ruin_certain(tail_index_of(model), lambda: can_lose(model))
     if (takes_all := policy.takes_all_of(profit)) is not False:
-        is_forced |= takes_all & can_lose(model) & (returns is None or returns.is_idle)
+        is_forced |= jnp.logical_and(takes_all, can_lose(model)) & (returns is None or returns.is_idle)
     return (certain | is_forced) & (not policy.makes_up_deficits)
 
 

@@ -81,7 +81,8 @@ class Switching(Motion):
     def with_stride(self, stride: Array) -> "Switching":
         rates, initial = self.chain.rates, self.chain.initial
         is_claim, looks = np.eye(len(rates), dtype=bool), jnp.where(self.is_slowed, _LOOKS * self.pace / stride, 1.0)
-        moves = jax.vmap(_after_a_look, (None, 0, None))(jnp.where(self.is_slowed, rates, 0.0), 1.0 * is_claim, looks)
+        fast = jnp.where(self.is_slowed, rates, 0.0)
+        moves = jax.vmap(_after_a_look, (None, 0, None))(fast, jnp.eye(len(rates)), looks)
         rates = jnp.where(is_claim | ~jnp.asarray(self.is_slowed), rates, looks * moves)
         # With a first look at the start, the time that the start adds to each regime is right.
         return self._with(Chain.of(rates, initial @ moves))

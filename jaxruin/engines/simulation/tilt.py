@@ -103,6 +103,7 @@ def tilt_toward_ruin(
         of_waits = jax.lax.stop_gradient(jnp.where(rate > 0, -premium * rate - discount, 0.0))
         motion = replace(motion, arrivals=arrivals.tilted(of_waits))
     else:
+        assert isinstance(arrivals, PoissonArrivals)
         log_factor = jnp.where(arrivals.rate > 0, claims.law.log_transform(rate), 0.0)
         motion = replace(motion, arrivals=replace(arrivals, log_factor=log_factor))
     if isinstance(motion, Diffusion):

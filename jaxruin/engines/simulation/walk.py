@@ -222,5 +222,6 @@ class Walk:
         time, horizon = walker.state.time, self.question.horizon
         was_cut = (time >= self.cut) & (horizon is None or time < horizon * (1 - 1e-14))
         weight = walker.share * jnp.exp(walker.log_ratio - self.motion.discount * time)
-        bound_from = self.tilt.log_bound_from or (lambda state: -self.tilt.rate * state.surplus)
-        return jnp.where(was_cut & (walker.share > 0), weight * jnp.exp(bound_from(walker.state)), 0.0)
+        bound_from = self.tilt.log_bound_from
+        log_bound = -self.tilt.rate * walker.state.surplus if bound_from is None else bound_from(walker.state)
+        return jnp.where(was_cut & (walker.share > 0), weight * jnp.exp(log_bound), 0.0)
