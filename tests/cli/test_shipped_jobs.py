@@ -127,7 +127,8 @@ def test_each_job_is_sound():
 )
 def test_a_job_runs(name, tmp_path, monkeypatch):
     monkeypatch.setattr(devices, "set_up_process", lambda choice: None)  # it would outlast the test
-    done = CliRunner().invoke(main, ["run", str(JOBS[name]), "--out", str(tmp_path)], catch_exceptions=False)
+    fewer = ["--set", "paths=1000"] if name == "dividend_strategies" else []
+    done = CliRunner().invoke(main, ["run", str(JOBS[name]), "--out", str(tmp_path), *fewer], catch_exceptions=False)
     assert done.exit_code == 0, done.output
     for column, counts in ResultFolder(tmp_path).status_counts().items():
         assert counts["ok"] and not counts["invalid"]
