@@ -16,8 +16,9 @@ from jaxruin.laws.jumps import jumps
 from jaxruin.parameters import Parameters, concrete
 from jaxruin.solvers.approximation import cell_moments
 from jaxruin.solvers.approximation.quadrature import Band, discounted_integral, gauss_points, integrate
-from jaxruin.solvers.estimate import Estimate
+from jaxruin.solvers.estimate import Estimate, select
 from jaxruin.solvers.optimise.roots import bracketed_root, implicit, with_slope
+from jaxruin.solvers.special import decayed_length
 from jaxruin.solvers.tracing.batching import map_in_batches
 
 Law = TypeVar("Law", bound=Parameters)
@@ -238,7 +239,12 @@ class ClaimLaw(Parameters):
             return jnp.exp(self.log_tail(x) - s[..., None, None] * x)
 
         low, high = (jnp.broadcast_to(side, s.shape + side.shape) for side in (edges[:-1], edges[1:]))
-        body = integrate(weighted, low, high).sum()
+        panels = integrate(weighted, low, high)
+        if not (isinstance(self.smallest, float) and self.smallest == 0):
+            # Up to the smallest claim the tail is flat, and one panel is too wide for a large s.
+            flat = Estimate.rounded(self.tail(edges[1] / 2) * decayed_length(edges[1], s), 8)
+            panels = select(np.arange(edges.size - 1) == 0, flat[..., None], panels)
+        body = panels.sum()
         rest = self._remainder(edges[-2:])
         # The remainders at the last two breakpoints must differ by the panel between them.
         drift = jnp.abs(rest[0] - rest[1] - integrate(self.tail, edges[-2], edges[-1]).value)

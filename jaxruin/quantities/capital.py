@@ -34,7 +34,7 @@ def required_capital(
     Args:
         model: The insurer, a `Model`, a `RegimeModel` or a `DiscreteModel`.
         probability: The probability of ruin p that is allowed: 0.005 for the 99.5% capital. It may be an array.
-        policy: What is paid out of the surplus, such as `Tax`. By default nothing is.
+        policy: What is paid out of the surplus, such as a `Threshold` or `Tax`. By default nothing is.
         horizon: Count ruin up to this time only. By default there is no end.
         grace: Count ruin only once the surplus has stayed below zero for this long. By default ruin comes at once.
         tolerance: The error allowed, relative to the value or its natural unit. None takes the solver's default.

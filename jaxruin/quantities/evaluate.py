@@ -17,7 +17,7 @@ from jaxruin.engines.choice import find_case
 from jaxruin.engines.interface import CHECKS, USED, Arguments, Case
 from jaxruin.laws.empirical import Empirical, padded
 from jaxruin.methods import MonteCarlo
-from jaxruin.models import BailOut, Bands, Barrier, Model, Tax
+from jaxruin.models import BailOut, Bands, Barrier, Model, Tax, Threshold
 from jaxruin.models.base import Business
 from jaxruin.models.regimes import RegimeModel
 from jaxruin.models.understood import require_consistent
@@ -37,7 +37,7 @@ _SLOPES = "slopes along the directions"
 _PADDED = (
     *("ruin_probability", "required_capital", "extra_capital", "scale_function", "reach_probability"),
     *("dividends", "optimal_barrier", "tax_revenue", "optimal_tax_threshold", "capital_injections"),
-    *("optimal_bands", "optimal_dividends"),
+    *("optimal_bands", "optimal_dividends", "optimal_dividend_threshold"),
 )
 
 
@@ -166,7 +166,7 @@ def evaluate(name: str, model: Business, tolerance: float | None, refinement: in
 def _takes_padding(case: Case, model: Business) -> bool:
     """Whether idle claims cost this solver next to nothing."""
     is_classical = isinstance(model, Model) and model.dynamics == "classical" and model.volatility is None
-    is_solved = case.method is None and case.policy in (None, Barrier, BailOut, Bands, Tax)
+    is_solved = case.method is None and case.policy in (None, Barrier, BailOut, Bands, Tax, Threshold)
     return is_classical and case.quantity in _PADDED and is_solved
 
 

@@ -41,7 +41,7 @@ def ruin_probability(
     Args:
         model: The insurer, such as a `Model`, a `RegimeModel` or a `DiscreteModel`.
         capital: The initial surplus u. It may be an array.
-        policy: What is paid out of the surplus, such as a `Barrier` or `Tax`. By default nothing is.
+        policy: What is paid out of the surplus, such as a `Barrier`, `Threshold` or `Tax`. By default nothing is.
         horizon: Count ruin up to this time only; in discrete time, a number of periods. By default there is no end.
         cause: "claim" or "diffusion", to count only ruin by a claim, or only ruin by the Brownian part.
         grace: Count ruin only once the surplus has stayed below zero for this long without a break. By default, and at

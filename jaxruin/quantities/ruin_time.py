@@ -32,7 +32,7 @@ def ruin_time_transform(
         model: The insurer, a `Model` or a `RegimeModel`.
         capital: The initial surplus u. It may be an array.
         discount: The force of discount q, a continuous rate.
-        policy: A constant `Barrier`, or in a simulation any policy. By default no dividends are paid.
+        policy: A constant `Barrier` or a `Threshold`, or in a simulation any policy. By default no dividends are paid.
         tolerance: The error allowed, relative to the value or its natural unit. None takes the solver's default.
         refinement: Extra doublings of the resolution, from 0 to 10. Outside `jit` and `vmap` they come as needed.
         method: `MonteCarlo(...)` to simulate. By default an equation is solved.

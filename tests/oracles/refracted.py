@@ -1,6 +1,6 @@
-"""Dividends at a bounded rate, by the formulas of Kyprianou and Loeffen as they stand, whose terms grow and cancel.
+"""Dividends at a bounded rate, by the formulas of Kyprianou and Loeffen, whose terms grow and cancel.
 
-`Exact` pays for that with digits. `Collocated` and `OnLattice` serve capitals at which little cancels.
+`Exact` leaves out the exponentials that do. `Collocated` and `OnLattice` serve capitals at which little cancels.
 """
 
 import itertools
@@ -23,7 +23,7 @@ def _times(*factors):
 class Exact:
     """For mixtures of Erlang laws with distinct rates, given as (weight, shape, rate): W is a sum of exponentials."""
 
-    def __init__(self, parts, claim_rate, premium, discount, rate, volatility=0.0, digits=60):
+    def __init__(self, parts, claim_rate, premium, discount, rate, volatility=0.0, digits=130):
         self.digits = digits
         with mp.workdps(digits):
             # A hair of discount keeps the roots apart, and a hair of rate the degree at a rate equal to the premium.
@@ -39,8 +39,12 @@ class Exact:
             def terms(kept):
                 drift = [mp.mpf(volatility) ** 2 / 2] * bool(volatility) + [kept, -claim_rate - self.discount]
                 polynomial = list(np.polyadd(_times(drift, below), above * claim_rate))
-                roots = mp.polyroots(polynomial, maxsteps=2000, extraprec=4 * digits)
-                return [(s, mp.polyval(list(below), s) / mp.polyval(polynomial, s, True)[1]) for s in roots]
+                roots = mp.polyroots(polynomial, maxsteps=2000, extraprec=2 * digits, asc=False)
+
+                def slope(s):
+                    return mp.polyval(polynomial, s, True, asc=False)[1]
+
+                return [(s, mp.polyval(list(below), s, asc=False) / slope(s)) for s in roots]
 
             self.scale, self.lowered = terms(mp.mpf(premium)), terms(premium - self.rate)
             self.phi = max((s for s, _ in self.scale), key=mp.re)
@@ -53,29 +57,35 @@ class Exact:
     def _mean(self, terms, level):
         return sum(a * s * mp.exp(s * level) * self._ahead(s) for s, a in terms)
 
+    @property
+    def _decaying(self):
+        return [(t, v) for t, v in self.lowered if mp.re(t) < 0]
+
     def _refracted(self, terms, capital, level):
-        """f(u) + d·∫ V(u − y)·f′(y) dy from the level to u, for a sum of exponentials f."""
-        x = max(capital - level, 0)
-        pairs = itertools.product(terms, self.lowered)
-        later = sum(
-            a * s * v * mp.exp(s * level) * (mp.exp(s * x) - mp.exp(t * x)) / (s - t) for (s, a), (t, v) in pairs
+        """f(u) + d·∫ V(u − y)·f′(y) dy from the level to u, for a sum of exponentials f, less what cancels."""
+        if capital <= level:
+            return sum(a * mp.exp(s * capital) for s, a in terms)
+        pairs = itertools.product(terms, self._decaying)
+        return self.rate * sum(
+            a * s * v * mp.exp(s * level + t * (capital - level)) / (t - s) for (s, a), (t, v) in pairs
         )
-        return sum(a * mp.exp(s * capital) for s, a in terms) + self.rate * later
 
     def dividends(self, capital, level):
         with mp.workdps(self.digits):
             capital, level = mp.mpf(capital), mp.mpf(level)
-            area = sum(v * mp.expm1(t * max(capital - level, 0)) / t for t, v in self.lowered)
             ratio = self._refracted(self.scale, capital, level) / self._mean(self.scale, level)
+            if capital <= level:
+                return float(mp.re(ratio))
+            area = sum(v * mp.exp(t * (capital - level)) / t for t, v in self._decaying) - 1 / self.discount
             return float(mp.re(ratio - self.rate * area))
 
     def transform(self, capital, level):
-        """Of the time of ruin, from Z = q·∫W and W. Without discount it is the ruin probability."""
+        """Of the time of ruin, from Z − q·W/Φ and W. Without discount it is the ruin probability."""
         with mp.workdps(self.digits):
             capital, level = mp.mpf(capital), mp.mpf(level)
-            second = [(s, self.discount * a / s) for s, a in self.scale]
-            weight = self._mean(second, level) / self._mean(self.scale, level)
-            found = self._refracted(second, capital, level) - weight * self._refracted(self.scale, capital, level)
+            plain = [(s, self.discount * a * (1 / s - 1 / self.phi)) for s, a in self.scale]
+            weight = self._mean(plain, level) / self._mean(self.scale, level)
+            found = self._refracted(plain, capital, level) - weight * self._refracted(self.scale, capital, level)
             return float(mp.re(found))
 
     def best_level(self, last):

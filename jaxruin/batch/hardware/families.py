@@ -53,6 +53,12 @@ FAMILIES = {
     "threshold": Family(256, "optimal_tax_threshold", _model(), _DISCOUNT | {"tax_rate": 0.6}),
     "bail-out": Family(256, "capital_injections", _model(), _CAPITALS | _DISCOUNT, {"kind": "bail_out", "level": 50.0}),
     "observed-bail-out": Family(64, "optimal_barrier", _model(_OBSERVED), _DISCOUNT | {"injection_cost": 1.5}),
+    "refracted": Family(
+        64, "dividends", _model(), _CAPITALS | _DISCOUNT, {"kind": "threshold", "level": 4.0, "rate": 0.15}
+    ),
+    "observed-refracted": Family(
+        64, "optimal_dividend_threshold", _model(_OBSERVED), _DISCOUNT | {"dividend_rate": 0.5}
+    ),
     "horizon": Family(64, "ruin_probability", _model(), _CAPITALS | {"horizon": 10.0}),
     "grace": Family(256, "ruin_probability", _model(), _CAPITALS | {"grace": 2.0}),
     "interest": Family(256, "gerber_shiu", _model(economy={"kind": "interest", "force": 0.05}), _CAPITALS | _DISCOUNT),

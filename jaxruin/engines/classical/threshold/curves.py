@@ -122,7 +122,8 @@ class Curves:
         self.roots, self.grids, self._windows = roots, grids, grids.windows(decay)
         exponent, phi = roots.exponent, roots.phi.value
         model, premium, diffuses = exponent.model, exponent.premium, exponent.diffuses
-        self._claims = exponent.claims
+        # A hair above zero, the tail has its slope and the density is finite.
+        self._claims, self._nudge = exponent.claims, 1e-100 / exponent.first_rate
         self._excesses = [self._claims.discounted_tail(root) for root in (phi, roots.lowered_phi.value)]
         self.ends = self.ends_of(grids.tail)
         self._line = Line(self, self._windows, grids.tail, self.ends)
@@ -150,7 +151,7 @@ class Curves:
 
     def _terms_from(self, x: Array, excess: Array, lowered_excess: Array) -> Terms:
         roots, root = self.roots, self.roots.lowered_phi.value
-        ahead = jnp.where(roots.has_root, root * lowered_excess, self._claims.tail(x))
+        ahead = jnp.where(roots.has_root, root * lowered_excess, self._claims.tail(x + self._nudge))
         # A quadrature's nodes are rounded to the last place of x.
         return Terms(Estimate.rounded(excess, 32), Estimate.rounded(ahead, 32 + roots.has_root * root * x / 4))
 
@@ -212,8 +213,7 @@ class Curves:
         roots, exponent, renewal = self.roots, self.roots.exponent, Estimate.rounded(self.first_renewal, 16)
         renewal = renewal.widened(roots.phi.error * self.start)
         value = select(roots.has_root, (roots.lowered_phi * roots.kept - roots.phi) / roots.rate, renewal)
-        # A hair above zero the density is finite.
-        density = 0.0 if self.grids.is_rough else self._claims.density(1e-100 / exponent.first_rate)
+        density = 0.0 if self.grids.is_rough else self._claims.density(self._nudge)
         limit = renewal * (renewal * exponent.premium + roots.phi) - self._weight * density
         return value, select(roots.has_root, (value - renewal) * roots.lowered_phi, limit)
 
@@ -223,7 +223,7 @@ class Curves:
         slope, roots = self.first_mean[1].value, self.roots
         if not self.grids.is_rough:
             return slope
-        return slope - ~roots.has_root * self._weight * self._claims.density(1e-100 / roots.exponent.first_rate)
+        return slope - ~roots.has_root * self._weight * self._claims.density(self._nudge)
 
     @cached_property
     def _remainder(self) -> tuple[Transform, Estimate, Estimate]:
@@ -251,8 +251,7 @@ class Curves:
         remainder = self.grids.from_zero(table, slope, 0.0)
         if not self.grids.is_rough:
             return lambda x, terms: remainder(x)
-        nudge = 1e-100 / self.roots.exponent.first_rate
-        return lambda x, terms: remainder(x) + self._rough_slope(x, terms, self._claims.density(x + nudge))
+        return lambda x, terms: remainder(x) + self._rough_slope(x, terms, self._claims.density(x + self._nudge))
 
     def divisor(self, x: Array, scale: Estimate, mean: Estimate) -> Estimate:
         """e^(−Φx)·H(x), from `scale` and η there."""

@@ -37,19 +37,16 @@ class Tail(NamedTuple):
 
 
 class Grids:
-    """Windows that serve the capitals from `bottom` to `top`. Below `bottom`, curves are joined to their start."""
+    """Windows that reach up to the falling `tops`. Below `bottom`, curves are joined to their start."""
 
-    def __init__(self, exponent: Exponent, resolution: Resolution, bottom: Array, top: Array, windows: int) -> None:
+    def __init__(self, exponent: Exponent, bottom: Array, tops: Array, cells: int) -> None:
         self._claims = claims = exponent.claims
         self.is_rough = not exponent.model.claims.is_smooth
         """Whether curves have kinks, whose terms are then taken out of the transforms and put back exactly."""
-        cells = 2048 if self.is_rough or runs_briefly.value else 1024
-        if self.is_rough and resolution.digits > 6:
-            cells *= 4
-        self.cells = min(resolution.scaled(cells), _LARGEST_GRID)
+        self.cells = min(cells, _LARGEST_GRID)
         self._reach = 5 * self.cells // 8
-        self.bottom, self.top = jax.lax.stop_gradient((bottom, _ROOM * jnp.maximum(top, bottom)))
-        steps = step_for(self.top * (self.bottom / self.top) ** (np.arange(windows) / windows), self.cells)
+        self.bottom, tops = jax.lax.stop_gradient((bottom, tops))
+        self.top, steps = tops[0], step_for(tops, self.cells)
         self._atoms = exponent.steps or steps_of(exponent.model.claims)
         if self._atoms is None:
             self.cut = self._reach
@@ -60,6 +57,11 @@ class Grids:
         self.tail = Tail(jnp.zeros(()), masses)
 
     @staticmethod
+    def between(exponent: Exponent, bottom: Array, top: Array, windows: int, cells: int) -> "Grids":
+        top = _ROOM * jnp.maximum(top, bottom)
+        return Grids(exponent, bottom, top * (bottom / top) ** (np.arange(windows) / windows), cells)
+
+    @staticmethod
     def around(exponent: Exponent, resolution: Resolution, capital: Array, level: Array) -> "Grids":
         """For these capitals under a threshold."""
         floor, unit = shortest(exponent, resolution), _unit(exponent)
@@ -68,7 +70,8 @@ class Grids:
         sampled = level + 3e-4 * jnp.minimum(jnp.min(jnp.where(capital > level, distances, jnp.inf)), unit)
         points = jnp.append(distances, jnp.stack([level, sampled]))
         bottom = jnp.maximum(jnp.min(jnp.where(points > 0, points, jnp.inf)), floor)
-        return Grids(exponent, resolution, bottom, jnp.maximum(jnp.max(capital), level), 8 if runs_briefly.value else 6)
+        top, windows = jnp.maximum(jnp.max(capital), level), 8 if runs_briefly.value else 6
+        return Grids.between(exponent, bottom, top, windows, cells_for(exponent, resolution))
 
     def _spread(self, moments: Callable[[Array, int, Array], Array], steps: Array) -> Array:
         shares = jax.vmap(lambda step: moments(step, self.cut, jnp.zeros(())))(steps) @ spline_pieces()
@@ -112,6 +115,12 @@ class Grids:
             return select(is_low, Estimate(value, start.error + jnp.where(x > 0, found.error + bend, 0.0)), found)
 
         return continued
+
+
+def cells_for(exponent: Exponent, resolution: Resolution) -> int:
+    """One question loses less to a finer grid than to compiling again."""
+    cells = 1024 if exponent.model.claims.is_smooth else 2048 if resolution.digits <= 6 else 8192
+    return resolution.scaled(2 * cells if runs_briefly.value else cells)
 
 
 def carried_error(windows: Windows, transform: Array) -> Callable[[Array], Array]:

@@ -18,6 +18,7 @@ from jaxruin.engines.classical.threshold.grids import (
     Grids,
     Tail,
     carried_error,
+    cells_for,
     one_sided_at_zero,
     quadrature_error,
     shortest,
@@ -99,10 +100,8 @@ def ruin_curve(exponent: Exponent, grids: Grids, policy: Threshold) -> Curve:
     # `kept` enters as exact. What its error does is counted at the end.
     scale = 1 / (at_level * rate + kept.value)
     own, floor = scale * kept.value, scale * at_level * rate
-    steepening = jnp.where(
-        exponent.diffuses, 1.0, exponent.premium / jnp.where(exponent.diffuses, 1.0, exponent.premium - rate)
-    )
-    kinks = own.value * steepening
+    # Above the level, slopes and kinks are those of ψ times this.
+    kinks = own.value / (1 - jnp.where(exponent.diffuses, 0.0, rate / exponent.premium))
 
     windows = grids.windows(lowered_decay)
     excess, noise = plain.stop_loss_transform(windows, grids.tail, plain.ends)
@@ -117,7 +116,7 @@ def ruin_curve(exponent: Exponent, grids: Grids, policy: Threshold) -> Curve:
     noise = 4 * squared_modulus(response) * (size + size.mean(-1, keepdims=True)) + floor.value**2 * noise
     table = windows.invert(transform, jax.lax.stop_gradient(noise))
     carried = carried_error(windows, response * windows.transform(masses.error))
-    start = Estimate.of(((own * at_level + floor) - term * kinks).value)
+    start = own * at_level + floor - term * kinks
     above = grids.from_zero(lambda x: table(windows.locate(x)).widened(carried(x)), start, kinks * rest_slope.value)
     slack = plain.slack + kept.error / kept.value
 
@@ -127,11 +126,7 @@ def ruin_curve(exponent: Exponent, grids: Grids, policy: Threshold) -> Curve:
         past = above(jnp.where(is_above, u - level, 0.0)) + term * kinks
         # The share of it that comes by way of ψ(b) is no more than all of it, and no more than `floor`.
         by_level = jnp.fmin(floor.error, jnp.abs(past.value) * floor.error / floor.value)
-        past = past.widened(
-            by_level
-            + jnp.abs(past.value) * own.error / own.value
-            + own.value * at_level.error * (u - level < grids.bottom)
-        )
+        past = past.widened(by_level + jnp.abs(past.value) * own.error / own.value)
         found = select(is_above, past, below).clip(0, 1)
         # A relative change of the net profit or of the claims moves a probability p by about p·log p.
         found = found.widened(4 * slack * found.value * (1e-6 - jnp.log(jnp.maximum(found.value, 1e-300))))
@@ -154,6 +149,7 @@ def _required(model: Model, resolution: Resolution, probability: Array, policy: 
     lowered = dataclasses.replace(model, premium=model.premium_rate - _rate(model, policy), loading=None)
     enough = jnp.where(exists, 1.01 * _enough_capital(lowered, probability), 0.0) + 1e-3 * unit
     top = jnp.maximum(jnp.max(enough), policy.level)
-    grids = Grids(exponent, resolution, shortest(exponent, resolution), top, 12 if exponent.may_decay else 20)
+    windows = 12 if exponent.may_decay else 20
+    grids = Grids.between(exponent, shortest(exponent, resolution), top, windows, cells_for(exponent, resolution))
     capital = capital_for(ruin_curve(exponent, grids, policy), probability, enough, unit)
     return Answer(select(probability == 1, 0.0, capital), exists | (probability == 1))
