@@ -15,7 +15,7 @@ from jaxruin.solvers.estimate import Estimate, select
 from jaxruin.solvers.resolution import Resolution
 
 
-def _enough_capital(model: Model, probability: Array) -> Array:
+def enough_capital(model: Model, probability: Array) -> Array:
     """A capital with ψ at most `probability`, from Lundberg's bound or else from the ladder heights.
 
     Ruin from n·y needs more than n ladder heights, or one of the first n to exceed y. Under a small loading or a tail
@@ -44,7 +44,7 @@ def _enough_capital(model: Model, probability: Array) -> Array:
 def _required(model: Model, resolution: Resolution, probability: Array, policy: Tax | None = None) -> Answer:
     profitable, unit = model.net_profit > 0, model.units[0]
     untaxed = probability if policy is None else -jnp.expm1(jnp.log1p(-probability) * (1 - policy.rate))
-    enough = jnp.where(profitable, 1.01 * _enough_capital(model, untaxed), 0.0) + 1e-3 * unit
+    enough = jnp.where(profitable, 1.01 * enough_capital(model, untaxed), 0.0) + 1e-3 * unit
     ruin = ruin_curve(model, resolution, policy, enough, anywhere=True)
     capital = capital_for(ruin, probability, enough, unit)
     return Answer(select(probability == 1, 0.0, capital), profitable | (probability == 1))

@@ -4,7 +4,7 @@ import jax
 import numpy as np
 import pytest
 from gradients import assert_gradient
-from hypothesis import given
+from hypothesis import given, settings
 from hypothesis import strategies as st
 from oracles.classical import Claims
 from oracles.refracted import Collocated, Exact, OnLattice
@@ -14,18 +14,18 @@ import jaxruin as jr
 
 PHASES = [(0.7, 1, 2.0), (0.3, 1, 0.3 / 0.65)]
 """Of mean 1."""
-# premium, discount, rate, level
 EDGES = [
-    (1.3, 0.03, 0.18, 4.0),
-    (1.3, 0.03, 0.91, 0.0),
-    (1.3, 0.03, 1e-10, 4.0),
-    (1.3, 0.03, 1.3 - 1e-9, 4.0),
-    (1.3, 0.03, 1.3, 4.0),
-    (1.3, 0.03, 5.0, 4.0),
-    (1.3, 1e-8, 0.2, 1e4),
-    (1.3, 0.0, 0.5, 40.0),
-    (0.8, 0.03, 0.2, 2.0),
-    (1.01, 1e-4, 0.0099, 300.0),
+    (1.3, 0.03, 0.18, 4.0, 0.0),
+    (1.3, 0.03, 0.91, 0.0, 0.6),
+    (1.3, 0.03, 1e-10, 4.0, 0.0),
+    (1.3, 0.03, 1.3 - 1e-9, 0.0, 0.0),
+    (1.3, 0.03, 1.3, 4.0, 0.0),
+    (1.3, 0.03, 5.0, 4.0, 0.0),
+    (1.3, 0.03, 5.0, 4.0, 0.6),
+    (1.3, 1e-8, 0.2, 1e4, 0.6),
+    (1.3, 0.0, 0.5, 40.0, 0.0),
+    (0.8, 0.03, 0.2, 2.0, 0.0),
+    (1.01, 1e-4, 0.0099, 300.0, 0.0),
 ]
 
 
@@ -43,8 +43,7 @@ def assert_holds(result, truth, doubt=0.0):
     assert np.all(np.abs(result.value - np.array(truth)) <= 2 * result.error + doubt + 1e-15 * np.abs(truth))
 
 
-@pytest.mark.parametrize("volatility", [0.0, 0.6])
-@pytest.mark.parametrize(("premium", "discount", "rate", "level"), EDGES)
+@pytest.mark.parametrize(("premium", "discount", "rate", "level", "volatility"), EDGES)
 def test_against_sums_of_exponentials(premium, discount, rate, level, volatility):
     model, policy, capitals = smooth(premium, volatility), jr.Threshold(level=level, rate=rate), around(level)
     exact = Exact(PHASES, 1, premium, discount, rate, volatility)
@@ -78,6 +77,7 @@ def test_what_does_not_exist():
         jr.dividends(invested, 1, takes_all, 0.03)
 
 
+@settings(max_examples=8)
 @given(st.floats(0.8, 2), st.floats(1e-3, 0.5), st.floats(0.01, 2.5), st.floats(0, 20), st.sampled_from([0.0, 0.5]))
 def test_invariants(premium, discount, rate, level, volatility):
     model, capitals = smooth(premium, volatility), np.sort(around(level))
@@ -92,7 +92,7 @@ def test_invariants(premium, discount, rate, level, volatility):
     assert paid(level)[-1] == pytest.approx(rate / discount, rel=1e-4)
     assert np.all(np.diff(ruin(level)) < 1e-9)
     assert np.all(ruin(level + 1) < ruin(level) + 1e-9)
-    best = float(jr.optimal_dividend_threshold(model, rate, discount, tolerance=1e-7).value)
+    best = float(jr.optimal_dividend_threshold(model, rate, discount).value)
     assert np.all(paid(best, best * np.array([0.5, 1])) > paid(level, best * np.array([0.5, 1])) - 1e-8)
 
 

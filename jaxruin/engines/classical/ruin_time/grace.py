@@ -10,7 +10,7 @@ import numpy as np
 from jax import Array
 
 from jaxruin.engines.choice import solves
-from jaxruin.engines.classical.capital import _enough_capital
+from jaxruin.engines.classical.capital import enough_capital
 from jaxruin.engines.classical.ruin_time.profit import WeightedProfit
 from jaxruin.engines.classical.scale import Exponent, scale_solver
 from jaxruin.engines.interface import Answer
@@ -58,7 +58,7 @@ def _parisian(model: Model, resolution: Resolution, capital: Array, grace: Array
 def _required(model: Model, resolution: Resolution, probability: Array, grace: Array) -> Answer:
     profitable, unit = model.net_profit > 0, model.units[0]
     # What is enough without grace is enough with it.
-    enough = jnp.where(profitable, 1.01 * _enough_capital(model, probability), 0.0) + 1e-3 * unit
+    enough = jnp.where(profitable, 1.01 * enough_capital(model, probability), 0.0) + 1e-3 * unit
     # A capital is as accurate as its small probability is relative to its size.
     finer = Resolution(min(resolution.digits + 2, 12), resolution.refinement)
     capital = fall_to(_ruin_curve(model, finer, grace, enough.max()), probability, enough, unit).estimate(probability)

@@ -67,11 +67,14 @@ class Grids:
         floor, unit = shortest(exponent, resolution), _unit(exponent)
         distances = jnp.where(capital > level, capital - level, capital)
         # Close to a level near zero, the curve that is sampled has little weight.
-        sampled = level + 3e-4 * jnp.minimum(jnp.min(jnp.where(capital > level, distances, jnp.inf)), unit)
+        near = 3e-3 if resolution.digits <= 6 else 3e-4
+        sampled = level + near * jnp.minimum(jnp.min(jnp.where(capital > level, distances, jnp.inf)), unit)
         points = jnp.append(distances, jnp.stack([level, sampled]))
         bottom = jnp.maximum(jnp.min(jnp.where(points > 0, points, jnp.inf)), floor)
-        top, windows = jnp.maximum(jnp.max(capital), level), 8 if runs_briefly.value else 6
-        return Grids.between(exponent, bottom, top, windows, cells_for(exponent, resolution))
+        top, windows = jnp.maximum(jnp.max(capital), level), 12 if runs_briefly.value else 6
+        # Given capitals span fewer magnitudes than a search does.
+        halves = exponent.model.claims.is_smooth and resolution.digits <= 6
+        return Grids.between(exponent, bottom, top, windows, cells_for(exponent, resolution) >> halves)
 
     def _spread(self, moments: Callable[[Array, int, Array], Array], steps: Array) -> Array:
         shares = jax.vmap(lambda step: moments(step, self.cut, jnp.zeros(())))(steps) @ spline_pieces()
@@ -120,7 +123,7 @@ class Grids:
 def cells_for(exponent: Exponent, resolution: Resolution) -> int:
     """One question loses less to a finer grid than to compiling again."""
     cells = 1024 if exponent.model.claims.is_smooth else 2048 if resolution.digits <= 6 else 8192
-    return resolution.scaled(2 * cells if runs_briefly.value else cells)
+    return resolution.scaled(max(cells, min(2 * cells, 4096)) if runs_briefly.value else cells)
 
 
 def carried_error(windows: Windows, transform: Array) -> Callable[[Array], Array]:

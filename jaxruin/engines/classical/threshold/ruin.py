@@ -12,7 +12,7 @@ import jax.numpy as jnp
 from jax import Array
 
 from jaxruin.engines.choice import solves
-from jaxruin.engines.classical.capital import _enough_capital
+from jaxruin.engines.classical.capital import enough_capital
 from jaxruin.engines.classical.scale import Exponent
 from jaxruin.engines.classical.threshold.grids import (
     Grids,
@@ -147,7 +147,7 @@ def _required(model: Model, resolution: Resolution, probability: Array, policy: 
     exponent, exists, unit = Exponent(model, None), survives(model, policy), model.units[0]
     # What is enough if dividends never stop is enough.
     lowered = dataclasses.replace(model, premium=model.premium_rate - _rate(model, policy), loading=None)
-    enough = jnp.where(exists, 1.01 * _enough_capital(lowered, probability), 0.0) + 1e-3 * unit
+    enough = jnp.where(exists, 1.01 * enough_capital(lowered, probability), 0.0) + 1e-3 * unit
     top = jnp.maximum(jnp.max(enough), policy.level)
     windows = 12 if exponent.may_decay else 20
     grids = Grids.between(exponent, shortest(exponent, resolution), top, windows, cells_for(exponent, resolution))
