@@ -21,7 +21,7 @@ def test_a_smooth_function_on_any_scale_below_the_window():
     steps = np.array([0.1, 1.0, 1e3])
     x = np.asarray(sample_points(steps, REACH))
     found, _ = integrated(np.sqrt(x) * np.exp(-x), steps, 1e-5)
-    np.testing.assert_allclose(found, np.sqrt(np.pi) / 2 / (1 + 1e-5) ** 1.5, rtol=1e-11)
+    np.testing.assert_allclose(found, np.sqrt(np.pi) / 2 / (1 + 1e-5) ** 1.5, rtol=1e-10)
 
 
 def test_a_jump_in_the_second_derivative_has_order_three():

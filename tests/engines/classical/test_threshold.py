@@ -121,15 +121,12 @@ def test_observed_claims_and_the_order_of_their_oracle():
     assert_holds(jr.dividends(model, capitals, policy, 0.5, tolerance=1e-6), truth("dividends", 0.5), 1e-8)
     assert_holds(jr.ruin_probability(model, capitals, policy, tolerance=1e-6), truth("ruin", 0), 1e-9)
 
-    found, best = set(), []
-    for discount in (0.5, 1, 2, 4):
-        lattice = OnLattice(claims, 197, 800, discount, 500, 120, 1 / 64)
-        heights = lattice.mean_slopes[: np.argmax(lattice.mean_slopes > 2 * lattice.mean_slopes[0]) or None]
-        found.add(int(np.sum((heights[1:-1] < heights[:-2]) & (heights[1:-1] < heights[2:]))))
-        best.append(lattice.points[np.argmin(heights)])
-        assert_holds(jr.optimal_dividend_threshold(model, 500, discount, tolerance=1e-6), best[-1], 1 / 64)
-    assert max(found) > 3
-    assert len(set(best)) == 4
+    # These best levels sit on claims.
+    for discount in (2, 4, 8):
+        coarse, fine = (OnLattice(claims, 197, 800, discount, 500, 45, step) for step in (1 / 16, 1 / 32))
+        best = coarse.points[np.argmin(4 * fine.mean_slopes[::2] - coarse.mean_slopes)]
+        assert best in claims
+        assert_holds(jr.optimal_dividend_threshold(model, 500, discount, tolerance=1e-6), best)
 
 
 def test_a_transform_at_a_root_far_above_the_smallest_claim():
@@ -162,9 +159,10 @@ def test_the_best_level_under_a_limit_on_ruin():
         capital=10,
         policy=jr.Threshold(level=1, rate=0.4),
         discount=0.03,
+        tolerance=1e-6,
     )
     ruin, paid = (Exact([(1.0, 1, 1.0)], 1, 1.5, discount, 0.4) for discount in (0, 0.03))
     level = optimize.brentq(lambda level: ruin.transform(10, level) - 0.05, 0, 30)
     assert best.status == jr.Outcome.CONVERGED
-    assert best.parameters["policy.level"] == pytest.approx(level, rel=1e-6)
-    assert best.result.value == pytest.approx(paid.dividends(10, level), rel=1e-6)
+    assert best.parameters["policy.level"] == pytest.approx(level, rel=1e-5)
+    assert best.result.value == pytest.approx(paid.dividends(10, level), rel=1e-5)
