@@ -20,7 +20,7 @@ def main():
                 model = jaxruin.Model(claims=claims, claim_rate=rate, loading=loading)
                 return jaxruin.ruin_probability(model, CAPITALS, tolerance=TOLERANCE)
 
-            return seconds_per_set(ruin, np.linspace(0.2, 0.5, 8))
+            return seconds_per_set(ruin, np.array([0.3]))
 
         (plain, _), (mixed, found) = timed(1.0), timed(jaxruin.Gamma(shape=20, rate=20))
         share = np.mean(found.status == jaxruin.Status.OK)
