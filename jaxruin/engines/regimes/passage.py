@@ -122,4 +122,4 @@ def first_passage(
     # The check solves exactly a model whose rates are off by the rounding.
     checked = rates - found.rounding @ following, arrivals * _CHECKED_RATES, found.checked_gap + found.rounding
     pairs = jax.tree.map(lambda *pair: jnp.stack(pair), (rates, arrivals, gap), jax.lax.stop_gradient(checked))
-    return jax.vmap(version)(*pairs, weights, jnp.arange(2))
+    return jax.vmap(version)(pairs[0], pairs[1], pairs[2], weights, jnp.arange(2))
