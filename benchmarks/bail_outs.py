@@ -1,4 +1,4 @@
-"""The warm cost of a bail-out's answers, over that of the same question under a plain barrier."""
+"""The warm cost of a bail-out's answers, over that of the dividends under a plain barrier."""
 
 import numpy as np
 
@@ -21,7 +21,6 @@ def best_level(model):
 
 
 QUESTIONS = {
-    "dividends": under(jaxruin.dividends, jaxruin.BailOut),
     "capital_injections": under(jaxruin.capital_injections, jaxruin.BailOut),
     "the best level": best_level,
 }

@@ -100,7 +100,7 @@ def _by_regime(ax: "Axes", time: Floats, surplus: Floats, regime: Floats, line: 
 
 def _injections(ax: "Axes", time: Floats, amounts: Floats, line: Style) -> None:
     if (is_paid := amounts > 0).any():
-        style = line | {"linewidth": 1.6}
+        style: Style = line | {"linewidth": 1.6}
         ax.vlines(time[:, 1:][is_paid], -amounts[is_paid], 0, color="tab:green", label="injection", **style)
 
 
@@ -111,7 +111,7 @@ def _zones(ax: "Axes", policy: Policy) -> None:
     inner = np.where(np.isfinite(tops), (edges + tops) / 2, 2 * edges + 1)
     lumps, rates = (
         np.broadcast_to(paid, inner.shape) > 0
-        for paid in (policy.lump_sum_at(inner), policy.payout_rate_at(inner, np.ones_like(inner)))  # type: ignore[arg-type]
+        for paid in (policy.lump_sum_at(inner), policy.payout_rate_at(inner, np.ones_like(inner)))
     )
     bottom, top = ax.get_ylim()
     ax.set_ylim(bottom, max(top, edges[-1] + 0.08 * (edges[-1] - bottom)))
@@ -121,7 +121,7 @@ def _zones(ax: "Axes", policy: Policy) -> None:
         elif has_rate:
             _shade(ax, low, high, "goldenrod", "paid at a rate")
         if low > 0 and not has_lump and not has_rate:
-            ax.axhline(low, **_LEVEL | {"linestyle": ":"})
+            ax.axhline(low, linestyle=":", color="black", linewidth=1)
         elif low > 0:
             ax.axhline(low, **_LEVEL)
 

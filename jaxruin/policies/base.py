@@ -183,11 +183,11 @@ class Policy(Parameters):
         """Where payments are known to end because a surplus with this drift is left behind."""
         return False
 
-    def takes_all_of(self, profit: Array) -> ArrayLike:
+    def takes_all_of(self, profit: Array) -> Array | bool:
         """Where a large surplus that earns no returns is known to pay out this net profit, or more."""
         return False
 
-    def pays_nothing(self) -> ArrayLike:
+    def pays_nothing(self) -> Array | bool:
         """Where it is known never to pay."""
         return False
 

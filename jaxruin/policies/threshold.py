@@ -5,7 +5,6 @@ from typing import ClassVar
 
 import jax.numpy as jnp
 from jax import Array
-from jax.typing import ArrayLike
 
 from jaxruin.parameters import NON_NEGATIVE, parameter
 from jaxruin.policies.base import BestValue, Policy
@@ -72,8 +71,8 @@ class Threshold(Policy):
     def growth_kept_of(self, growth: Array) -> Number:
         return 0.0
 
-    def takes_all_of(self, profit: Array) -> ArrayLike:
+    def takes_all_of(self, profit: Array) -> Array | bool:
         return self.rate >= profit
 
-    def pays_nothing(self) -> ArrayLike:
+    def pays_nothing(self) -> Array | bool:
         return self.rate == 0
