@@ -1,20 +1,32 @@
 import sys
 
 from benchmarks import (
+    bail_outs,
+    bands,
     batch,
     classical,
     economy,
     first_answers,
     floors,
+    grace,
     losses,
+    mixed,
     overheads,
     real_claims,
+    regimes,
     simulation,
     spliced,
+    threshold,
 )
 
 accurate = classical.main()
 economy.main()
+accurate &= threshold.main()
+bands.main()
+bail_outs.main()
+grace.main()
+accurate &= regimes.main()
+mixed.main()
 simulation.main()
 accurate &= losses.main()
 overheads.main()

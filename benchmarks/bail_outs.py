@@ -35,7 +35,7 @@ def cost(claims, question):
 
 
 def main():
-    print("| Claims | Under a bail-out | µs a set | over a barrier's dividends | not ok |")
+    print("\n| Claims | Under a bail-out | µs a set | over a barrier's dividends | not ok |")
     print("|---|---|---|---|---|")
     for law, claims in LAWS.items():
         unit = cost(claims, under(jaxruin.dividends, jaxruin.Barrier))[0]

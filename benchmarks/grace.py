@@ -22,7 +22,7 @@ def cost(claims, **time):
 
 
 def main():
-    print("| Claims | Ruin with a grace of 10, µs a set | over a horizon of 10 | not ok |")
+    print("\n| Claims | Ruin with a grace of 10, µs a set | over a horizon of 10 | not ok |")
     print("|---|---|---|---|")
     for law, claims in LAWS.items():
         unit, (seconds, missed) = cost(claims, horizon=TIME)[0], cost(claims, grace=TIME)

@@ -12,7 +12,7 @@ CLAIMS = {
 
 
 def main():
-    print("| Claims | Poisson, ms | Gamma rate, ms | Ratio | OK |\n|---|---|---|---|---|")
+    print("\n| Claims | Poisson, ms | Gamma rate, ms | Ratio | OK |\n|---|---|---|---|---|")
     for name, claims in CLAIMS.items():
 
         def timed(rate, claims=claims):

@@ -25,7 +25,7 @@ def timed(law, has_regimes):
 
 
 def main():
-    print("| Claims | Classical, µs a set | Two regimes, µs a set | Classical solves | not ok |")
+    print("\n| Claims | Classical, µs a set | Two regimes, µs a set | Classical solves | not ok |")
     print("|---|---|---|---|---|")
     accurate = True
     for name, law in LAWS.items():

@@ -70,7 +70,7 @@ def main(clock=time.perf_counter):
             for name, functions in settings().items()
         }
     print(
-        "| Claims | Barrier, ms a set | Dividends, times that | Ruin | b*, ms a set | Best level, times that | not ok |"
+        "\n| Claims | Barrier, ms a set | Dividends, times it | Ruin | b*, ms a set | Best level, times it | not ok |"
     )
     print("|---|---|---|---|---|---|---|")
     for name, futures in compiling.items():
