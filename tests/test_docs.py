@@ -31,6 +31,7 @@ NOT_RUN = {
     "python -m benchmarks": "it times the machine for minutes",
     "jaxruin run dividend_strategies.toml --out": "the test of the shipped jobs runs it",
     "jaxruin report results/strategies": "the same test writes that report",
+    "limited = jaxruin.optimize(": "the test of the threshold runs the same search",
     "fire.csv: row": "it is a message",
     "Scenario,": "it is the content of stress.csv, which the job before it reads",
 }

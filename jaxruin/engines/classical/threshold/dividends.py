@@ -21,7 +21,6 @@ from jaxruin.engines.interface import Answer
 from jaxruin.models import Model, Threshold
 from jaxruin.solvers.approximation.waves import reciprocal, squared_modulus
 from jaxruin.solvers.estimate import Estimate, select
-from jaxruin.solvers.optimise.roots import with_slope
 from jaxruin.solvers.resolution import Resolution
 
 
@@ -39,7 +38,7 @@ class _Refracted:
         terms = curves.terms(points)
         self.terms: Terms = jax.tree.map(lambda array: array[:-1], terms)
         self._rough, self._scales = curves.rough(terms), curves.scale(points, terms)
-        rest, slope = with_slope(curves.remainder, level)
+        rest, slope = jax.jvp(curves.remainder, (level,), (jnp.ones_like(level),))
         self._rest_slope, self.mean = slope.value, rest + self._rough[-1]
         """η(b)."""
         self._divisor = curves.divisor(level, self._scales[-1], self.mean)

@@ -28,7 +28,6 @@ from jaxruin.engines.interface import Answer
 from jaxruin.models import Model, Threshold
 from jaxruin.solvers.approximation.waves import reciprocal, squared_modulus
 from jaxruin.solvers.estimate import Curve, Estimate, select, sharper
-from jaxruin.solvers.optimise.roots import with_slope
 from jaxruin.solvers.resolution import Resolution
 from jaxruin.solvers.transforms.window_inversion import Windows
 
@@ -94,7 +93,7 @@ def ruin_curve(exponent: Exponent, grids: Grids, policy: Threshold) -> Curve:
     decays = jax.vmap(lambda paid: exponent.lowered(paid).decay.value)(jnp.stack([0 * rate, rate]))
     decay, lowered_decay = jax.lax.stop_gradient(decays)
     plain, kept = _Unrefracted(exponent, grids, decay), exponent.drift - rate
-    rest, rest_slope = with_slope(plain.remainder, level)
+    rest, rest_slope = jax.jvp(plain.remainder, (level,), (jnp.ones_like(level),))
     term = plain.term(level)
     at_level = (rest + term).clip(0, 1)
     # `kept` enters as exact. What its error does is counted at the end.
