@@ -11,22 +11,14 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from policies import own_policies
 from policies.own_policies import PaidDown, Rescued, ShareAbove, threshold_dividends
+from policies.simulated import MODEL, PATHS, UNIT, agrees
 
 import jaxruin as jr
 from jaxruin.cli import main
 from jaxruin.parameters import REAL, VOCABULARY, parameter
 from jaxruin.policies.income import Income, Position
 
-UNIT = jr.Exponential(rate=1)
-MODEL = jr.Model(claims=UNIT, claim_rate=1, premium=1.5)
-PATHS = jr.MonteCarlo(paths=2000, seed=1)
 del VOCABULARY["kind"]["share_above"]
-
-
-def agrees(result, expected, within=0.05):
-    assert np.all(result.status == jr.Status.OK)
-    assert np.all(np.abs(result.value - expected) <= 4 * result.error), (result, expected)
-    assert np.all(result.error <= within * expected), result
 
 
 def own(**members):

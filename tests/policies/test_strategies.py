@@ -8,7 +8,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from oracles.bail_outs import ErlangClaims
 from policies.own_policies import threshold_dividends
-from policies.test_own_policy import MODEL, PATHS, UNIT, agrees
+from policies.simulated import MODEL, PATHS, UNIT, agrees
 
 import jaxruin as jr
 from jaxruin.engines.simulation.long_run import ruin_is_certain

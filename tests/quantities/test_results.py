@@ -68,7 +68,7 @@ def test_the_gradient_is_a_model():
         (lambda: jr.scale_function(model(), 1, [0.1, 0.2]), "discount must be one number"),
         (lambda: jr.ruin_probability(model(), 1, tolerance=0), "tolerance must be"),
         (lambda: jr.gerber_shiu(model(), 1, 0.1, "defecit"), "one of 'one', 'deficit', 'surplus'"),
-        (lambda: jr.dividends(model(), 1, jr.Tax(rate=0.1), 0.1), "These work:\n.*policy=Barrier"),
+        (lambda: jr.dividends(model(), 1, jr.Tax(rate=0.1), 0.1), "(?s)These work:\n.*policy=Barrier"),
         (lambda: jr.ruin_probability(model(), 1, jr.Tax(rate=0.1), 1, "claim"), "no solver covers"),
         (lambda: jr.ruin_probability(jr.Exponential(rate=1), 1), "takes a model"),
     ],
