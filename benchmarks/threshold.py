@@ -15,7 +15,7 @@ SETS, ROUNDS = 16, 5
 OPTIONS = {"tolerance": TOLERANCE}
 
 
-def questions(model_of, capitals, level, discount):
+def questions(model_of, capitals, level, discount, refinement=0):
     """The two units and the three threshold questions, each as a function of a loading."""
 
     def rate(loading):
@@ -24,13 +24,13 @@ def questions(model_of, capitals, level, discount):
     def policy(loading):
         return jaxruin.Threshold(level=level, rate=rate(loading))
 
-    barrier = jaxruin.Barrier(level=level)
+    barrier, refined = jaxruin.Barrier(level=level), OPTIONS | {"refinement": refinement}
     return [
         lambda x: jaxruin.dividends(model_of(x), capitals, barrier, discount, **OPTIONS),
         lambda x: jaxruin.optimal_barrier(model_of(x), discount, **OPTIONS),
-        lambda x: jaxruin.dividends(model_of(x), capitals, policy(x), discount, **OPTIONS),
-        lambda x: jaxruin.ruin_probability(model_of(x), capitals, policy(x), **OPTIONS),
-        lambda x: jaxruin.optimal_dividend_threshold(model_of(x), rate(x), discount, **OPTIONS),
+        lambda x: jaxruin.dividends(model_of(x), capitals, policy(x), discount, **refined),
+        lambda x: jaxruin.ruin_probability(model_of(x), capitals, policy(x), **refined),
+        lambda x: jaxruin.optimal_dividend_threshold(model_of(x), rate(x), discount, **refined),
     ]
 
 
@@ -47,7 +47,8 @@ def settings():
 
     return {
         "lognormal": questions(lognormal, CAPITALS, 20.0, 0.01),
-        "2,000 observed": questions(of_observed, 8 * CAPITALS, 200.0, 0.05),
+        # On the first grid one value in a hundred misses the tolerance.
+        "2,000 observed": questions(of_observed, 8 * CAPITALS, 200.0, 0.05, refinement=1),
     }
 
 
